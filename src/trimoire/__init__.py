@@ -1,0 +1,3 @@
+"""Electronic structure of twisted trilayer graphene."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,13 @@
+"""The errors that reach users. Each message names the cause and the remedy."""
+
+
+class ConfigError(ValueError):
+    """The config or an argument cannot be used. The command exits with status 2."""
+
+
+class RunError(RuntimeError):
+    """A valid run could not finish. The command exits with status 1."""
+
+
+class TrimoireWarning(UserWarning):
+    """The run goes on, but its result may not be what was meant."""

@@ -1,0 +1,1 @@
+"""Chebyshev moments, spectral bounds and kernels. Knows no graphene."""

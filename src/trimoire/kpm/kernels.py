@@ -1,0 +1,122 @@
+"""From moments to curves.
+
+`jackson` damps the series:       ρ(E) = Σ_n (2 − δ_n0)·g_n·μ_n·T_n(x) / (π·h·√(1 − x²))
+The others are convolutions:      ρ(E) = Σ_k w_k·K(E − E_k)
+
+where the Chebyshev nodes E_k with the weights w_k integrate every polynomial as the moments do.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import fft, special
+from threadpoolctl import threadpool_limits
+
+from trimoire.errors import ConfigError
+from trimoire.kpm.interval import Interval
+
+KernelName = Literal["jackson", "gaussian", "high-order"]
+_ENERGIES_AT_ONCE = 128
+_GAUSSIAN_REACH = 9  # standard deviations
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A broadening, given by its width in eV (`resolution`) or else by its number of moments (`order`)."""
+
+    name: KernelName
+    resolution: float | None = None
+    order: int | None = None
+    poles: int = 4
+
+    def moments_needed(self, interval: Interval) -> int:
+        if self.resolution is None:
+            assert self.order is not None
+            return self.order
+        return max(2, math.ceil(self._order_times_width() * interval.half_width / self.resolution - 1e-9))
+
+    def width(self, interval: Interval) -> float:
+        return self.resolution or self._order_times_width() * interval.half_width / self.moments_needed(interval)
+
+    def density(self, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
+        """ρ(E) in 1/eV, for moments of shape (…, order)."""
+        return self._evaluate(moments, interval, energy, cumulative=False)
+
+    def count(self, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
+        """The integral of ρ up to E."""
+        return self._evaluate(moments, interval, energy, cumulative=True)
+
+    def _order_times_width(self) -> float:
+        """P·σ/h. For the convolutions it puts the error of the cut series near 1e-4 of the kernel's peak."""
+        if self.name == "high-order":
+            return math.log(np.abs(rational_kernel(self.poles)[1]).sum() / 1e-4)
+        return math.pi if self.name == "jackson" else 4.0
+
+    def _evaluate(self, moments: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
+        order = self.moments_needed(interval)
+        if order > moments.shape[-1]:
+            finest = self._order_times_width() * interval.half_width / moments.shape[-1]
+            raise ConfigError(
+                f"This {self.name} kernel needs {order} moments, and {moments.shape[-1]} are stored. "
+                f"Use a resolution of at least {finest * 1.001:.4g} eV, or run again with the finer one."
+            )
+        rows = moments[..., :order].reshape(-1, order)
+        if self.name == "jackson":
+            coefficients, piece = rows * jackson_damping(order), _jackson_piece
+        else:
+            coefficients, piece = fft.dct(rows, type=3, n=2 * order) / (2 * order), self._convolution_piece
+        # How BLAS shares a product among threads would change the last bits.
+        with threadpool_limits(1, "blas"):
+            pieces = [
+                piece(coefficients, interval, energy[start : start + _ENERGIES_AT_ONCE], cumulative)
+                for start in range(0, len(energy), _ENERGIES_AT_ONCE)
+            ]
+        return np.concatenate(pieces, axis=1).reshape(*moments.shape[:-1], len(energy))
+
+    def _convolution_piece(
+        self, weights: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool
+    ) -> np.ndarray:
+        count = weights.shape[1]
+        nodes = interval.centre + interval.half_width * np.cos(math.pi * (np.arange(count) + 0.5) / count)
+        width = self.width(interval)
+        if self.name == "high-order":
+            x = (energy - nodes[:, None]) / width
+            terms = zip(*rational_kernel(self.poles), strict=True)
+            if cumulative:
+                return weights @ (1 + sum((a * np.log(x - z)).imag for z, a in terms) / math.pi)
+            return weights @ sum((a / (x - z)).imag for z, a in terms) / (math.pi * width)
+        reach = _GAUSSIAN_REACH * width
+        first, end = np.searchsorted(-nodes, [-energy.max() - reach, -energy.min() + reach])
+        x = (energy - nodes[first:end, None]) / width
+        if cumulative:
+            return weights[:, first:end] @ special.ndtr(x) + weights[:, end:].sum(axis=1, keepdims=True)
+        return weights[:, first:end] @ np.exp(-x * x / 2) / (math.sqrt(2 * math.pi) * width)
+
+
+def jackson_damping(order: int) -> np.ndarray:
+    """(2 − δ_n0)·g_n"""
+    n, step = np.arange(order), math.pi / (order + 1)
+    g = ((order - n + 1) * np.cos(step * n) + np.sin(step * n) / math.tan(step)) / (order + 1)
+    return np.where(n == 0, g, 2 * g)
+
+
+def rational_kernel(m: int) -> tuple[np.ndarray, np.ndarray]:
+    """The poles z_l = 2l/(m+1) − 1 + i and the residues with Σ_l a_l·z_l^p = δ_p0 for p < m."""
+    poles = 2 * np.arange(1, m + 1) / (m + 1) - 1 + 1j
+    return poles, np.linalg.solve(np.vander(poles, increasing=True).T, np.eye(m)[0])
+
+
+def _jackson_piece(damped: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
+    x = (energy - interval.centre) / interval.half_width
+    angle = np.arccos(np.clip(x, -1, 1))
+    order = damped.shape[1]
+    # exp(inθ) as a product of a coarse and a fine table: far fewer sines than one for each n.
+    coarse, fine = (np.exp(1j * np.outer(n, angle)) for n in (np.arange(0, order, 64), np.arange(64)))
+    waves = (coarse[:, None] * fine).reshape(-1, len(energy))[:order]
+    if cumulative:
+        return (damped[:, :1] * (math.pi - angle) - damped[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()) / math.pi
+    weight = np.zeros_like(x)  # there are no states outside the interval
+    np.divide(1, math.pi * interval.half_width * np.sin(angle), out=weight, where=np.abs(x) < 1)
+    return damped @ waves.real.copy() * weight

@@ -1,0 +1,23 @@
+"""The moments in plain SciPy and double precision: what the fast back ends are checked against."""
+
+import numpy as np
+from scipy import sparse
+
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
+
+
+def reference_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
+    H = matrix.to_scipy().astype(float)
+    X = (H - interval.centre * sparse.eye_array(H.shape[0])) / interval.half_width
+    current = seeds.vectors.toarray().astype(float)
+    by_row = np.repeat(matrix.row_part, 2)[:, None]
+    part = np.broadcast_to(by_row if seeds.part is None else seeds.part, current.shape).ravel()
+
+    products = np.empty((steps_for(order), PARTS, 2))
+    following = X @ current
+    for step in products:
+        step[:, 0] = np.bincount(part, (current * current).ravel(), PARTS)
+        step[:, 1] = np.bincount(part, (following * current).ravel(), PARTS)
+        current, following = following, 2 * (X @ following) - current
+    return moments_from_products(products, order)

@@ -1,0 +1,120 @@
+"""Explicit SIMD values for Numba. LLVM maps them onto whatever vector registers the processor has.
+
+The number of lanes travels as the length of a tuple, so that it is part of the type and the compiled code is cached.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, pointee: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index], inbounds=True), pointee.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any, width: Any) -> Any:
+    """array[index : index + len(width)]"""
+    lanes = Lanes(array.dtype, width.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args[0], args[1], context.get_value_type(lanes)), align=4)
+
+    return lanes(array, types.intp, width), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, array, args[0], args[1], args[2].type), align=4)
+
+    return types.void(array, types.intp, value), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any, width: Any) -> Any:
+    """Ask the cache for array[index : index + len(width)]."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args[0], args[1], ir.IntType(8))
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, width.count * array.dtype.bitwidth // 8, 64):
+            builder.call(function, [builder.gep(address, [word(line)]), word(0), word(3), word(1)])
+
+    return types.void(array, types.intp, width), generate
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(order))(order))
+
+
+@intrinsic
+def load_pair(typing: Any, array: Any, index: Any, width: Any) -> Any:
+    """array[index] in the even lanes and array[index + 1] in the odd ones."""
+    lanes = Lanes(array.dtype, width.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # Two singles travel as one double, which every vector unit can broadcast straight from memory.
+        doubles = array.dtype.bitwidth // 32
+        address = _address(context, builder, array, args[0], args[1], ir.VectorType(ir.DoubleType(), doubles))
+        repeated = _shuffled(builder, builder.load(address, align=4), list(range(doubles)) * (lanes.count // 2))
+        return builder.bitcast(repeated, context.get_value_type(lanes))
+
+    return lanes(array, types.intp, width), generate
+
+
+@intrinsic
+def swap_pairs(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffled(builder, args[0], [lane ^ 1 for lane in range(value.count)])
+
+    return value(value), generate
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type] * 3)
+        name = f"llvm.fmuladd.v{a.count}f{a.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return a(a, a, a), generate
+
+
+@intrinsic
+def to_double(typing: Any, value: Any) -> Any:
+    lanes = Lanes(types.float64, value.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return args[0] if value == lanes else builder.fpext(args[0], context.get_value_type(lanes))
+
+    return lanes(value), generate
+
+
+def _binary(instruction: str) -> Callable[..., Any]:
+    def operation(typing: Any, a: Any, b: Any) -> Any:
+        return a(a, a), lambda context, builder, signature, args: getattr(builder, instruction)(*args)
+
+    return intrinsic(operation)
+
+
+add, subtract = _binary("fadd"), _binary("fsub")

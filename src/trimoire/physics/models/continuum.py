@@ -1,0 +1,31 @@
+"""The continuum model: Dirac cones, coupled by the three shortest steps.
+
+H_AB = v·(p_x + i·p_y), with p measured from K;      t_αβ = w₀ if α = β, else w₁
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from trimoire.physics.lattice import K_LENGTH, B, K, integer_square
+from trimoire.physics.models.base import Model, c2t_blocks
+from trimoire.units import Energy, Velocity
+
+
+class Continuum(Model):
+    name: ClassVar[str] = "continuum"
+
+    velocity: Velocity = Field(5.2656, ge=0.1, le=100, description="Continuum: ħv of a monolayer, in eV·Å.")
+    w0: Energy = Field(0.07, ge=-2, le=2, description="Continuum: the AA coupling between layers, in eV.")
+    w1: Energy = Field(0.11, ge=-2, le=2, description="Continuum: the AB coupling between layers, in eV.")
+
+    def onsite(self, p: np.ndarray) -> np.ndarray:
+        return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - K_LENGTH + 1j * p[:, 1]))
+
+    def steps(self, W: float, drop: float) -> np.ndarray:
+        n = integer_square(1)
+        return n[np.isclose(np.linalg.norm(K + n @ B.T, axis=1), K_LENGTH)]
+
+    def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
+        return c2t_blocks(np.full(len(xi), self.w0, complex), np.full(len(xi), self.w1, complex))

@@ -1,0 +1,1 @@
+"""Which q, which seeds and which weights."""

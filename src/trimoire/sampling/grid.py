@@ -1,0 +1,67 @@
+"""The grid rule for the DoS.
+
+    q = K₂ + M_j·i/N, folded into the Wigner–Seitz cell;      weight = 2·|det M_j| / (6·Ω·N²)
+
+The seeds of outer layer j are its sites whose other outer index is 0. The middle layer joins the smaller twist.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from trimoire.physics.basis import Basis
+from trimoire.physics.lattice import MIDDLE, OMEGA, Stack
+from trimoire.sampling.problem import orbital_seeds
+
+
+@dataclass(frozen=True)
+class GridPoint:
+    """q = K₂ + M_outer·(a, b)/denominator, as a reduced fraction: nested grids share their points."""
+
+    outer: int
+    a: int
+    b: int
+    denominator: int
+
+    seeds = staticmethod(orbital_seeds)
+
+    @property
+    def label(self) -> str:
+        return f"grid {self.outer} {self.a} {self.b} {self.denominator}"
+
+    def momentum(self, stack: Stack) -> np.ndarray:
+        return stack.dirac_point(MIDDLE) + stack.moire(self.outer) @ [self.a, self.b] / self.denominator
+
+    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
+        return np.flatnonzero(np.isin(basis.layer, self._layers(stack)) & ~basis.m[:, 2 - self.outer].any(axis=1))
+
+    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
+        sites = math.pi * min(W**2 / stack.moire_area(self.outer), L**2 / OMEGA)
+        return 2 * len(self._layers(stack)) * math.ceil(sites)
+
+    def _layers(self, stack: Stack) -> list[int]:
+        return [self.outer, MIDDLE] if self.outer == stack.smaller else [self.outer]
+
+
+def grid_points(outer: int, N: int, symmetry: bool) -> Counter[GridPoint]:
+    """The points to compute, each with the number of the N² points that it stands for."""
+    points: Counter[GridPoint] = Counter()
+    for a in range(N):
+        for b in range(N):
+            images = [(a, b), (-b, a - b), (b - a, -a)] if symmetry else [(a, b)]
+            x, y = min(_folded(*image, N) for image in images)
+            common = math.gcd(x, y, N)
+            points[GridPoint(outer, x // common, y // common, N // common)] += 1
+    return points
+
+
+def grid_weight(stack: Stack, outer: int, N: int) -> float:
+    return 2 * stack.moire_area(outer) / (6 * OMEGA * N**2)
+
+
+def _folded(a: int, b: int, N: int) -> tuple[int, int]:
+    """The shortest image, found in integers. On the cell's boundary it is the first in sorted order."""
+    _, x, y = min((x * x - x * y + y * y, x, y) for x in (a % N, a % N - N) for y in (b % N, b % N - N))
+    return x, y

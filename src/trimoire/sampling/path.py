@@ -1,0 +1,56 @@
+"""The momentum LDoS: the mean of δ(E − H_q) over the two orbitals at each layer's origin, along a path of q."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from trimoire.physics.basis import Basis
+from trimoire.physics.lattice import Stack, rotation
+from trimoire.sampling.problem import orbital_seeds
+
+Corner = str | tuple[float, float]
+ORIGIN_WEIGHT = 1 / 2
+
+
+@dataclass(frozen=True)
+class Origin:
+    qx: float
+    qy: float
+
+    seeds = staticmethod(orbital_seeds)
+
+    @classmethod
+    def at(cls, q: np.ndarray) -> "Origin":
+        """Rounded, so that two ways to reach one q name one task."""
+        return cls(*(round(float(component), 12) + 0.0 for component in q))
+
+    @property
+    def label(self) -> str:
+        return f"origin {self.qx!r} {self.qy!r}"
+
+    def momentum(self, stack: Stack) -> np.ndarray:
+        return np.array([self.qx, self.qy])
+
+    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
+        return np.flatnonzero(~basis.m.any(axis=(1, 2)))
+
+    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
+        return 6
+
+
+def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:
+    """K_j, an explicit pair, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
+    if not isinstance(corner, str):
+        return np.array(corner, float)
+    start, end = (stack.dirac_point(int(digit) - 1) for digit in (corner[1], corner[-1]))
+    return start + rotation(-math.pi / 3) @ (end - start)
+
+
+def path_momenta(stack: Stack, corners: Sequence[Corner], per_segment: int) -> np.ndarray:
+    """`per_segment` momenta from each corner towards the next, and then the last corner."""
+    points = [corner_momentum(stack, corner) for corner in corners]
+    segments = [np.linspace(start, end, per_segment, endpoint=False) for start, end in pairwise(points)]
+    return np.concatenate([*segments, [points[-1]]])

@@ -1,0 +1,91 @@
+"""A problem is everything but q and the seeds that determines moments."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from trimoire.kpm.interval import Interval, spectrum_edges
+from trimoire.kpm.matrix import BlockMatrix, Seeds
+from trimoire.physics.basis import Basis, truncated_basis
+from trimoire.physics.lattice import MIDDLE, Stack, rotation
+from trimoire.physics.models import MODELS, Model
+from trimoire.sampling.operator import real_operator
+
+Precision = Literal["single", "double"]
+_PROBE_L = 12.0  # the extreme states sit at the rim of the W disc, and a patch this large holds them
+
+
+class Probe(Protocol):
+    """A momentum with its seeds. A probe and a problem make a task."""
+
+    @property
+    def label(self) -> str:
+        """The text that identifies it in the store."""
+
+    def momentum(self, stack: Stack) -> np.ndarray: ...
+
+    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray: ...
+
+    def seeds(self, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+        """The vectors, given the seed sites and their rows in the matrix."""
+
+    def expected_vectors(self, stack: Stack, W: float, L: float) -> int: ...
+
+
+@dataclass(frozen=True)
+class Problem:
+    model: Model
+    stack: Stack
+    W: float
+    L: float
+    drop: float
+    precision: Precision
+    interval: Interval
+
+    def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
+        basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
+        sites = probe.seed_sites(self.stack, basis)
+        dtype = np.float32 if self.precision == "single" else np.float64
+        matrix, rows = real_operator(self.model, self.stack, basis, self.W, self.drop, dtype, sites)
+        return matrix, probe.seeds(basis, sites, rows, matrix.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"model": {"name": self.model.name, **self.model.model_dump()}, "stack": asdict(self.stack)}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Problem":
+        parameters = dict(data["model"])
+        model = MODELS[parameters.pop("name")](**parameters)
+        stack = Stack(**{key: tuple(value) for key, value in data["stack"].items()})
+        return cls(model, stack, data["W"], data["L"], data["drop"], data["precision"], Interval(*data["interval"]))
+
+
+def orbital_seeds(basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+    """One unit vector for each orbital of each site, counted for the site's layer."""
+    orbitals = (2 * rows[:, None] + [0, 1]).ravel()
+    count = len(orbitals)
+    vectors = sparse.csc_array((np.ones(count), orbitals, np.arange(count + 1)), shape=(2 * matrix_rows, count))
+    return Seeds(vectors, np.repeat(basis.layer[sites], 2))
+
+
+def estimate_interval(model: Model, stack: Stack, W: float) -> Interval:
+    """An interval for every q and L, from patches of sites at the rim of the W disc.
+
+    A smaller L keeps a submatrix, whose spectrum is narrower; the padding covers a larger one.
+    """
+    lowest, highest = math.inf, -math.inf
+    for turn, depth in ((0, 0.995), (0, 0.7), (math.pi, 0.995), (math.pi, 0.7)):
+        for layer in (MIDDLE, stack.larger):
+            # Trigonal warping puts the monolayer's extremes on the line through Γ and K.
+            q = stack.dirac_point(layer) + rotation(stack.angles[layer] + turn) @ [depth * W, 0]
+            basis = truncated_basis(stack, q, W, _PROBE_L)
+            near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
+            matrix = real_operator(model, stack, basis, W, 1e-3, np.float64, near)[0]
+            low, high = spectrum_edges(matrix.to_scipy(), steps=30)
+            lowest, highest = min(lowest, low), max(highest, high)
+    # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.
+    half_width = math.ceil((1.025 * (highest - lowest) / 2 + 0.02) * 100) / 100
+    return Interval(round((highest + lowest) / 2, 2) + 0.0, half_width)

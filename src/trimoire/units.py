@@ -1,0 +1,102 @@
+"""Numbers as people write them: `1e-5`, `−1.4°`, `20 meV`, `sqrt(3)/2`."""
+
+import ast
+import math
+import operator
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"×": "*", "·": "*", "π": "pi", "º": "°", "˚": "°"})
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_LONGEST_TEXT = 100
+_LENGTHS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0}
+_DEGREES = dict.fromkeys(["°", "deg", "degree", "degrees"], 1.0) | {"rad": 180 / math.pi}
+_ENERGIES = {"eV": 1.0, "meV": 1e-3}
+_MOMENTA = {form.format(unit): 1 / size for unit, size in _LENGTHS.items() for form in ("1/{}", "/{}", "{}^-1", "{}-1")}
+_VELOCITIES = {f"eV{join}{unit}": size for unit, size in _LENGTHS.items() for join in ("*", " ", "")}
+
+
+def _arithmetic(node: ast.expr) -> float:
+    """The value of numbers, + − × ÷, sqrt and pi. The text is only ever parsed, never run."""
+    match node:
+        case ast.Constant(value=int(value) | float(value)) if not isinstance(value, bool):
+            return float(value)
+        case ast.Name(id="pi"):
+            return math.pi
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_arithmetic(operand))
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_arithmetic(left), _arithmetic(right))
+        case ast.Call(func=ast.Name(id="sqrt"), args=[argument], keywords=[]):
+            return math.sqrt(_arithmetic(argument))
+    raise ValueError
+
+
+def _read_text(text: str, units: dict[str, float]) -> float:
+    text = unicodedata.normalize("NFKC", text.translate(_SIGNS)).translate(_SIGNS).strip().lower()
+    if re.search(r"\d,\d", text):
+        raise ValueError("has a decimal comma. Write decimals with a point, and no separator for thousands")
+    scale = 1.0
+    for unit in sorted(units, key=len, reverse=True):
+        number = text.removesuffix(unit.lower())
+        # In `0.31/nm` the last digit belongs to the number, not to the unit `1/nm`.
+        if number != text and (not unit.startswith("1") or number.endswith(" ")):
+            text, scale = number.strip(), units[unit]
+            break
+    try:
+        if len(text) > _LONGEST_TEXT:
+            raise ValueError
+        try:
+            value = float(text)
+        except ValueError:
+            value = _arithmetic(ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval").body)
+    except (ValueError, SyntaxError, ArithmeticError):
+        known = f", with no unit or one of {', '.join(list(units)[:5])}" if units else ""
+        raise ValueError(f"is not a number that can be read. Write it like 0.02 or sqrt(3)/2{known}") from None
+    # `20 meV` must be the very same float as 0.02, or it would name other tasks.
+    return value if scale == 1 else float(f"{value * scale:.15g}")
+
+
+def read_number(value: Any, units: dict[str, float]) -> float:
+    if isinstance(value, str):
+        value = _read_text(value, units)
+    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+        raise ValueError("is not a number. Give one number")
+    if not abs(value) < 1e300:
+        raise ValueError("is not finite. Give an ordinary number")
+    return float(value) + 0.0  # −0.0 and 0.0 are one setting
+
+
+def read_count(value: Any) -> int:
+    number = read_number(value, {})
+    if not number.is_integer():
+        raise ValueError("is not a whole number. Round it")
+    return value if isinstance(value, int) else int(number)
+
+
+def _read_fraction(value: Any) -> float:
+    return read_number(value, {"%": 0.01})
+
+
+Count = Annotated[int, BeforeValidator(read_count)]
+Fraction = Annotated[float, BeforeValidator(_read_fraction)]
+Angle = Annotated[float, BeforeValidator(partial(read_number, units=_DEGREES))]
+Energy = Annotated[float, BeforeValidator(partial(read_number, units=_ENERGIES))]
+Length = Annotated[float, BeforeValidator(partial(read_number, units=_LENGTHS))]
+Momentum = Annotated[float, BeforeValidator(partial(read_number, units=_MOMENTA))]
+Velocity = Annotated[float, BeforeValidator(partial(read_number, units=_VELOCITIES))]
+Minutes = Annotated[float, BeforeValidator(partial(read_number, units={"min": 1.0, "h": 60.0, "s": 1 / 60}))]
+Gigabytes = Annotated[float, BeforeValidator(partial(read_number, units={"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
+Number = Annotated[float, BeforeValidator(partial(read_number, units={}))]
