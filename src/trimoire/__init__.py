@@ -1,3 +1,35 @@
-"""Electronic structure of twisted trilayer graphene."""
+"""Electronic structure of twisted trilayer graphene. The names in `__all__` are the public interface."""
+
+from typing import TYPE_CHECKING, Any
+
+from trimoire.errors import ConfigError, RunError, TrimoireWarning
+
+if TYPE_CHECKING:
+    from trimoire.api import DosResult, Hamiltonian, LdosResult, dos, hamiltonian, ldos, load
 
 __version__ = "0.1.0"
+__all__ = [
+    "ConfigError",
+    "DosResult",
+    "Hamiltonian",
+    "LdosResult",
+    "RunError",
+    "TrimoireWarning",
+    "dos",
+    "hamiltonian",
+    "ldos",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerical libraries load on first use, so that the command starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'trimoire' has no attribute {name!r}")
+    from trimoire import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

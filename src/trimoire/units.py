@@ -61,7 +61,9 @@ def _read_text(text: str, units: dict[str, float]) -> float:
         try:
             value = float(text)
         except ValueError:
-            value = _arithmetic(ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval").body)
+            value = _arithmetic(
+                ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval").body
+            )
     except (ValueError, SyntaxError, ArithmeticError):
         known = f", with no unit or one of {', '.join(list(units)[:5])}" if units else ""
         raise ValueError(f"is not a number that can be read. Write it like 0.02 or sqrt(3)/2{known}") from None
@@ -84,6 +86,10 @@ def read_count(value: Any) -> int:
     if not number.is_integer():
         raise ValueError("is not a whole number. Round it")
     return value if isinstance(value, int) else int(number)
+
+
+def read_any_quantity(value: Any) -> float:
+    return read_number(value, _DEGREES | _ENERGIES | _MOMENTA | _VELOCITIES | _LENGTHS)
 
 
 def _read_fraction(value: Any) -> float:

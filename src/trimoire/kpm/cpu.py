@@ -24,7 +24,7 @@ _AHEAD = 48  # blocks between asking the cache for a row of x and using it
 def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
     dtype = matrix.blocks.dtype
     blocks = matrix.doubled(interval).reshape(-1, 4).take([0, 3, 2, 1], axis=1).ravel()
-    structure = matrix.row_start, np.pad(matrix.column,(0, _AHEAD)), _runs(matrix.row_part), matrix.row_part
+    structure = matrix.row_start, np.pad(matrix.column, (0, _AHEAD)), _runs(matrix.row_part), matrix.row_part
     constants = np.repeat([0, _FLUSH, -_FLUSH], 2).astype(dtype)
     products = np.zeros((steps_for(order), PARTS, 2))
     first = 0

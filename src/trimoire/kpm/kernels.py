@@ -116,7 +116,9 @@ def _jackson_piece(damped: np.ndarray, interval: Interval, energy: np.ndarray, c
     coarse, fine = (np.exp(1j * np.outer(n, angle)) for n in (np.arange(0, order, 64), np.arange(64)))
     waves = (coarse[:, None] * fine).reshape(-1, len(energy))[:order]
     if cumulative:
-        return (damped[:, :1] * (math.pi - angle) - damped[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()) / math.pi
+        return (
+            damped[:, :1] * (math.pi - angle) - damped[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()
+        ) / math.pi
     weight = np.zeros_like(x)  # there are no states outside the interval
     np.divide(1, math.pi * interval.half_width * np.sin(angle), out=weight, where=np.abs(x) < 1)
     return damped @ waves.real.copy() * weight

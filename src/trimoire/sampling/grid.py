@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import MIDDLE, OMEGA, Stack
-from trimoire.sampling.problem import orbital_seeds
+from trimoire.physics.lattice import MIDDLE, OMEGA, OUTER, Stack
+from trimoire.sampling.problem import Term, orbital_seeds
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,25 @@ class GridPoint:
         return [self.outer, MIDDLE] if self.outer == stack.smaller else [self.outer]
 
 
-def grid_points(outer: int, N: int, symmetry: bool) -> Counter[GridPoint]:
+@dataclass(frozen=True)
+class GridRule:
+    """One bin for each outer layer. The DoS is their sum."""
+
+    N: int
+    symmetry: bool = True
+
+    def terms(self, stack: Stack) -> list[Term]:
+        return [
+            Term(point, bin_, multiplicity)
+            for bin_, outer in enumerate(OUTER)
+            for point, multiplicity in _grid_points(outer, self.N, self.symmetry).items()
+        ]
+
+    def weights(self, stack: Stack) -> np.ndarray:
+        return np.array([2 * stack.moire_area(outer) / (6 * OMEGA * self.N**2) for outer in OUTER])
+
+
+def _grid_points(outer: int, N: int, symmetry: bool) -> Counter[GridPoint]:
     """The points to compute, each with the number of the N² points that it stands for."""
     points: Counter[GridPoint] = Counter()
     for a in range(N):
@@ -55,10 +73,6 @@ def grid_points(outer: int, N: int, symmetry: bool) -> Counter[GridPoint]:
             common = math.gcd(x, y, N)
             points[GridPoint(outer, x // common, y // common, N // common)] += 1
     return points
-
-
-def grid_weight(stack: Stack, outer: int, N: int) -> float:
-    return 2 * stack.moire_area(outer) / (6 * OMEGA * N**2)
 
 
 def _folded(a: int, b: int, N: int) -> tuple[int, int]:

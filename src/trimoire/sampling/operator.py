@@ -61,7 +61,9 @@ def real_operator(
 
 def _transformed(model: Model, stack: Stack, basis: Basis, W: float, drop: float) -> Iterator[_Entries]:
     def entries(row: np.ndarray, column: np.ndarray, blocks: np.ndarray) -> _Entries:
-        return _Entries(row.astype(np.int32), column.astype(np.int32), (blocks.reshape(-1, 4) @ _TO_REAL).reshape(-1, 2, 2))
+        return _Entries(
+            row.astype(np.int32), column.astype(np.int32), (blocks.reshape(-1, 4) @ _TO_REAL).reshape(-1, 2, 2)
+        )
 
     sites = np.arange(len(basis))
     yield entries(sites, sites, onsite_blocks(model, stack, basis))
@@ -87,7 +89,9 @@ def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray) -> np.ndar
 
 def _renumbered(entries: _Entries, row_of_site: np.ndarray) -> _Entries:
     kept = np.flatnonzero(row_of_site[entries.row] >= 0)
-    return _Entries(row_of_site[entries.row[kept]], row_of_site[entries.column[kept]], entries.blocks.take(kept, axis=0))
+    return _Entries(
+        row_of_site[entries.row[kept]], row_of_site[entries.column[kept]], entries.blocks.take(kept, axis=0)
+    )
 
 
 def _complex_as_real(R: _Entries, I: _Entries) -> _Entries:  # noqa: E741

@@ -9,10 +9,9 @@ import numpy as np
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import Stack, rotation
-from trimoire.sampling.problem import orbital_seeds
+from trimoire.sampling.problem import Term, orbital_seeds
 
 Corner = str | tuple[float, float]
-ORIGIN_WEIGHT = 1 / 2
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,6 @@ class Origin:
     qy: float
 
     seeds = staticmethod(orbital_seeds)
-
-    @classmethod
-    def at(cls, q: np.ndarray) -> "Origin":
-        """Rounded, so that two ways to reach one q name one task."""
-        return cls(*(round(float(component), 12) + 0.0 for component in q))
 
     @property
     def label(self) -> str:
@@ -39,6 +33,24 @@ class Origin:
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
         return 6
+
+
+@dataclass(frozen=True)
+class PathRule:
+    """One bin for each momentum."""
+
+    points: tuple[Origin, ...]
+
+    @classmethod
+    def through(cls, momenta: np.ndarray) -> "PathRule":
+        """Rounded, so that two ways to reach one q name one task."""
+        return cls(tuple(Origin(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()))
+
+    def terms(self, stack: Stack) -> list[Term]:
+        return [Term(point, index) for index, point in enumerate(self.points)]
+
+    def weights(self, stack: Stack) -> np.ndarray:
+        return np.full(len(self.points), 1 / 2)
 
 
 def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -29,10 +29,24 @@ class Probe(Protocol):
 
     def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray: ...
 
-    def seeds(self, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+    def seeds(self, stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
         """The vectors, given the seed sites and their rows in the matrix."""
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int: ...
+
+
+class Term(NamedTuple):
+    probe: Probe
+    bin: int
+    multiplicity: int = 1
+
+
+class Rule(Protocol):
+    """A weighted sum of tasks, kept apart in bins: bin b is weight_b · Σ multiplicity · moments."""
+
+    def terms(self, stack: Stack) -> list[Term]: ...
+
+    def weights(self, stack: Stack) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -50,7 +64,7 @@ class Problem:
         sites = probe.seed_sites(self.stack, basis)
         dtype = np.float32 if self.precision == "single" else np.float64
         matrix, rows = real_operator(self.model, self.stack, basis, self.W, self.drop, dtype, sites)
-        return matrix, probe.seeds(basis, sites, rows, matrix.rows)
+        return matrix, probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"model": {"name": self.model.name, **self.model.model_dump()}, "stack": asdict(self.stack)}
@@ -63,7 +77,7 @@ class Problem:
         return cls(model, stack, data["W"], data["L"], data["drop"], data["precision"], Interval(*data["interval"]))
 
 
-def orbital_seeds(basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+def orbital_seeds(stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
     """One unit vector for each orbital of each site, counted for the site's layer."""
     orbitals = (2 * rows[:, None] + [0, 1]).ravel()
     count = len(orbitals)

@@ -1,9 +1,9 @@
 """The stochastic rule for the DoS.
 
-q is a scrambled Sobol point on the cell of the larger twist. The vectors have random signs on every orbital of the
-sites whose index of the smaller twist has |B·m| < r, and
+q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index of the
+smaller twist has |B·m| < r. Each gets a random sign and goes into one of 16 vectors v, and
 
-    DoS = (mean over vectors of ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·n_r)
+    DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·n_r)
 
 Samples take turns among independently scrambled sequences, the replicates. Their scatter gives the error bar.
 """
@@ -11,13 +11,16 @@ Samples take turns among independently scrambled sequences, the replicates. Thei
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from trimoire.kpm.matrix import Seeds
 from trimoire.physics.basis import Basis, site_keys
-from trimoire.physics.lattice import MIDDLE, OMEGA, Stack, inside, lattice_disc, squared_length
+from trimoire.physics.lattice import MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
+from trimoire.sampling.problem import Term
 
-REPLICATES = 16
+REPLICATES = 12
+VECTORS = 16
+CONFIDENCE = 0.95
 MIN_MARGIN = 3.5  # 1/Å; q and K_j shift the W disc by up to |K| each, which the margin's formula leaves out
 _BITS = 32
 
@@ -26,46 +29,64 @@ _BITS = 32
 class RandomSample:
     seed: int
     radius: float
-    vectors: int
     index: int
 
     @property
     def label(self) -> str:
-        return f"random {self.seed} {self.radius!r} {self.vectors} {self.index}"
+        return f"random {self.seed} {self.radius!r} {self.index}"
 
     def momentum(self, stack: Stack) -> np.ndarray:
         position, replicate = divmod(self.index, REPLICATES)
         a, b = sobol_point(_mixed(self.seed, 0, replicate), position)
-        # This rhombus and its two C₃ images tile the Wigner–Seitz cell, so it stands for all of it.
-        corners = np.array([[2, -1], [1, 1]]) / 3
-        return stack.dirac_point(MIDDLE) + stack.moire(stack.larger) @ corners @ [a, b]
+        # This rhombus and its two C₃ images tile the Wigner–Seitz cell. A random image keeps q uniform on the cell,
+        # and the integrand, which is all but symmetric, sees the points three times as dense.
+        rhombus = np.array([[2, -1], [1, 1]]) / 3
+        turn = rotation(2 * np.pi / 3 * int(_mixed(self.seed, 2, self.index)[0] % 3))
+        return stack.dirac_point(MIDDLE) + turn @ stack.moire(stack.larger) @ rhombus @ [a, b]
 
     def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
         return np.flatnonzero(inside(squared_length(basis.m[:, stack.smaller]), self.radius))
 
-    def seeds(self, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
-        """A site's signs follow from its label alone, so runs at other cut-offs share them and differ little.
+    def seeds(self, stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+        """The noise comes from pairs of orbitals that share a vector, so strongly coupled ones are kept apart.
 
-        In each pair of vectors the product of a site's two signs is opposite. That cancels the on-site A–B terms, which
-        are nearly all of the noise in a count of states, and leaves the others independent.
+        An orbital's sign and vector follow from its label alone. Runs at other cut-offs share them, and differ little.
         """
-        keys = site_keys(basis.m[sites, 0], basis.m[sites, 2]).astype(np.uint64)
-        bits = _scramble(_scramble(keys + _mixed(self.seed, 1, self.index)) + basis.layer[sites].astype(np.uint64))
-        vector = np.arange(self.vectors, dtype=np.uint64)
-        first = bits[:, None] >> vector & 1
-        second = first ^ (bits[:, None] >> 32 + vector // 2 & 1) ^ vector & 1
-        signs = 1 - 2 * np.stack([first, second], axis=1).astype(np.int8).reshape(-1, self.vectors)
-        orbitals = (2 * rows[:, None] + [0, 1]).ravel()
-        columns = signs.T.ravel(), np.tile(orbitals, self.vectors), np.arange(self.vectors + 1) * len(orbitals)
-        return Seeds(sparse.csc_array(columns, shape=(2 * matrix_rows, self.vectors)), None)
+        m, layer = basis.m[sites], basis.layer[sites]
+        keys = site_keys(m[:, 0], m[:, 2]).astype(np.uint64)
+        bits = _scramble(_scramble(keys + _mixed(self.seed, 1, self.index)) + layer.astype(np.uint64))
+        signs = 1 - 2.0 * (bits[:, None] >> np.array([62, 63], np.uint64) & 1)
+        # Of all linear colourings this one left the least noise, over five stacks with twists from 0.7° to 5°.
+        colour = m[:, stack.smaller] @ [1, 3] + m[:, stack.larger] @ [4, 7]
+        colour = (colour + (layer == stack.smaller) + 3 * (layer == stack.larger)) % (VECTORS // 2)
+        orbital, vector = ((2 * index[:, None] + [0, 1]).ravel() for index in (rows, colour))
+        return Seeds(sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, VECTORS)), None)
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        return self.vectors
+        return VECTORS
 
 
-def sample_weight(stack: Stack, radius: float, vectors: int) -> float:
-    """The factor that makes the moments of one sample an estimate of the DoS."""
-    return 2 * stack.moire_area(stack.larger) / (6 * OMEGA * len(lattice_disc(radius)) * vectors)
+@dataclass(frozen=True)
+class StochasticRule:
+    """One bin for each replicate. The DoS is their sum."""
+
+    samples: int
+    radius: float
+    seed: int = 0
+
+    def terms(self, stack: Stack) -> list[Term]:
+        return [Term(RandomSample(self.seed, self.radius, index), index % REPLICATES) for index in range(self.samples)]
+
+    def weights(self, stack: Stack) -> np.ndarray:
+        weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * len(lattice_disc(self.radius)) * self.samples)
+        return np.full(min(self.samples, REPLICATES), weight)
+
+    def deviations(self, bins: np.ndarray) -> np.ndarray:
+        """Moments (replicates, order) whose curves, added in quadrature, give Student's interval for the total."""
+        totals, count = bins.sum(axis=1), len(bins)
+        share = np.bincount(np.arange(self.samples) % REPLICATES) / self.samples
+        factor = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(count / (count - 1))
+        return factor * (totals - share[:, None] * totals.sum(axis=0))
 
 
 def sobol_point(key: np.ndarray, position: int) -> np.ndarray:

@@ -1,0 +1,3 @@
+from trimoire.cli import main
+
+main()

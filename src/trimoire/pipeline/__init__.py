@@ -1,0 +1,1 @@
+"""Config, plan, worker, store and reduction."""

@@ -1,0 +1,92 @@
+"""Choosing where moments are computed, and proving that it computes them right."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from trimoire.errors import RunError
+from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
+from trimoire.kpm.gpu import GpuMoments
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.matrix import Backend
+from trimoire.kpm.reference import reference_moments
+from trimoire.physics.lattice import Stack
+from trimoire.physics.models import Continuum
+from trimoire.sampling.grid import GridPoint
+from trimoire.sampling.path import Origin
+from trimoire.sampling.problem import Precision, Problem
+from trimoire.sampling.stochastic import RandomSample
+
+_CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
+_CHECK_TOLERANCE = {"single": 1e-4, "double": 1e-11}
+
+
+class Engine(NamedTuple):
+    moments: Backend
+    name: str
+    is_gpu: bool
+
+
+def local_backend(backend: str) -> tuple[str, str | None]:
+    """`cpu` or `gpu` for this machine, and the notice to give if `auto` fell back."""
+    if backend != "auto":
+        return backend, None
+    if os.environ.keys() & {"SLURM_JOB_GPUS", "SLURM_STEP_GPUS"}:
+        return "gpu", None  # a GPU that is being paid for must not sit idle in silence
+    try:
+        visible_gpus()
+    except NoGpuError as error:
+        return "cpu", f"No GPU can be used ({error}), so the run falls back to the CPU."
+    return "gpu", None
+
+
+def cpu_engine() -> Engine:
+    _ensure_cache("NUMBA_CACHE_DIR")
+    from trimoire.kpm.cpu import cpu_moments  # Numba is slow to import, and planning never needs it
+
+    return Engine(cpu_moments, "cpu", False)
+
+
+def choose_engine(backend: str, gpu_share: float, node_rank: int = 0, node_size: int = 1) -> Engine:
+    if backend == "cpu":
+        return cpu_engine()
+    _ensure_cache("CUPY_CACHE_DIR")
+    try:
+        device = Device(node_rank)
+    except NoGpuError as error:
+        raise RunError(
+            f"This batch must run on a GPU, and none can be used: {error}. Install the cuda12 or cuda13 extra to "
+            "match the driver and try `trimoire doctor`, or set compute.backend to cpu."
+        ) from error
+    # Slurm either shows each rank its own GPU or shows it them all. Elsewhere, ranks may have to share one.
+    sharers = 1 if "SLURM_JOB_ID" in os.environ and device.visible == 1 else -(-node_size // device.visible)
+    return Engine(GpuMoments(device, gpu_share / sharers), device.name, True)
+
+
+def self_check(engine: Engine, precision: Precision) -> float:
+    """The largest difference from the SciPy reference on a small matrix, relative to μ₀. Raises if it is too large."""
+    stack = Stack((-0.04, 0.0, 0.05))
+    problem = Problem(Continuum.model_validate({}), stack, 0.2, 5.5, 0.0, precision, Interval(0.05, 1.6))
+    differences = []
+    for probe in (Origin(1.71, 0.013), GridPoint(0, 1, 0, 3), RandomSample(0, 4.0, 0)):
+        arguments = *problem.prepare(probe), problem.interval, _CHECK_ORDER
+        expected = reference_moments(*arguments)
+        differences.append(np.abs(engine.moments(*arguments) - expected).max() / expected[:, 0].sum())
+    if not (difference := float(np.max(differences))) <= _CHECK_TOLERANCE[precision]:
+        raise RunError(
+            f"The device {engine.name} differs from the CPU reference by {difference:.1e} in {precision} precision, "
+            "so nothing was computed on it. Try another node or driver, or set compute.backend to cpu."
+        )
+    return difference
+
+
+def _ensure_cache(variable: str) -> None:
+    """Compute nodes often have a home folder that cannot be written."""
+    if variable not in os.environ and not os.access(Path.home(), os.W_OK):
+        folder = Path(tempfile.gettempdir()) / f"trimoire-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        # Compiled code is loaded from it, so it must be ours.
+        os.environ[variable] = str(folder) if folder.lstat().st_uid == os.getuid() else tempfile.mkdtemp()

@@ -1,0 +1,117 @@
+"""How large a task is, and how long it takes. These are estimates from the settings alone: nothing is assembled."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from trimoire.errors import ConfigError
+from trimoire.kpm.matrix import steps_for
+from trimoire.physics import rules
+from trimoire.physics.lattice import K_LENGTH, OMEGA, B, K, Stack
+from trimoire.physics.models import Model
+from trimoire.sampling.problem import Problem
+
+MAX_SITES = 20_000_000
+PROCESS_BYTES = 350e6  # the interpreter with its libraries
+_LAUNCH_SECONDS = 3e-6
+
+
+@dataclass(frozen=True)
+class Size:
+    rows: float
+    blocks: float
+    itemsize: int
+
+    @property
+    def matrix_bytes(self) -> float:
+        return self.blocks * (4 * self.itemsize + 4)
+
+    @property
+    def vector_bytes(self) -> float:
+        """The two iterates of one seed."""
+        return self.rows * 4 * self.itemsize
+
+    @property
+    def host_bytes(self) -> float:
+        """The peak while one task is assembled and run."""
+        return 5 * self.matrix_bytes + 32 * self.vector_bytes
+
+
+@dataclass(frozen=True)
+class Cpu:
+    """One core. The defaults are nominal, so that a plan does not depend on where it is made."""
+
+    block_seconds: float = 0.4e-9  # one block and one vector in single precision, at full width
+    assembly_seconds: float = 0.4e-6  # one block
+
+    def seconds(self, size: Size, vectors: int, order: int) -> float:
+        # Walking the matrix costs as much as about three more vectors, however few there are.
+        lanes = vectors * size.itemsize / 4
+        lanes += 3 * math.ceil(lanes / 16)
+        return 0.004 + size.blocks * (self.assembly_seconds + self.block_seconds * lanes * 16 / 19 * steps_for(order))
+
+
+@dataclass(frozen=True)
+class Gpu:
+    """A model, not a measurement: half of the memory bandwidth, with the gathered rows served by the cache."""
+
+    usable_bytes: float
+    bandwidth: float
+
+    def seconds(self, size: Size, vectors: int, order: int) -> float:
+        gathered = size.blocks * 2 * size.itemsize / 3
+        traffic = size.matrix_bytes * math.ceil(vectors / 64) + (1.5 * size.vector_bytes + gathered) * max(vectors, 8)
+        on_device = steps_for(order) * (_LAUNCH_SECONDS + traffic / (self.bandwidth / 2))
+        return 0.01 + max(on_device, size.blocks * Cpu.assembly_seconds)
+
+    def check_fits(self, size: Size) -> None:
+        needed = 1.3 * size.matrix_bytes + 8 * size.vector_bytes
+        if needed > self.usable_bytes:
+            raise ConfigError(
+                f"A matrix of about {2 * size.rows:,.0f} orbitals needs {needed / 1e9:.3g} GB on the GPU, and "
+                f"compute.gpu_memory with compute.gpu_share allows {self.usable_bytes / 1e9:.3g} GB. "
+                "Lower truncation.W or truncation.L, use a larger GPU, or set compute.backend to cpu."
+            )
+
+
+def reachable_sites(stack: Stack, W: float, L: float) -> float:
+    """Three layers of a slab: a W disc of the larger twist's lattice at each point of an L disc."""
+    L_disc = math.pi * L**2 / OMEGA
+    W_disc = math.pi * W**2 / stack.moire_area(stack.larger)
+    return 3 * max(1.0, L_disc / rules.stretch(stack) ** 2 * min(W_disc, L_disc))
+
+
+def check_matrix_size(stack: Stack, W: float, L: float) -> None:
+    if (sites := reachable_sites(stack, W, L)) > MAX_SITES:
+        raise ConfigError(
+            f"truncation.W {W:.4g} and truncation.L {L:.4g} 1/Å make a matrix of about {sites:.2g} sites at these "
+            f"stack.angles, and the limit is {MAX_SITES:.0e}. Set a lower truncation.L or truncation.W."
+        )
+
+
+@lru_cache(maxsize=4096)
+def matrix_size(problem: Problem) -> Size:
+    stack = problem.stack
+    rows = reachable_sites(stack, problem.W, problem.L)
+    # A step loses its partner near the rim of the W disc or of the L disc, the more so the longer it is.
+    length = _step_lengths(problem.model, problem.W, problem.drop)
+    twist = (abs(stack.twist(0)) + abs(stack.twist(2))) / 2
+    kept = np.exp(-0.7 * length * (twist / problem.W + 1 / problem.L))
+    blocks = rows * (1 + 4 / 3 * float(kept.sum()) / _SAMPLES)
+    copies = 2 if any(stack.mass) else 1
+    return Size(rows * copies, blocks * copies, 4 if problem.precision == "single" else 8)
+
+
+_SAMPLES = 6
+
+
+@lru_cache(maxsize=4096)
+def _step_lengths(model: Model, W: float, drop: float) -> np.ndarray:
+    """|ξ| of each coupling that survives `drop`, at a few momenta across the W disc."""
+    turn = 2 * math.pi * (np.arange(_SAMPLES) + 0.25) / _SAMPLES
+    ring = 0.7 * W * np.stack([np.cos(turn), np.sin(turn)], axis=1)
+    xi = (K + ring[:, None] + model.steps(W, drop) @ B.T).reshape(-1, 2)
+    largest = np.abs(model.coupling(xi, 0.0, 0.0)).max(axis=(1, 2))
+    return np.maximum(np.linalg.norm(xi, axis=1), K_LENGTH)[(largest >= drop) & (largest > 0)]

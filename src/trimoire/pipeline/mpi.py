@@ -1,0 +1,56 @@
+"""The ranks of one batch. One rank needs no MPI library."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from trimoire.errors import RunError
+
+
+def _library() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise RunError(
+            f"compute.ranks above 1 needs an MPI library, and none could be loaded ({str(error).splitlines()[0]}). "
+            "Load the site's MPI module or `pip install mpich`, or set compute.ranks to 1."
+        ) from error
+    return MPI
+
+
+def local_launcher() -> str:
+    """The mpiexec of this environment, which the mpich wheel installs beside Python, or else the one on the path."""
+    return shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+
+
+class World:
+    def __init__(self, ranks: int) -> None:
+        self.size, self.rank, self.node_rank, self.node_size = ranks, 0, 0, 1
+        self._comm: Any = None
+        if ranks == 1:
+            return
+        mpi = _library()
+        if mpi.COMM_WORLD.size != ranks:
+            raise RunError(
+                f"The batch was planned for {ranks} MPI ranks, and this process sees {mpi.COMM_WORLD.size}: the "
+                "launcher does not match the MPI library. Use that library's mpiexec, or change mpi_launcher in the "
+                "Slurm profile."
+            )
+        self._comm = mpi.COMM_WORLD
+        node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
+        self.rank, self.node_rank, self.node_size = self._comm.rank, node.rank, node.size
+
+    def from_root(self, value: Any) -> Any:
+        return self._comm.bcast(value) if self._comm else value
+
+    def to_root(self, value: Any) -> list[Any]:
+        """Every rank's value on rank 0, and nothing on the others."""
+        return (self._comm.gather(value) or []) if self._comm else [value]
+
+    def abort(self) -> None:
+        """End every rank now, without waiting for the threads that are still computing."""
+        if self._comm:
+            self._comm.Abort(1)
+        os._exit(1)

@@ -1,0 +1,24 @@
+rule batch:
+    """The moments of one batch of tasks."""
+    input:
+        this_run.plan_of if this_run else [],
+    output:
+        f"{ROOT}/batches/{{name,[0-9a-f]+}}.h5",
+    log:
+        f"{ROOT}/logs/{{name}}.log",
+    benchmark:
+        f"{ROOT}/logs/{{name}}.tsv"
+    threads: batches.threads
+    resources:
+        **batches.resources(),
+    params:
+        python=sys.executable,
+        launcher=batches.launcher,
+        root=ROOT,
+        backend="gpu" if batches.site.gpu else "cpu",
+        ranks=batches.ranks,
+        gpu_share=batches.gpu_share,
+        pool=batches.worker_threads,
+    shell:
+        batches.command() + " step batch {params.root:q} {wildcards.name} --backend {params.backend}"
+        " --ranks {params.ranks} --threads {params.pool} --gpu-share {params.gpu_share} > {log:q} 2>&1"

@@ -1,0 +1,27 @@
+rule plan:
+    """The first round: the tasks that the store lacks, cut into batches."""
+    localrule: True
+    priority: 1
+    output:
+        f"{this_run.work}/round-0.json",
+    log:
+        f"{ROOT}/logs/plan-0.log",
+    benchmark:
+        f"{ROOT}/logs/plan-0.tsv"
+    shell:
+        "{sys.executable:q} -m trimoire step plan {output:q} 2> {log:q}"
+
+
+checkpoint replan:
+    """A further round, from what the one before has found. An empty one ends the computing."""
+    localrule: True
+    input:
+        this_run.batches_before,
+    output:
+        f"{this_run.work}/round-{{round,[1-9][0-9]*}}.json",
+    log:
+        f"{ROOT}/logs/plan-{{round}}.log",
+    benchmark:
+        f"{ROOT}/logs/plan-{{round}}.tsv"
+    shell:
+        "{sys.executable:q} -m trimoire step plan {output:q} 2> {log:q}"
