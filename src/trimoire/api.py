@@ -15,12 +15,13 @@ from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
 from trimoire.pipeline import results
 from trimoire.pipeline.backend import choose_engine, local_backend, self_check
-from trimoire.pipeline.choice import Choice, choose_dos, choose_ldos
+from trimoire.pipeline.choice import Choice, choose_ldos
 from trimoire.pipeline.compute import compute
 from trimoire.pipeline.config import Config, load_run, parse_config, read_document
 from trimoire.pipeline.config.checks import check_cutoffs, check_stack, doubts
 from trimoire.pipeline.config.reader import normalised
 from trimoire.pipeline.cost import matrix_size
+from trimoire.pipeline.dos_choice import DosChooser
 from trimoire.pipeline.ledger import Ledger, Pending
 from trimoire.pipeline.peaks import Feature, features
 from trimoire.pipeline.pilots import fixed_drop
@@ -80,7 +81,7 @@ def dos(config: Source) -> DosResult:
     checked = _checked(config, "dos")
     section = checked.dos
     assert section
-    choice = _computed(checked, lambda ledger: choose_dos(checked, section, ledger))
+    choice = _computed(checked, lambda ledger: DosChooser(checked, section, ledger).choose())
     return _public(DosResult, dos_result(checked, choice))
 
 

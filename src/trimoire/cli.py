@@ -1,5 +1,6 @@
 """The `trimoire` command. Imports wait until a command needs them, so that `--help` answers at once."""
 
+import logging
 import os
 import shlex
 import shutil
@@ -92,7 +93,8 @@ def run(config: Path, snakemake_options: tuple[str, ...]) -> None:
     if not (given.cores or given.jobs or given.profile):
         options += ["--cores", "all"]
     if not (given.dryrun or given.verbose or given.profile or given.quiet is not None):
-        options += ["--quiet", "rules", "host", "progress"]
+        # The progress lines say it better. Snakemake's own --quiet would hide its errors too.
+        logging.getLogger("snakemake.logging").addFilter(lambda record: record.levelno >= logging.WARNING)
     os.environ[CONFIG_VARIABLE] = str(config.absolute())
     snakemake.main(options)
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 
 from trimoire.errors import ConfigError
-from trimoire.pipeline.choice import Choice, choose_dos, choose_ldos
+from trimoire.pipeline.choice import Choice, choose_ldos, guess_ldos
 from trimoire.pipeline.config import Config, Run, SweepPoint
 from trimoire.pipeline.config.schema import StackSection
-from trimoire.pipeline.ledger import Ledger, Pending
+from trimoire.pipeline.dos_choice import DosChooser
+from trimoire.pipeline.ledger import Ledger, Pending, Request
 from trimoire.pipeline.pilots import together
 from trimoire.pipeline.studies import Study, studies
 
@@ -31,10 +32,16 @@ class RunDesign:
 def design(config: Config, ledger: Ledger) -> Design:
     dos_section = config.wanted_dos()
     dos, ldos = together(
-        lambda: choose_dos(config, dos_section, ledger) if dos_section else None,
+        lambda: DosChooser(config, dos_section, ledger).choose() if dos_section else None,
         lambda: choose_ldos(config, config.ldos, ledger) if config.ldos else None,
     )
     return Design(dos, ldos, studies(config, ledger, dos, ldos))
+
+
+def guess(config: Config, ledger: Ledger) -> list[Request]:
+    """The final runs as they are likely to be, before any pilot."""
+    requests = [DosChooser(config, dos, ledger).guess()] if (dos := config.wanted_dos()) else []
+    return requests + ([guess_ldos(config, config.ldos, ledger)] if config.ldos else [])
 
 
 def design_run(run: Run, ledger: Ledger) -> RunDesign:

@@ -7,9 +7,9 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
 from trimoire.physics import rules
 from trimoire.physics.basis import truncated_basis
+from trimoire.pipeline import design as designing
 from trimoire.pipeline.backend import cpu_engine
 from trimoire.pipeline.batch import Task
-from trimoire.pipeline.choice import guess_choices
 from trimoire.pipeline.config import Config, Run
 from trimoire.pipeline.cost import Cpu, matrix_size, reachable_sites
 from trimoire.pipeline.job import Job, task_seconds
@@ -29,7 +29,7 @@ def forecast(run: Run, site: Site) -> list[str]:
     round_ = plan_round(run, site)
     compute, waiting = run.config.compute, round_.design.waiting
     guesses = Ledger(round_.ledger.store, round_.ledger.intervals, dict(round_.ledger.missing))
-    guessed = {point.name: guess_choices(point.config, guesses) for point in waiting}
+    guessed = {point.name: designing.guess(point.config, guesses) for point in waiting}
     point = next(point for point in run.points if point.name in guessed or point.name in round_.design.designs)
     design = round_.design.designs.get(point.name)
     requests = [choice.request for choice in (design.dos, design.ldos) if choice] if design else guessed[point.name]

@@ -1,7 +1,7 @@
-"""Short runs that measure the error of W, of L and of the arithmetic, and pick the cheapest value that is good enough.
+"""Short runs that measure the errors of W, of L and of the arithmetic.
 
-Each compares a ladder of values with a finer one on the very same momenta and seeds, so that sampling noise cancels.
-What noise remains makes the measured error too large rather than too small.
+Each compares a few values with a finer one on the very same momenta and seeds, so that most sampling noise cancels.
+What remains makes the measured error too large rather than too small.
 """
 
 import math
@@ -13,7 +13,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from trimoire.kpm.interval import Interval
-from trimoire.physics import rules
 from trimoire.physics.lattice import K_LENGTH, Stack
 from trimoire.pipeline.config import Config
 from trimoire.pipeline.config.checks import window_reach
@@ -23,9 +22,11 @@ from trimoire.sampling.path import PathRule
 from trimoire.sampling.problem import Rule
 
 DEFAULT_DROP = 1e-5
+PILOT_DROP = 3e-4  # keeps the two shortest shells of steps
 _W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
 _MARGINS = (4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0)
-_DROPS = (2e-3, 3e-4, 3e-5, DEFAULT_DROP, 1e-6)
+_DROPS = (2e-3, PILOT_DROP, 3e-5, DEFAULT_DROP, 1e-6)
+_GOOD_ENOUGH = 0.2  # of the tolerance: a ladder is climbed until its error is this small
 T = TypeVar("T")
 
 
@@ -49,7 +50,7 @@ def together(*steps: Callable[[], T]) -> list[T]:
 
 
 def likely_W(config: Config) -> float:
-    """A first guess, fitted to measured W errors: the window, the reach of the coupling, and a moiré step."""
+    """A first guess at the W for 1%, fitted to measured errors: the window, the coupling's reach and a moiré step."""
     if config.truncation.W:
         return config.truncation.W
     stack, velocity = config.stack.build(), config.build_model().dirac_velocity()
@@ -58,8 +59,25 @@ def likely_W(config: Config) -> float:
     return min(_W_LADDER[:-3], key=lambda W: abs(math.log(W / guess)))
 
 
+def fixed_drop(config: Config) -> float:
+    return DEFAULT_DROP if config.compute.drop is None else config.compute.drop
+
+
+def drop_is_free(config: Config) -> bool:
+    """With W and L both given, every tolerance shares one matrix, and so its samples."""
+    return config.compute.drop is None and not (config.truncation.W and config.truncation.L)
+
+
+def relative_error(curve: np.ndarray, reference: np.ndarray) -> float:
+    """max|ρ − ρ*| / max|ρ*|"""
+    difference = float(np.abs(curve - reference).max())
+    return difference and difference / max(float(np.abs(reference).max()), 1e-300)
+
+
 @dataclass
 class Pilots:
+    """Each `try_` method returns values to choose from, coarsest first. A value that the config gives stands alone."""
+
     config: Config
     ledger: Ledger
 
@@ -78,66 +96,63 @@ class Pilots:
         low, high = self.config.spectrum.window
         return np.linspace(low, high, min(20_000, 3 + math.ceil(4 * (high - low) / self.sigma)))
 
-    def choose_W(self, rule: Rule, L_for: Callable[[float], float], share: float, at_least: float = 0) -> Measured:
+    def try_W(self, rule: Rule, L_for: Callable[[float], float], at_least: float = 0) -> list[Measured]:
         def request(W: float, finest: float) -> Request:
+            # At a given order, another interval would be another broadening.
             return self._request(W, L_for(finest), rule, interval_W=finest if self.config.spectrum.order else W)
 
         if W := self.config.truncation.W:
-            return self._climb([W, min(round(1.32 * W, 3), 0.8515)], request, 0, rungs=2, gap=1)
-        floor = max(at_least, 1.15 * window_reach(self.config) / self.config.build_model().dirac_velocity())
-        ladder = [W for W in _W_LADDER if floor <= W and likely_W(self.config) / 1.2 <= W]
-        return self._climb(ladder if len(ladder) > 2 else _W_LADDER[-3:], request, share, rungs=4, gap=2)
+            return self._climb([W, min(round(1.32 * W, 3), 0.8515)], request, at_once=1)
+        first = likely_W(self.config) * min(1, (0.01 / self.config.tolerance) ** 0.1) * 0.97
+        floor = max(first, at_least, 1.15 * window_reach(self.config) / self.config.build_model().dirac_velocity())
+        ladder = [W for W in _W_LADDER if floor <= W]
+        return self._climb(ladder if len(ladder) > 2 else _W_LADDER[-3:], request, at_once=2, gap=2)
 
-    def choose_margin(self, rule: Rule, base: float, share: float, given: float | None, scale: float = 1) -> Measured:
-        """The margin that L needs beyond `base`. The measured errors are multiplied by `scale`."""
-        W = likely_W(self.config)
+    def try_margins(self, rule: Rule, base: float, given: float | None, scale: float = 1) -> list[Measured]:
+        """Margins of L beyond `base`. Their errors are multiplied by `scale`."""
 
         def request(margin: float, finest: float) -> Request:
-            return self._request(W, base + margin, rule)
+            return self._request(likely_W(self.config), base + margin, rule)
 
-        if given is None:
-            found = self._climb(_MARGINS, request, share / scale, rungs=4, gap=1)
-        else:
-            found = self._climb([given, given + max(12, 0.7 * given)], request, 0, rungs=2, gap=1)
-        return Measured(found.value, found.error * scale, found.count_error * scale)
+        ladder = _MARGINS if given is None else (given, given + max(12, 0.7 * given))
+        return self._climb(ladder, request, at_once=min(3, len(ladder) - 1), scale=scale)
 
-    def choose_drop(self, rule: Rule, L: float, share: float) -> Measured:
+    def try_drops(self, rule: Rule, L: float) -> list[Measured]:
         """The error of `drop` and of the precision together, against all couplings in double precision."""
-        compute, cut = self.config.compute, self.config.truncation
-        free = compute.drop is None and not (cut.W and cut.L)
-        ladder = [drop for drop in _DROPS if drop < 0.15 * self.config.tolerance][:2] or _DROPS[-1:]
-        ladder = [*ladder] if free else [fixed_drop(self.config)]
+        drops = [drop for drop in _DROPS if drop < 0.15 * self.config.tolerance][:2] or [0.0]
+        drops = drops if drop_is_free(self.config) else [fixed_drop(self.config)]
 
         def request(drop: float, finest: float) -> Request:
-            cut = Cut(likely_W(self.config), round(L, 2), max(drop, 0.0), compute.precision if drop >= 0 else "double")
-            return self.ledger.request(self.config, cut, rule)
+            arithmetic = (0.0, "double") if drop == finest else (drop, self.config.compute.precision)
+            return self.ledger.request(self.config, Cut(likely_W(self.config), round(L, 2), *arithmetic), rule)
 
-        return self._climb([*ladder, -1.0], request, share, rungs=len(ladder) + 1, gap=1)
+        return self._climb([*drops, -math.inf], request, at_once=len(drops))
 
     def _request(self, W: float, L: float, rule: Rule, interval_W: float | None = None) -> Request:
-        drop = max(fixed_drop(self.config), 3e-4 if self.config.tolerance >= 3e-3 else 0)
+        drop = max(fixed_drop(self.config), PILOT_DROP if self.config.tolerance >= 3e-3 else 0)
         cut = Cut(W, round(L, 2), drop, self.config.compute.precision)
         return self.ledger.request(self.config, cut, rule, interval_W=interval_W)
 
     def _climb(
-        self, ladder: Sequence[float], request: Callable[[float, float], Request], share: float, rungs: int, gap: int
-    ) -> Measured:
-        """Looks at `rungs` values at a time. A value is judged only against one at least `gap` rungs finer."""
-        allowed = share * self.config.tolerance
-        for start in range(0, len(ladder), rungs - gap):
-            values = ladder[max(0, min(start, len(ladder) - rungs)) :][:rungs]
-            requests = [request(value, values[-1]) for value in values]
-            measured = [
-                Measured(value, *self._difference(coarse, requests[-1]))
-                for value, coarse in zip(values[:-gap], requests, strict=False)
-            ]
-            for index, candidate in enumerate(measured):
-                # A coarse value that agrees by chance is not believed unless the finer ones agree too.
-                if all(finer.error <= allowed for finer in measured[index:]):
-                    return candidate
-            if values[-1] == ladder[-1]:
+        self,
+        ladder: Sequence[float],
+        request: Callable[[float, float], Request],
+        at_once: int,
+        gap: int = 1,
+        scale: float = 1,
+    ) -> list[Measured]:
+        """Judges a few values at a time against the one `gap` rungs above them, until the last is good enough."""
+        measured: list[Measured] = []
+        for end in [*range(at_once, len(ladder) - gap, at_once if gap > 1 else 1), len(ladder) - gap]:
+            values, finest = ladder[max(0, end - at_once) : end], ladder[end - 1 + gap]
+            *requests, reference = (request(value, finest) for value in (*values, finest))
+            differences = scale * np.array([self._difference(coarse, reference) for coarse in requests])
+            # A coarse value that agrees by chance is not believed over a finer one that does not.
+            differences = np.maximum.accumulate(differences[::-1])[::-1]
+            measured = [Measured(value, *pair) for value, pair in zip(values, differences.tolist(), strict=True)]
+            if measured[-1].error <= _GOOD_ENOUGH * self.config.tolerance:
                 break
-        return measured[-1]
+        return measured
 
     def _difference(self, coarse: Request, fine: Request) -> tuple[float, float]:
         kernel, energy = self.config.spectrum.broadening(), self.energies()
@@ -146,19 +161,5 @@ class Pilots:
         for request in (coarse, fine):
             moments, interval = request.moments.sum(axis=1 if is_path else (0, 1)), request.problem.interval
             curves.append(kernel.density(moments, interval, energy))
-            counts.append(0 if is_path else net_count(kernel, moments, interval, energy))
-        return relative_error(*curves), float(np.max(np.abs(counts[0] - counts[1])))
-
-
-def fixed_drop(config: Config) -> float:
-    return DEFAULT_DROP if config.compute.drop is None else config.compute.drop
-
-
-def relative_error(curve: np.ndarray, reference: np.ndarray) -> float:
-    """max|ρ − ρ*| / max|ρ*|"""
-    difference = float(np.abs(curve - reference).max())
-    return difference and difference / max(float(np.abs(reference).max()), 1e-300)
-
-
-def slab_L(stack: Stack, W: float, radius: float, margin: float) -> float:
-    return rules.seed_extent(stack, W, radius) + margin
+            counts.append(np.zeros(1) if is_path else net_count(kernel, moments, interval, energy))
+        return relative_error(*curves), float(np.abs(counts[0] - counts[1]).max())

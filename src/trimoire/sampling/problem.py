@@ -1,7 +1,7 @@
 """A problem is everything but q and the seeds that determines moments."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -67,7 +67,16 @@ class Problem:
         return matrix, probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"model": {"name": self.model.name, **self.model.model_dump()}, "stack": asdict(self.stack)}
+        """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
+        return {
+            "model": {"name": self.model.name, **self.model.model_dump()},
+            "stack": {key: [float(value) for value in values] for key, values in vars(self.stack).items()},
+            "W": float(self.W),
+            "L": float(self.L),
+            "drop": float(self.drop),
+            "precision": self.precision,
+            "interval": [float(value) for value in self.interval],
+        }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Problem":

@@ -33,7 +33,7 @@ class RandomSample:
 
     @property
     def label(self) -> str:
-        return f"random {self.seed} {self.radius!r} {self.index}"
+        return f"random {self.seed} {float(self.radius)!r} {self.index}"
 
     def momentum(self, stack: Stack) -> np.ndarray:
         position, replicate = divmod(self.index, REPLICATES)

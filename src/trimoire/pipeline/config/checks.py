@@ -101,15 +101,19 @@ def _check_sampling(config: Config) -> None:
                 f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_MAP_VALUES:.0e} values: "
                 "lower ldos.points or spectrum.points."
             )
-    dos, W, L = config.wanted_dos(), config.truncation.W, config.truncation.L
-    if not dos or dos.method != "stochastic":
-        return
-    if dos.N == 1:
-        raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
-    if W and L and (needed := rules.seed_extent(config.stack.build(), W, dos.radius or 1) + MIN_MARGIN) > L:
+    if (dos := config.dos) and dos.method == "stochastic":
+        if dos.N == 1:
+            raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
+        if config.truncation.W:
+            check_margin(config, config.truncation.W)
+
+
+def check_margin(config: Config, W: float) -> None:
+    L, radius = config.truncation.L, config.dos.radius if config.dos else None
+    if L and (needed := rules.seed_extent(config.stack.build(), W, radius or 1) + MIN_MARGIN) > L:
         raise ConfigError(
             f"truncation.L is {L:g} 1/Å, which leaves no margin around the stochastic rule's seeds: some would be "
-            f"lost. Use at least {math.ceil(needed)}, or auto{', or a smaller dos.radius' if dos.radius else ''}."
+            f"lost. Use at least {math.ceil(needed)}, or auto{', or a smaller dos.radius' if radius else ''}."
         )
 
 

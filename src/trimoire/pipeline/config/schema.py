@@ -1,12 +1,13 @@
 """Every config key, with its type, range and default. The JSON schema is made from it."""
 
+import json
 import math
 import re
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, create_model
-from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
+from pydantic.json_schema import GenerateJsonSchema, GetJsonSchemaHandler, JsonSchemaValue
 
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import Stack
@@ -179,3 +180,21 @@ class Config(Section):
         study = self.convergence
         implied = self.ldos is None or study.N or (study.observable == "dos" and (study.W or study.L))
         return self.dos or (DosSection.model_validate({}) if implied else None)
+
+
+class _NumbersAsText(GenerateJsonSchema):
+    """Any number may be written with a unit or as an expression."""
+
+    def float_schema(self, schema: Any) -> JsonSchemaValue:
+        return super().float_schema(schema) | {"type": ["number", "string"]}
+
+    def int_schema(self, schema: Any) -> JsonSchemaValue:
+        return super().int_schema(schema) | {"type": ["integer", "string"]}
+
+
+def json_schema() -> str:
+    text = json.dumps(Config.model_json_schema(schema_generator=_NumbersAsText), indent=1, ensure_ascii=False)
+    # Pydantic leaves its own names on the bounds of types that have a validator.
+    for own, standard in {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}.items():
+        text = text.replace(f'"{own}":', f'"{standard}":')
+    return text

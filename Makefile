@@ -1,0 +1,34 @@
+PYTHON ?= python3
+CONFIG ?= config.yaml
+BIN := .venv/bin
+
+.PHONY: run test lint benchmark schema lock
+
+run: .venv/installed
+	$(BIN)/trimoire run "$(CONFIG)"
+
+test: .venv/installed
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/installed
+	$(BIN)/python -m pip install --quiet -c requirements.lock -r benchmarks/requirements.txt
+	$(BIN)/python benchmarks/peers.py
+
+schema: .venv/installed
+	$(BIN)/python -c "from trimoire.pipeline.config.schema import json_schema; print(json_schema())" > workflow/config.schema.json
+
+# Needs uv.
+lock:
+	uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 --extra dev --extra mpich pyproject.toml -o requirements.lock
+
+.venv/installed: requirements.lock pyproject.toml
+	@$(PYTHON) -c "import sys; sys.exit('trimoire needs Python 3.11 or later: make PYTHON=python3.12' if sys.version_info < (3, 11) else 0)"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps -e .
+	touch $@

@@ -1,0 +1,57 @@
+"""What the benchmarks share: the magic matrices, and timing that a busy machine cannot bias."""
+
+import statistics
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from trimoire.physics.basis import truncated_basis
+from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.lattice import Stack
+from trimoire.physics.models import TightBinding
+from trimoire.sampling.problem import Probe, Problem, estimate_interval
+
+MAGIC = Stack(tuple(np.radians([-1.4, 0, 2.8]).tolist()))
+SIZES = {"LDoS": (0.47422, 19.40479), "DoS": (0.4324, 73.7463)}
+Contender = Callable[[], float]  # runs once, and returns seconds for each unit of work
+
+
+def magic_problem(W: float, L: float) -> Problem:
+    return Problem(TightBinding(), MAGIC, W, L, 1e-5, "single", estimate_interval(TightBinding(), MAGIC, W))
+
+
+def peer_matrix(problem: Problem, probe: Probe) -> sparse.csr_array:
+    """The complex matrix at its best for a peer: only the reachable rows, in a banded order, in single precision."""
+    basis = truncated_basis(problem.stack, probe.momentum(problem.stack), problem.W, problem.L)
+    H = sparse_hamiltonian(problem.model, problem.stack, basis, problem.W, problem.drop).astype(np.complex64)
+    component = csgraph.connected_components(abs(H), directed=False)[1]
+    order = csgraph.reverse_cuthill_mckee(H, symmetric_mode=True)
+    order = order[np.isin(component[order], component[2 * probe.seed_sites(problem.stack, basis)])]
+    H = H[order][:, order]
+    H.sort_indices()
+    return H
+
+
+def timed(action: Callable[[], object], units: float = 1, repeats: int = 1) -> Contender:
+    def contender() -> float:
+        start = time.perf_counter()
+        for _ in range(repeats):
+            action()
+        return (time.perf_counter() - start) / (units * repeats)
+
+    return contender
+
+
+def scipy_product(H: sparse.csr_array, vectors: int = 16) -> Contender:
+    """Seconds for each vector-step, of the bare product."""
+    x = np.ones((H.shape[0], vectors), H.dtype)
+    return timed(lambda: H @ x, vectors, max(1, int(1e8 / (H.nnz * vectors))))
+
+
+def race(contenders: dict[str, Contender], rounds: int = 5) -> dict[str, float]:
+    """Medians over rounds in which every contender takes its turn, after one round to warm up."""
+    laps = [{name: contender() for name, contender in contenders.items()} for _ in range(rounds + 1)][1:]
+    return {name: statistics.median(lap[name] for lap in laps) for name in contenders}

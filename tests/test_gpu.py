@@ -1,0 +1,144 @@
+"""The CUDA source, run on the CPU through the product's host code, and compiled for real devices."""
+
+import re
+import shutil
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import EMULATED_GPU, command, difference, stack
+
+from trimoire import RunError
+from trimoire.kpm import gpu
+from trimoire.kpm.cuda import Device
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.matrix import Seeds
+from trimoire.kpm.reference import reference_moments
+from trimoire.physics.models import TightBinding
+from trimoire.pipeline.backend import choose_engine, local_backend, self_check
+from trimoire.sampling.path import Origin
+from trimoire.sampling.problem import Problem
+
+INTERVAL = Interval(-0.1, 1.9)
+PROBLEM = Problem(TightBinding(), stack(-2, 0, 3, mass=(0.02, 0, 0)), 0.15, 4, 0, "single", INTERVAL)
+
+
+@pytest.fixture
+def driver(monkeypatch):
+    if not shutil.which("g++"):
+        pytest.skip("the emulated GPU needs g++")
+    monkeypatch.syspath_prepend(EMULATED_GPU)
+    monkeypatch.setenv("EMULATED_GPUS", "2")
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    import cupy
+
+    yield cupy.state
+    del sys.modules["cupy"]
+
+
+def case(precision, vectors, by_vector=True):
+    matrix, rng = replace(PROBLEM, precision=precision).prepare(Origin(1.71, 0.013))[0], np.random.default_rng(1)
+    signs = sparse.csc_array(rng.choice([-1.0, 0, 1], (2 * matrix.rows, vectors)))
+    return matrix, Seeds(signs, rng.integers(0, 3, vectors) if by_vector else None), INTERVAL
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("single", 2e-5), ("double", 1e-12)])
+@pytest.mark.parametrize(("vectors", "by_vector"), [(6, True), (16, False), (30, True), (130, True)])
+def test_the_cuda_kernel_matches_scipy_in_either_thread_order(driver, precision, tolerance, vectors, by_vector):
+    arguments = *case(precision, vectors, by_vector), 131
+    forwards = gpu.GpuMoments(Device(), 0.9)(*arguments)
+    driver.backwards = True
+    assert np.array_equal(gpu.GpuMoments(Device(), 0.9)(*arguments), forwards)
+    assert difference(forwards, reference_moments(*arguments)) < tolerance
+
+
+def test_thread_blocks_may_each_take_many_slices(driver, monkeypatch):
+    monkeypatch.setattr(gpu, "_MAX_THREAD_BLOCKS", 3)
+    arguments = *case("double", 40), 20
+    assert difference(gpu.GpuMoments(Device(), 0.9)(*arguments), reference_moments(*arguments)) < 1e-12
+
+
+def test_the_emulator_shows_a_missing_barrier(driver, monkeypatch):
+    monkeypatch.setattr(gpu, "SOURCE", gpu.SOURCE.replace("__syncthreads();", ""))
+    with pytest.raises(RunError, match="differs from the CPU reference"):
+        self_check(choose_engine("gpu", 0.9), "single")
+
+
+def test_a_long_recurrence_takes_few_launches_and_one_download(driver):
+    gpu.GpuMoments(Device(), 0.9)(*case("single", 6), 2000)
+    assert driver.counts["downloads"] == 1 and driver.counts["launches"] < 80
+
+
+def test_vectors_in_flight_keep_to_their_share_of_memory_and_to_the_same_bits(driver):
+    arguments = *case("single", 300), 10
+    roomy = gpu.GpuMoments(Device(), 0.9)(*arguments)
+    driver.memory, driver.peak = driver.peak, 0
+    assert np.array_equal(gpu.GpuMoments(Device(), 0.5)(*arguments), roomy)
+    assert 0.3 * driver.memory < driver.peak <= 0.5 * driver.memory
+    with pytest.raises(RunError, match=r"needs .* GB"):
+        gpu.GpuMoments(Device(), 0.001)(*arguments)
+
+
+def test_each_rank_takes_its_own_gpu(driver, monkeypatch):
+    assert [choose_engine("gpu", 0.9, rank, 2).name[:10] for rank in (0, 1)] == ["emulated-0", "emulated-1"]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
+    assert choose_engine("gpu", 0.9, 1, 2).name.startswith("emulated-3")
+
+
+def test_without_a_gpu_auto_falls_back_and_gpu_fails(driver, monkeypatch):
+    assert local_backend("auto") == ("gpu", None)
+    monkeypatch.setenv("EMULATED_GPUS", "0")
+    assert local_backend("auto")[0] == "cpu" and "falls back" in local_backend("auto")[1]
+    monkeypatch.setenv("SLURM_JOB_GPUS", "0")
+    with pytest.raises(RunError, match="must run on a GPU"):
+        choose_engine(local_backend("auto")[0], 0.9)
+
+
+def test_doctor_reports_a_device_that_computes_wrongly(driver):
+    said = command("trimoire", "doctor", status=1, PYTHONPATH=EMULATED_GPU, EMULATED_FAULT="1")
+    assert re.search(r"CPU +ok.*GPU +FAILED.*differs.*MPI +ok.*Slurm", said, re.DOTALL)
+
+
+def real_cupy(script):
+    import importlib.util
+
+    if not importlib.util.find_spec("cupy"):
+        pytest.skip("CuPy is not installed; .ci/run installs it")
+    Path("script.py").write_text(script)
+    return command(sys.executable, "script.py")
+
+
+def test_the_kernel_compiles_for_a100_and_h100_with_no_spills():
+    log = real_cupy("""
+import numpy as np
+from cupy.cuda import nvrtc
+from trimoire.kpm.gpu import SOURCE, TEAMS, compile_options
+for architecture in ("sm_80", "sm_90"):
+    for dtype in ("float32", "float64"):
+        for team in TEAMS:
+            program = nvrtc.createProgram(SOURCE, "chebyshev.cu", [], [])
+            options = [*compile_options(np.dtype(dtype), team), f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+            nvrtc.compileProgram(program, options)
+            assert nvrtc.getCUBIN(program)
+            print(nvrtc.getProgramLog(program))
+""")
+    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log) == [("0",) * 3] * 48
+
+
+def test_real_cupy_has_everything_that_the_emulator_stands_in_for():
+    said = real_cupy("""
+import cupy
+from cupy import cuda
+from trimoire.pipeline.backend import local_backend
+print(local_backend("auto")[0], all(map(callable, [
+    cupy.RawModule.get_function, cupy.asarray, cupy.zeros, cupy.ndarray.get, cupy.get_default_memory_pool,
+    cuda.MemoryPool.set_limit, cuda.Device.__enter__, cuda.Stream.__enter__, cuda.Stream.begin_capture,
+    cuda.Stream.end_capture, cuda.Stream.record, cuda.Graph.launch, cuda.Event.synchronize,
+    cuda.runtime.getDeviceCount, cuda.runtime.getDeviceProperties,
+])))
+""")
+    assert re.search(r"^[cg]pu True$", said, re.MULTILINE)

@@ -1,0 +1,140 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.spatial import cKDTree
+from support import config, reference, stack
+
+import trimoire
+from trimoire.physics import rules
+from trimoire.physics.basis import truncated_basis
+from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.lattice import B_LENGTH, TAU_B, A, B, K, integer_square, rotation
+from trimoire.physics.models import Continuum, TightBinding
+from trimoire.physics.models.tight_binding import A_SHELLS, B_SHELLS, hankel_transforms, radial_hoppings
+from trimoire.sampling.operator import real_operator
+
+MODELS = pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
+
+
+@pytest.mark.parametrize("name", ["tight-binding", "continuum"])
+def test_the_matrix_has_the_reference_spectrum(name):
+    case = reference(f"matrix-{name}")
+    H, expected = trimoire.hamiltonian(case["config"], case["q"]), case["expected"]
+    energies = np.linalg.eigvalsh(H.matrix.toarray())
+    assert np.bincount(H.sites[:, 0])[1:].tolist() == expected["sites_per_layer"]
+    assert energies[[0, -1]] == pytest.approx([expected["lowest"], expected["highest"]], abs=1e-6)
+    assert sorted(sorted(energies, key=abs)[:12]) == pytest.approx(expected["twelve_nearest_zero"], abs=1e-6)
+
+
+def test_monolayer_and_interlayer_values():
+    model, short = TightBinding(), TightBinding(range=8.5)
+    bands = np.linalg.eigvalsh(model.onsite(np.array([[0, 0], B[:, 0] / 2])))
+    assert bands.ravel() == pytest.approx([-7.6865, 11.37946, -2.3709, 1.61394], abs=1e-5)
+    assert (model.dirac_energy(), model.dirac_velocity()) == pytest.approx((2.74e-3, 5.458785), abs=1e-6)
+    assert (short.dirac_energy(), short.dirac_velocity()) == pytest.approx((1.18e-3, 5.403256), abs=1e-6)
+    assert 1000 * hankel_transforms(K[:1]).ravel() == pytest.approx([124.14525, -53.17196, -10.06820], abs=1e-4)
+    untapered = TightBinding(tau=14).coupling(np.array([K, 2 * K]), 0, 0)
+    assert 1000 * untapered[:, 0, 1].real == pytest.approx([104.0088, 1.1237], abs=1e-4)
+
+
+def flake(angles, radius):
+    """Atoms (position, layer, orbital) and the real-space Hamiltonian, built with no Fourier transform."""
+    cells = integer_square(int(radius / 2)) @ A.T
+    kinds = list(itertools.product(range(3), range(2)))
+    sets = [(cells + orbital * TAU_B) @ rotation(angles[layer]).T for layer, orbital in kinds]
+    sets = [atoms[np.linalg.norm(atoms, axis=1) < radius] for atoms in sets]
+    x = np.concatenate(sets)
+    layer, orbital = np.repeat(kinds, [len(atoms) for atoms in sets], axis=0).T
+    i, j = cKDTree(x).query_pairs(10.5, output_type="ndarray").T
+    d = x[j] - x[i]
+    distance, direction = np.linalg.norm(d, axis=1), np.arctan2(d[:, 1], d[:, 0])
+
+    bond = np.array(angles)[layer] + np.pi / 6 + np.pi * orbital
+    u, w = direction - bond[i], direction + np.pi - bond[j]
+    V0, V3, V6 = radial_hoppings(distance)
+    hopping = V0 + V3 * (np.cos(3 * u) + np.cos(3 * w)) + V6 * (np.cos(6 * u) + np.cos(6 * w))
+    hopping *= abs(layer[i] - layer[j]) == 1
+    for same, shells in ((True, A_SHELLS[1:]), (False, B_SHELLS)):
+        pairs = np.flatnonzero((layer[i] == layer[j]) & ((orbital[i] == orbital[j]) == same))
+        shell = np.unique(distance[pairs].round(5), return_inverse=True)[1]
+        hopping[pairs] = np.pad(shells, (0, 99))[shell]
+    upper = sparse.csr_array((hopping, (i, j)), shape=(len(x),) * 2)
+    return x, layer, orbital, upper + upper.T + A_SHELLS[0] * sparse.eye_array(len(x))
+
+
+@pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
+def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer, source_orbital):
+    layers, q = stack(-1.6, 0.4, 3.1), np.array([1.69, 0.03])
+    x, layer, orbital, real_space = flake(layers.angles, 34)
+    basis = truncated_basis(layers, q, 0.84, 15)
+    H = sparse_hamiltonian(TightBinding(tau=14), layers, basis, 0.84, 0)
+    wave = np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital))
+    amplitude = np.zeros((len(basis), 2), complex)
+    amplitude[~basis.m.any(axis=(1, 2)) & (basis.layer == source_layer), source_orbital] = 1
+    for tolerance in (3e-6, 2e-4, 2e-4):
+        wave, amplitude = real_space @ wave, (H @ amplitude.ravel()).reshape(-1, 2)
+        central = np.flatnonzero(np.linalg.norm(x, axis=1) < 2.6)
+        summed = [
+            (amplitude[:, orbital[atom]] * np.exp(1j * basis.k @ x[atom]))[basis.layer == layer[atom]].sum()
+            for atom in central
+        ]
+        assert np.abs(summed - wave[central]).max() < tolerance
+        assert np.abs(wave[central]).max() > 30 * tolerance
+
+
+@given(
+    st.sampled_from([0.004, 0.3, 1.0, 2.5, 7.0]),
+    st.floats(0.5, 9),
+    st.sampled_from([(1, 1), (1, -1), (-1, 1)]),
+    st.floats(0.02, 0.8),
+    st.sampled_from([1, B_LENGTH, 2 * B_LENGTH, 7.0]),
+    st.floats(-0.3, 0.3),
+)
+def test_the_basis_is_what_a_walk_of_the_whole_box_finds(first, last, signs, W, L, shift):
+    layers, q = stack(1 + signs[0] * first, 1, 1 + signs[1] * last), K + np.array([shift, 0.0123])
+    box = integer_square(5)
+    m1, m3 = np.repeat(box, len(box), axis=0), np.tile(box, (len(box), 1))
+    k = q + m1 @ layers.moire(0).T + m3 @ layers.moire(2).T
+    short = np.linalg.norm(np.array([m1, -m1 - m3, m3]) @ B.T, axis=2) < L * (1 - 1e-9)
+    expected = {
+        (j, *m1[i], *m3[i])
+        for j in range(3)
+        for i in np.flatnonzero((np.linalg.norm(k - layers.dirac_point(j), axis=1) < W) & np.delete(short, j, 0).all(0))
+    }
+    basis = truncated_basis(layers, q, W, L)
+    assert {(j, *m[0], *m[2]) for j, m in zip(basis.layer, basis.m, strict=True)} == expected
+    assert len(basis) == len(expected)
+
+
+@MODELS
+@pytest.mark.parametrize("mass", [(0, 0, 0), (0.02, 0, -0.01)])
+def test_the_real_matrix_is_symmetric_and_has_the_spectrum_of_the_hermitian_one(model, mass):
+    layers = stack(-2, 0, 3, potential=(0.01, 0, 0.03), mass=mass)
+    basis = truncated_basis(layers, np.array([1.71, 0.013]), 0.25, 6)
+    H = sparse_hamiltonian(model, layers, basis, 0.25, 0).toarray()
+    real = real_operator(model, layers, basis, 0.25, 0, np.float64, np.arange(len(basis)))[0].to_scipy().toarray()
+    assert np.abs(H - H.conj().T).max() < 1e-14 and np.abs(real - real.T).max() < 1e-14
+    assert np.linalg.eigvalsh(real) == pytest.approx(np.repeat(np.linalg.eigvalsh(H), 2 if any(mass) else 1), abs=1e-12)
+
+
+def test_the_hoppings_keep_c3_and_time_reversal():
+    model, xi = TightBinding(), np.random.default_rng(0).normal(size=(50, 2)) * 3
+    for blocks in (model.onsite, lambda p: model.coupling(p, 0.02, -0.03)):
+        assert np.abs(blocks(xi @ rotation(2 * np.pi / 3).T) - blocks(xi)).max() < 1e-13
+        assert np.abs(blocks(-xi) - blocks(xi).conj()).max() < 1e-13
+
+
+def test_drop_leaves_out_only_smaller_couplings():
+    full, dropped = (trimoire.hamiltonian(config(compute={"drop": drop}), "K2").matrix for drop in (0, 1e-4))
+    assert dropped.nnz < 0.8 * full.nnz
+    assert 0 < abs(full - dropped).max() < 1e-4
+
+
+def test_the_rules_give_the_papers_numbers():
+    assert rules.paper_W(stack(-1.4, 0, 2.8)) == pytest.approx(0.4748, abs=1e-4)
+    assert rules.paper_W(stack(-(3**0.5) / 2, 0, 0.5**0.5)) == pytest.approx(0.3777, abs=1e-4)
+    assert rules.paper_L(stack(-1.4, 0, 2.8), 0.47422) == pytest.approx(19.40479, rel=2e-4)

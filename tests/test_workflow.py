@@ -1,0 +1,150 @@
+"""The real command, with Snakemake, real processes and real MPI ranks."""
+
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import (
+    LAPTOP,
+    ROOT,
+    batch_times,
+    command,
+    config,
+    dataset,
+    difference,
+    reference,
+    run_in_process,
+    wait_for,
+    write_config,
+)
+
+import trimoire
+from trimoire.pipeline.config import load_run
+from trimoire.pipeline.planner import plan_round, save_round
+from trimoire.pipeline.store import Folder
+
+pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
+SNAKEMAKE = "snakemake", "--snakefile", str(ROOT / "Snakefile")
+SLOW = config(truncation={"W": 0.3, "L": 14}, spectrum={"resolution": 0.004, "points": 201}, dos={"N": 6})
+
+
+def planned_batch(document):
+    round_ = plan_round(load_run(document), LAPTOP)
+    save_round(Folder(Path("results")), round_)
+    return round_.jobs[0].batch.name
+
+
+def worker(name, ranks):
+    return [sys.executable, "-m", "mpi4py", "-m", "trimoire", "step", "batch", "results", name, "--ranks", str(ranks)]
+
+
+def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
+    case = reference("dos-tight-binding")
+    write_config({"output": "leak", "stack": {"angles": [1, 0, 2], "mass": [0.1, 0, 0]}})
+    snakemake = *SNAKEMAKE, "--configfile", write_config(config(case["config"], compute={"batches": 3}), "case.yaml")
+    assert re.search(r"^batch +3$", command(*snakemake, "-n"), re.MULTILINE) and not Path("results").exists()
+    assert command(*snakemake, "--cores", "all").count("falls back to the CPU") == 1
+    for name, expected in case["expected"].items():
+        assert difference(dataset("results/dos.h5", name), expected) < case["tolerance"]
+    assert {"dos.png", "dos.pdf", "convergence-N.png", "geometry-atoms.png"} <= set(os.listdir("results/figures"))
+    assert "Nothing to be done" in command(*snakemake, "--cores", "all")
+
+    before, curve = batch_times(), dataset("results/dos.h5", "dos")
+    Path("results/batches", lost := min(before)).unlink()
+    Path("results/figures/dos.png").unlink()
+    command("trimoire", "run", "case.yaml")
+    assert {name for name, time in batch_times().items() if before.get(name) != time} == {lost}
+    assert np.array_equal(dataset("results/dos.h5", "dos"), curve) and Path("results/figures/dos.png").exists()
+
+
+def test_mpi_ranks_a_sweep_and_a_hostile_folder_name():
+    output = "é $(touch pwned) '\"{name}; <script>alert(1)<b>"
+    document = config(output=output, dos={"N": 1}, ldos={"path": ["K1", "K2"], "points": 1}, compute={"ranks": 3, "batches": 2})
+    potentials = {"stack.potential": [[0, 0, 0], [0.02, 0, -0.02]]}
+    command("trimoire", "run", write_config(config(document, sweep=potentials)))
+    assert np.array_equal(dataset(f"{output}/stack.potential=0,0,0/dos.h5", "dos"), trimoire.dos(document).dos)
+    assert "rank 2:" in Path(output, "logs", min(batch_times(output))).with_suffix(".log").read_text()
+    assert sorted(os.listdir()) == sorted([".snakemake", "config.yaml", output])
+    page = Path(output, "report.html").read_text()
+    assert "&lt;script&gt;" in page and "<script" not in page and not re.search(r'(src|href)="(?!data:)', page)
+    assert {"field-map.png", "sweep-ldos.png"} <= set(os.listdir(f"{output}/figures"))
+
+
+def test_more_ranks_than_tasks_and_a_launcher_that_does_not_match():
+    name = planned_batch(config(dos={"N": 1}, compute={"batches": 1}))
+    assert "launcher does not match" in command(*worker(name, 3), status=1)
+    assert "rank 2: 0 tasks" in command("mpiexec", "-n", "3", *worker(name, 3))
+    assert run_in_process(config(dos={"N": 1})) == []
+
+
+def test_one_rank_needs_no_mpi_library():
+    name = planned_batch(config(compute={"batches": 1}))
+    step = "trimoire", "step", "batch", "results", name
+    assert "needs an MPI library" in command(*step, "--ranks", "2", status=1, MPI4PY_LIBMPI="absent.so")
+    command(*step, MPI4PY_LIBMPI="absent.so")
+    assert run_in_process(config()) == []
+
+
+def test_one_ranks_failure_ends_the_job_and_status_tells_why():
+    document = config(SLOW, spectrum={"resolution": 0.0001, "points": 4001}, compute={"batches": 1})
+    rank = ["-n", "1", *worker(planned_batch(document), 2)]
+    done = subprocess.run(["mpiexec", *rank, ":", *rank, "--backend", "gpu"], timeout=120, capture_output=True)
+    assert done.returncode != 0 and batch_times() == {}
+    said = command("trimoire", "status", write_config(document))
+    assert "1 failed" in said and "must run on a GPU" in said and "rerun: trimoire run config.yaml results/batches/" in said
+
+
+def test_a_killed_run_resumes_and_two_runs_are_kept_apart():
+    write_config(config(SLOW, compute={"batches": 1}))
+    first = subprocess.Popen(["trimoire", "run", "config.yaml"], start_new_session=True, stderr=subprocess.DEVNULL)
+    try:
+        wait_for(lambda: len(list(Path("results/.work/finished-tasks").glob("*.npz"))) >= 2)
+        os.killpg(first.pid, signal.SIGSTOP)
+        assert "1 running" in command("trimoire", "status", "config.yaml")
+        assert "Another run is using" in command("trimoire", "run", "config.yaml", status=1)
+    finally:
+        os.killpg(first.pid, signal.SIGKILL)
+        first.wait()
+    assert "killed without notice" in command("trimoire", "status", "config.yaml")
+    command("trimoire", "run", "config.yaml")
+    log = Path("results/logs", min(batch_times())).with_suffix(".log").read_text()
+    assert int(re.search(r"(\d+) were saved earlier", log)[1]) >= 2
+    assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)
+
+    victim = Path("results/batches", min(batch_times()))
+    victim.write_bytes(victim.read_bytes()[:2000])
+    assert victim.name in command("trimoire", "run", "config.yaml", status=1)
+    command(*shlex.split(re.search(r"rerun: (.*)", command("trimoire", "status", "config.yaml"))[1]))
+    assert "1 done, 0 running, 0 failed" in command("trimoire", "status", "config.yaml")
+
+
+@pytest.mark.parametrize("words", [("trimoire", "run"), ("trimoire", "plan"), (*SNAKEMAKE, "-c1", "--configfile")])
+def test_a_bad_config_exits_with_2_before_any_work(words):
+    said = command(*words, write_config(config(truncation={"W": 0.9})), status=2)
+    assert "truncation.W is 0.9" in said and "Traceback" not in said and not Path("results").exists()
+
+
+def test_plan_computes_nothing_and_labels_a_guess():
+    known = command("trimoire", "plan", write_config(config()))
+    assert all(word in known for word in ("orbitals", "memory", "tasks", "batches", "time", "meV", "connected"))
+    assert "guess" not in known and "guess" in command("trimoire", "plan", write_config(config(truncation=None)))
+    assert not Path("results").exists()
+
+
+def test_the_unedited_slurm_profile_dry_runs_and_asks_for_gpus_unless_told_otherwise():
+    dry_run = *SNAKEMAKE, "--profile", str(ROOT / "slurm"), "-n"
+    write_config(config(compute={"backend": "auto"}))
+    assert re.search(r"resources:.*\bgpu=1", said := command(*dry_run)) and "mpi=srun" not in said
+    write_config(config(compute={"ranks": 2}))
+    assert re.search(r"resources:.*mpi=srun --mpi=pmi2", said := command(*dry_run)) and not re.search(r"\bgpu=\d", said)
+
+
+def test_help_loads_no_numerical_library():
+    said = command(sys.executable, "-X", "importtime", "-m", "trimoire", "--help")
+    assert "doctor" in said and "numpy" not in said and "snakemake" not in said
