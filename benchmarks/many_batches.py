@@ -23,6 +23,8 @@ if __name__ == "__main__":
         profile = str(bundled.ROOT / "slurm")
         for words in (["plan", "config.yaml", "--slurm"], ["run", "config.yaml", "-n", "--profile", profile]):
             start = time.perf_counter()
-            done = subprocess.run([sys.executable, "-m", "trimoire", *words], cwd=folder, capture_output=True, text=True)
+            done = subprocess.run(
+                [sys.executable, "-m", "trimoire", *words], cwd=folder, capture_output=True, text=True
+            )
             assert re.search(r"^batch(es:)? +10000", done.stdout + done.stderr, re.MULTILINE), done.stderr[-2000:]
             print(f"trimoire {' '.join(words[:3])}: {time.perf_counter() - start:.0f} s")

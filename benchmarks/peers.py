@@ -85,7 +85,9 @@ def compare(name: str) -> None:
     for peer in ("SciPy complex", "MKL complex", "pybinding complex", "MKL real"):
         if best := min((key for key in seconds if key.startswith(peer)), key=seconds.__getitem__, default=None):
             print(f"  {peer:22} {seconds[best] * 1e6:8.1f} µs, {seconds[best] / ours:5.1f} times ours ({best})")
-    print(f"  limits: {1e-9 / seconds['flop']:.1f} GFLOP/s, {1e-9 / seconds['byte']:.1f} GB/s; we reach {roof / ours:.0%}")
+    print(
+        f"  limits: {1e-9 / seconds['flop']:.1f} GFLOP/s, {1e-9 / seconds['byte']:.1f} GB/s; we reach {roof / ours:.0%}"
+    )
     print(f"  two cores against one: {ours / seconds['two cores']:.2f}")
     in_steps = seconds["assembly"] / (16 * seconds["SciPy complex 16"])
     print(f"  assembly: {seconds['assembly']:.2f} s, as long as {in_steps:.1f} SciPy steps of 16 vectors", flush=True)
@@ -108,7 +110,8 @@ def scaling() -> None:
         "'truncation': {'W': 0.4324, 'L': 73.7463}, 'spectrum': {'order': 20}});"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
-    print(f"A process with the larger matrix peaks at {int(subprocess.check_output([sys.executable, '-c', script])) / 1e6:.2f} GB")
+    kilobytes = int(subprocess.check_output([sys.executable, "-c", script]))
+    print(f"A process with the larger matrix peaks at {kilobytes / 1e6:.2f} GB")
 
 
 if __name__ == "__main__":

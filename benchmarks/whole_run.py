@@ -38,7 +38,9 @@ def task_seconds(task: Task) -> float:
     """Scaled up from 32 of its vectors and 200 of its steps."""
     matrix, seeds = task.problem.prepare(task.probe)
     some = Seeds(seeds.vectors[:, :32], seeds.part[:32])
-    runs = {order: timed(lambda order=order: cpu_moments(matrix, some, task.problem.interval, order)) for order in (2, 402)}
+    runs = {
+        order: timed(lambda order=order: cpu_moments(matrix, some, task.problem.interval, order)) for order in (2, 402)
+    }
     seconds = race(runs, 1)
     return (seconds[402] - seconds[2]) / (200 * some.count) * seeds.count * steps_for(task.order)
 

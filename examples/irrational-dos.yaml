@@ -1,4 +1,4 @@
-# The paper's irrational DoS curve, to 1%. Its P = 4000 at W = 0.1743 is a resolution of 1.1 meV.
+# The paper's irrational DoS curve, to 1%. On the paper's interval, its P = 4000 is about 1.5 meV.
 output: results/irrational-dos
 stack: {angles: [-sqrt(3)/2, 0, sqrt(2)/2]}
-spectrum: {resolution: 0.0011}
+spectrum: {resolution: 0.0015}

@@ -37,7 +37,9 @@ PartitionName=gpu Nodes={host} Default=YES MaxTime=INFINITE State=UP
 
 
 def why_not():
-    if missing := [tool for tool in ("slurmctld", "slurmd", "munged", "ip", "unshare", "g++") if not shutil.which(tool)]:
+    if missing := [
+        tool for tool in ("slurmctld", "slurmd", "munged", "ip", "unshare", "g++") if not shutil.which(tool)
+    ]:
         return f"a test cluster needs {', '.join(missing)}; .ci/run installs them"
     if os.geteuid() or subprocess.run(["unshare", "-n", "true"]).returncode:
         return "a test cluster needs root, for its network namespace and device files"

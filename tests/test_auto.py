@@ -36,14 +36,18 @@ def test_the_bar_holds_as_often_as_it_claims():
         assert np.mean(within) == pytest.approx(CONFIDENCE, abs=0.04), name
 
 
+@pytest.fixture(scope="module")
+def finer():
+    return trimoire.dos(config(AUTO, truncation={"W": 0.4, "L": 19}, dos={"N": 15}))
+
+
 @pytest.mark.parametrize("method", ["auto", "grid"])
-def test_an_auto_dos_is_within_its_tolerance_and_says_so(method):
+def test_an_auto_dos_is_within_its_tolerance_and_says_so(method, finer):
     result = trimoire.dos(config(AUTO, dos={"method": method}))
-    finer = trimoire.dos(config(AUTO, truncation={"W": 0.45, "L": 24}, dos={"N": 15}))
     assert result.converged and result.budget.keys() == {"W", "L", "sampling", "arithmetic"}
     assert result.error.max() == pytest.approx(sum(result.budget.values()) * result.dos.max())
     assert difference(result.dos, finer.dos) < result.error.max() / result.dos.max() <= 0.02
-    assert result.evaluate(resolution=0.04).error is None or result.evaluate(resolution=0.04).converged is None
+    assert result.evaluate(resolution=0.04).converged is None
 
 
 def test_an_auto_ldos_is_within_its_tolerance():

@@ -173,7 +173,9 @@ def test_a_sweep_takes_ranges_and_leaves_out_a_bad_point():
 
 
 @pytest.mark.parametrize(
-    "path", [ROOT / "config.yaml", ROOT / "workflow/template.yaml", *sorted(ROOT.glob("examples/*.yaml"))], ids=lambda p: p.stem
+    "path",
+    [ROOT / "config.yaml", ROOT / "workflow/template.yaml", *sorted(ROOT.glob("examples/*.yaml"))],
+    ids=lambda p: p.stem,
 )
 def test_shipped_configs_load(path):
     assert not any(point.refusal for point in load_run(read_document(path)).points)

@@ -121,12 +121,16 @@ for architecture in ("sm_80", "sm_90"):
     for dtype in ("float32", "float64"):
         for team in TEAMS:
             program = nvrtc.createProgram(SOURCE, "chebyshev.cu", [], [])
-            options = [*compile_options(np.dtype(dtype), team), f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+            options = [f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+            options += compile_options(np.dtype(dtype), team)
             nvrtc.compileProgram(program, options)
             assert nvrtc.getCUBIN(program)
             print(nvrtc.getProgramLog(program))
 """)
-    assert re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log) == [("0",) * 3] * 48
+    assert (
+        re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
+        == [("0",) * 3] * 48
+    )
 
 
 def test_real_cupy_has_everything_that_the_emulator_stands_in_for():

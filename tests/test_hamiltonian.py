@@ -68,10 +68,10 @@ def flake(angles, radius):
 
 @pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
 def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer, source_orbital):
-    layers, q = stack(-1.6, 0.4, 3.1), np.array([1.69, 0.03])
+    layers, q = stack(-1.2, 0.4, 2.2), np.array([1.69, 0.03])
     x, layer, orbital, real_space = flake(layers.angles, 34)
-    basis = truncated_basis(layers, q, 0.84, 15)
-    H = sparse_hamiltonian(TightBinding(tau=14), layers, basis, 0.84, 0)
+    basis = truncated_basis(layers, q, 0.7, 15.5)
+    H = sparse_hamiltonian(TightBinding(tau=18), layers, basis, 0.7, 0)
     wave = np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital))
     amplitude = np.zeros((len(basis), 2), complex)
     amplitude[~basis.m.any(axis=(1, 2)) & (basis.layer == source_layer), source_orbital] = 1

@@ -64,7 +64,9 @@ def test_the_high_order_kernel_converges_at_its_order(poles):
     nodes, unit, energy = np.pi * (np.arange(4000) + 0.5) / 4000, Interval(0, 1), np.linspace(-0.2, 0.2, 41)
     moments = np.cos(np.outer(np.arange(200), nodes)) @ (smooth(np.cos(nodes)) * np.sin(nodes)) * np.pi / 4000
     errors = [
-        difference(Kernel("high-order", width, poles=poles).density(np.pad(moments, (0, 4000)), unit, energy), smooth(energy))
+        difference(
+            Kernel("high-order", width, poles=poles).density(np.pad(moments, (0, 4000)), unit, energy), smooth(energy)
+        )
         for width in (0.01, 0.005)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(poles, abs=0.15)

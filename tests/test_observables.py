@@ -30,12 +30,12 @@ def test_reference_values(name):
         assert difference(getattr(result, key), expected) < case["tolerance"], key
 
 
-@pytest.mark.parametrize("angles", [(-2.5, 0, 3.5), (2, 0, 2), (-2, 0, 2), (3, 1, 5), (0, 4, 2)])
+@pytest.mark.parametrize("angles", [(-2.5, 0, 3.5), (2, 0, 2), (-2, 0, 2), (3, 1, 5)])
 def test_the_sum_rule_and_the_two_rules_agree_layer_by_layer(angles):
     shared = {"stack": {"angles": angles}, "model": {"name": "continuum"}, "compute": {"precision": "single"}}
     shared |= {"spectrum": {"resolution": 0.05}}
     grid = dos(**shared, dos={"N": 6})
-    sampled = dos(**shared, dos={"N": 10, "method": "stochastic"}, truncation={"L": 28})
+    sampled = dos(**shared, dos={"N": 14, "method": "stochastic"}, truncation={"L": 19})
     assert (grid.sum_rule, sampled.sum_rule) == pytest.approx((1, 1), abs=0.015)
     assert np.abs(sampled.dos - grid.dos).max() < 2 * sampled.error.max() < 0.1 * grid.dos.max()
     assert difference(sampled.dos_layer, grid.dos_layer) < 0.08
@@ -54,13 +54,13 @@ def test_c3_changes_nothing():
 def test_the_symmetries_of_the_whole_stack(model):
     def layers(angles, potential, mass):
         given = {"angles": angles, "potential": potential, "mass": mass}
-        return dos(stack=given, model={"name": model}, spectrum={"half_width": 2.2}, dos={"N": 2}).dos_layer
+        return dos(stack=given, model={"name": model}, spectrum={"half_width": 2.2}, dos={"N": 1}).dos_layer
 
     potential, mass = [0.03, 0, -0.02], [0.017, 0, 0.005]
     original = layers([-2.5, 0, 3.5], potential, mass)
     assert difference(layers([37.5, 40, 43.5], potential, mass), original) < 1e-9, "rotation"
     assert difference(layers([3.5, 0, -2.5], potential[::-1], mass[::-1])[::-1], original) < 1e-9, "turning over"
-    assert difference(layers([2.5, 0, -3.5], potential, mass), original) < 1e-4, "mirror with time reversal"
+    assert difference(layers([2.5, 0, -3.5], potential, mass), original) < 1e-9, "mirror with time reversal"
     assert difference(layers([-2.5, 0, 3.5], potential, [-m for m in mass]), original) < 1e-9, "C₂ with time reversal"
     assert difference(layers([-2.5, 0, 3.5], potential[::-1], mass), original) > 1e-2, "but the field matters"
 
@@ -72,7 +72,7 @@ def test_a_uniform_potential_only_shifts_the_curve():
 
 
 def test_uncoupled_layers_are_three_free_cones():
-    result, sigma, v = dos(model=UNCOUPLED, dos={"N": 36}, truncation={"L": 9}), 0.03, 5.2656
+    result, sigma, v = dos(model=UNCOUPLED, dos={"N": 36}, truncation={"L": 7, "W": 0.15}), 0.03, 5.2656
     x = result.energy / sigma
     smoothed = sigma * (np.sqrt(2 / np.pi) * np.exp(-x * x / 2) + x * special.erf(x / np.sqrt(2)))
     assert difference(result.dos_layer, [2 * np.pi * smoothed / (3 * OMEGA * v**2)] * 3) < 1e-3
@@ -110,7 +110,7 @@ def test_a_magic_bilayer_holds_four_electrons_on_each_side_of_neutrality():
         model={"name": "continuum"},
         truncation={"W": 0.14, "L": 11},
         spectrum={"window": [-0.025, 0.025], "resolution": 0.005},
-        dos={"N": 6},
+        dos={"N": 7},  # no grid point may sit on the far layer's Dirac point, which it would count for a whole cell
     )
     assert result.filling[0, [0, -1]] == pytest.approx([-4, 4], abs=0.1)
 

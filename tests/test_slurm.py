@@ -55,7 +55,9 @@ def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_r
     Path("results/dos.h5").unlink()
     command(*snakemake)
 
-    command("trimoire", "run", write_config(config(document, output="calm")), PYTHONPATH=EMULATED_GPU, EMULATED_GPUS="1")
+    command(
+        "trimoire", "run", write_config(config(document, output="calm")), PYTHONPATH=EMULATED_GPU, EMULATED_GPUS="1"
+    )
     assert np.array_equal(dataset("calm/dos.h5", "dos_layer"), after_cancel)
     assert np.array_equal(dataset("results/dos.h5", "dos_layer"), after_cancel)
     assert 0 < difference(after_cancel, trimoire.dos(config(document, compute={"backend": "cpu"})).dos_layer) < 1e-4

@@ -56,7 +56,9 @@ def test_nothing_is_computed_twice():
     assert run_in_process(config(spectrum={"window": [-0.1, 0.3]})) == []
     assert run_in_process(config(spectrum={"kernel": "gaussian", "resolution": 0.05})) == []
     assert run_in_process(config(dos={"N": 2}, convergence={"N": [1, 2], "order": [20, 40]})) == []
-    assert len(run_in_process(config(dos={"N": 8}))) == len(store_in_process(config(output="fresh", dos={"N": 8}))) - len(first)
+    assert len(run_in_process(config(dos={"N": 8}))) == len(
+        store_in_process(config(output="fresh", dos={"N": 8}))
+    ) - len(first)
     assert len(run_in_process(config(spectrum={"kernel": "gaussian"}))) == len(first), "this needs more moments"
 
 
@@ -104,7 +106,7 @@ def test_a_disk_that_takes_no_more_damages_nothing():
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (9000, limits[1]))
     try:
-        with pytest.raises(RunError, match="could not be written.*Free some space"):
+        with pytest.raises(RunError, match=r"could not be written.*Free some space"):
             run_in_process(config(dos={"N": 8}))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
@@ -115,7 +117,7 @@ def test_a_disk_that_takes_no_more_damages_nothing():
 
 @pytest.mark.parametrize("spectrum", [{"half_width": 0.5}, {"half_width": 1.42, "resolution": None, "order": 10}])
 def test_a_narrow_interval_of_the_users_fails_with_an_explanation(spectrum):
-    with pytest.raises(RunError, match="spectrum.half_width.*too narrow"):
+    with pytest.raises(RunError, match=r"spectrum.half_width.*too narrow"):
         run_in_process(config(spectrum=spectrum))
 
 
@@ -166,16 +168,16 @@ def test_a_later_format_is_refused():
 
 def test_the_reductions_memory_does_not_grow_with_the_batches():
     peaks = []
-    for batches in (1, 100):
-        document = config(output=f"in-{batches}", dos={"N": 13}, truncation={"L": 3}, compute={"batches": batches})
+    for N in (4, 13):
+        document = config(output=f"N{N}", dos={"N": N}, truncation={"L": 3}, compute={"batches": 1000})
         document["spectrum"] = {"order": 3000, "points": 3}
         run_in_process(document)
         tracemalloc.start()
         reduce_run(load_run(document))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    all_moments = 114 * 3 * 3000 * 8
-    assert peaks[1] < 1.2 * peaks[0] < all_moments / 2
+    added_moments = (len(batch_times("N13")) - len(batch_times("N4"))) * 3 * 3000 * 8
+    assert peaks[1] - peaks[0] < added_moments / 20
 
 
 def test_cluster_batches_are_cut_to_the_wall_time_and_must_fit_the_gpu():
@@ -191,7 +193,11 @@ def test_cluster_batches_are_cut_to_the_wall_time_and_must_fit_the_gpu():
 
 def test_the_W_and_L_errors_fall_exponentially():
     study = {"W": [0.16, 0.22, 0.28, 0.34, 0.5], "L": [4, 7, 10, 13, 24], "order": [300, 600]}
-    shared = {"stack": {"angles": [-1.8, 0, 2.8]}, "truncation": {"W": 0.25, "L": 10}, "compute": {"precision": "double"}}
+    shared = {
+        "stack": {"angles": [-1.8, 0, 2.8]},
+        "truncation": {"W": 0.25, "L": 10},
+        "compute": {"precision": "double"},
+    }
     run_in_process(config(dos=None, ldos={"path": ["K1"]}, convergence=study, **shared))
     for parameter in "WL":
         rows = [row for row in table(f"results/convergence/{parameter}.csv") if row["order"] == "300"][:-1]
@@ -202,9 +208,10 @@ def test_the_W_and_L_errors_fall_exponentially():
 
 def test_a_sweep_computes_equal_stacks_once_and_survives_a_bad_point():
     angles = [[-2.5, 0, 3.5], [3.5, 0, -2.5], [12.5, 10, 6.5], [0, 0, 1]]
-    assert len(run_in_process(config(sweep={"stack.angles": angles}))) == len(store_in_process(config(output="one")))
+    base = config(dos={"N": 1})  # at q = K₂ the L cut keeps every symmetry exactly
+    assert len(run_in_process(config(base, sweep={"stack.angles": angles}))) == 2
     rows = table("results/sweep.csv")
     assert ["zero twist" in row["left_out"] for row in rows] == [False, False, False, True]
     for row, given_angles in zip(rows[:3], angles, strict=False):
-        alone = trimoire.dos(config(stack={"angles": given_angles}))
-        assert difference(dataset(f"results/{row['folder']}/dos.h5", "dos_layer"), alone.dos_layer) < 5e-3
+        alone = trimoire.dos(config(base, stack={"angles": given_angles}))
+        assert difference(dataset(f"results/{row['folder']}/dos.h5", "dos_layer"), alone.dos_layer) < 1e-5

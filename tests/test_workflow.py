@@ -65,7 +65,9 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
 
 def test_mpi_ranks_a_sweep_and_a_hostile_folder_name():
     output = "é $(touch pwned) '\"{name}; <script>alert(1)<b>"
-    document = config(output=output, dos={"N": 1}, ldos={"path": ["K1", "K2"], "points": 1}, compute={"ranks": 3, "batches": 2})
+    document = config(
+        output=output, dos={"N": 1}, ldos={"path": ["K1", "K2"], "points": 1}, compute={"ranks": 3, "batches": 2}
+    )
     potentials = {"stack.potential": [[0, 0, 0], [0.02, 0, -0.02]]}
     command("trimoire", "run", write_config(config(document, sweep=potentials)))
     assert np.array_equal(dataset(f"{output}/stack.potential=0,0,0/dos.h5", "dos"), trimoire.dos(document).dos)
@@ -97,7 +99,11 @@ def test_one_ranks_failure_ends_the_job_and_status_tells_why():
     done = subprocess.run(["mpiexec", *rank, ":", *rank, "--backend", "gpu"], timeout=120, capture_output=True)
     assert done.returncode != 0 and batch_times() == {}
     said = command("trimoire", "status", write_config(document))
-    assert "1 failed" in said and "must run on a GPU" in said and "rerun: trimoire run config.yaml results/batches/" in said
+    assert (
+        "1 failed" in said
+        and "must run on a GPU" in said
+        and "rerun: trimoire run config.yaml results/batches/" in said
+    )
 
 
 def test_a_killed_run_resumes_and_two_runs_are_kept_apart():

@@ -120,7 +120,7 @@ def _document(config: Source) -> dict[str, Any]:
 
 
 def _checked(config: Source, observable: str) -> Config:
-    document = {observable: {}} | _document(config)
+    document: dict[str, Any] = {observable: {}} | _document(config)
     if document.get("sweep"):
         raise ConfigError(
             "sweep makes many results, and this function returns one. Loop over configs, or use `trimoire run`."

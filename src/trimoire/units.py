@@ -74,7 +74,7 @@ def _read_text(text: str, units: dict[str, float]) -> float:
 def read_number(value: Any, units: dict[str, float]) -> float:
     if isinstance(value, str):
         value = _read_text(value, units)
-    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+    if isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", False):
         raise ValueError("is not a number. Give one number")
     if not abs(value) < 1e300:
         raise ValueError("is not finite. Give an ordinary number")

@@ -16,7 +16,7 @@ struct alignas(16) Quad {
     REAL a, b, c, d;
 };
 
-extern "C" __global__ void __launch_bounds__(THREADS) chebyshev_step(
+extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
     const long long* __restrict__ slice_start, const int* __restrict__ column, const Quad* __restrict__ blocks,
     const signed char* __restrict__ row_part, const signed char* __restrict__ vector_part,
     const Quad* __restrict__ x, Quad* __restrict__ y, double* __restrict__ partial,

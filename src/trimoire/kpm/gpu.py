@@ -80,7 +80,7 @@ class GpuMoments:
             if (tiles := int((self._budget - fixed) // per_tile)) >= 1:
                 return layout, sliced, min(tiles, _MAX_TILES)
         raise RunError(
-            f"A matrix of {2 * matrix.rows:,} orbitals needs {(fixed + per_tile) / 1e9:.3g} GB, and {self._device.name} "
+            f"A matrix of {2 * matrix.rows:,} orbitals needs {(fixed + per_tile) / 1e9:.3g} GB, and the GPU "
             f"may give {self._budget / 1e9:.3g} GB. Lower truncation.W or truncation.L, or raise compute.gpu_share."
         )
 

@@ -108,17 +108,17 @@ def rational_kernel(m: int) -> tuple[np.ndarray, np.ndarray]:
     return poles, np.linalg.solve(np.vander(poles, increasing=True).T, np.eye(m)[0])
 
 
-def _jackson_piece(damped: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
+def _jackson_piece(weights: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
     x = (energy - interval.centre) / interval.half_width
     angle = np.arccos(np.clip(x, -1, 1))
-    order = damped.shape[1]
+    order = weights.shape[1]
     # exp(inθ) as a product of a coarse and a fine table: far fewer sines than one for each n.
     coarse, fine = (np.exp(1j * np.outer(n, angle)) for n in (np.arange(0, order, 64), np.arange(64)))
     waves = (coarse[:, None] * fine).reshape(-1, len(energy))[:order]
     if cumulative:
         return (
-            damped[:, :1] * (math.pi - angle) - damped[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()
+            weights[:, :1] * (math.pi - angle) - weights[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()
         ) / math.pi
     weight = np.zeros_like(x)  # there are no states outside the interval
     np.divide(1, math.pi * interval.half_width * np.sin(angle), out=weight, where=np.abs(x) < 1)
-    return damped @ waves.real.copy() * weight
+    return weights @ waves.real.copy() * weight

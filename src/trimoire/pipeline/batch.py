@@ -24,8 +24,8 @@ def probe_from_label(label: str) -> Probe:
     match label.split():
         case ["grid", *numbers]:
             return GridPoint(*map(int, numbers))
-        case ["random", seed, radius, index]:
-            return RandomSample(int(seed), float(radius), int(index))
+        case ["random", seed, radius, index, vectors]:
+            return RandomSample(int(seed), float(radius), int(index), int(vectors))
         case ["origin", qx, qy]:
             return Origin(float(qx), float(qy))
     raise ValueError(f"unknown task {label!r}")

@@ -69,5 +69,5 @@ def _outcome(task: Task, engine: Engine, device: AbstractContextManager) -> Outc
 def _too_narrow(interval: Interval, safe: Interval) -> RunError:
     return RunError(
         f"spectrum.half_width is {interval.half_width:g} eV, an interval too narrow for the spectrum, which runs from "
-        f"about {safe.lowest:.2f} to {safe.highest:.2f} eV. The Chebyshev series would diverge. Use auto, or a wider one."
+        f"about {safe.lowest:.2f} to {safe.highest:.2f} eV. The series would diverge. Use auto, or a wider one."
     )

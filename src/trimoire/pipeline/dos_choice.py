@@ -17,10 +17,10 @@ from trimoire.pipeline.ledger import Cut, Ledger, Request
 from trimoire.pipeline.pilots import Measured, Pilots, likely_W, together
 from trimoire.pipeline.results import sampling_bar
 from trimoire.sampling.grid import GridRule
-from trimoire.sampling.seed_radius import LIKELY_MARGIN, best_radius, pilot_radius, radius_within
-from trimoire.sampling.stochastic import MIN_MARGIN, REPLICATES, StochasticRule
+from trimoire.sampling.seed_radius import LIKELY_MARGIN, best_seeds, pilot_radius, radius_within
+from trimoire.sampling.stochastic import MIN_MARGIN, StochasticRule
 
-_SAMPLES_EACH = sorted({round(2 ** (quarter / 4)) for quarter in range(4, 53)})  # for each replicate
+_SAMPLES = sorted({12 * round(2 ** (quarter / 4)) for quarter in range(4, 53)})  # 24, 36, 48, 60, …
 _GRID_SIZES = sorted(base * 2**power for base in (3, 4) for power in range(8))  # 3, 4, 6, 8, 12, …
 
 
@@ -55,7 +55,7 @@ class DosChooser:
             cut = likely_cut(self.config, lambda W: self._grid_extent(W) + LIKELY_MARGIN)
             return self._grid(cut, self.N or self._likely_N())
         cut = likely_cut(self.config, lambda W: self._seed_extent(W) + LIKELY_MARGIN)
-        samples = min(100_000, max(24, round(120 * (0.01 / self.config.tolerance) ** 1.8)))
+        samples = min(100_000, max(24, round(1000 / self._best_seeds()[1] * (0.01 / self.config.tolerance) ** 1.8)))
         return self._samples(cut, self.N**2 if self.N else samples)
 
     def _needs_grid(self, W: float) -> bool:
@@ -69,7 +69,10 @@ class DosChooser:
         """It does not depend on the tolerance, so that a tighter one can add to the same samples."""
         if self.L and not self.dos.radius:
             return radius_within(self.stack, W, self.L)
-        return self.dos.radius or best_radius(self.stack, likely_W(self.config), self.pilots.sigma)
+        return self.dos.radius or self._best_seeds()[0]
+
+    def _best_seeds(self) -> tuple[float, int]:
+        return best_seeds(self.stack, likely_W(self.config), self.pilots.sigma)
 
     def _seed_extent(self, W: float) -> float:
         return rules.seed_extent(self.stack, W, self._radius(W))
@@ -83,7 +86,7 @@ class DosChooser:
         small = min(radius, max(8.0, round(radius / 4)))
         base = rules.seed_extent(self.stack, likely_W(self.config), small)
         given = self.L and round(self.L - self._seed_extent(W), 2)
-        return self.pilots.try_margins(StochasticRule(REPLICATES, small, self.dos.seed), base, given, small / radius)
+        return self.pilots.try_margins(StochasticRule(12, small, self.dos.seed), base, given, small / radius)
 
     def _grid_margins(self) -> list[Measured]:
         base = self._grid_extent(likely_W(self.config))
@@ -93,18 +96,18 @@ class DosChooser:
         """Adds samples until the bar is short enough. Gives up if the method is ours and a grid would be cheaper."""
         if self.N:
             return Choice(self._samples(cut, self.N**2), budget)
-        each = 4 if self.config.tolerance < 0.02 else 2
+        samples = _SAMPLES[0]
         while True:
-            request = self._samples(cut, each * REPLICATES)
+            request = self._samples(cut, samples)
             assert isinstance(request.rule, StochasticRule)
             excess = self._bar(request, request.rule.deviations(request.moments)) / self._allowance(budget)
-            if excess <= 1 or each == _SAMPLES_EACH[-1]:
+            if excess <= 1 or samples == _SAMPLES[-1]:
                 return Choice(request, budget)
             # Sobol points gain on the 1/√n of random ones, so aim a little short and look again.
             growth = 1.05 * excess**1.8
             if self.dos.method == "auto" and self._grid_is_cheaper(request, growth):
                 return None
-            each = next(step for step in _SAMPLES_EACH if step >= min(each * min(growth, 4), _SAMPLES_EACH[-1]))
+            samples = next(n for n in _SAMPLES if n >= min(samples * min(growth, 8), _SAMPLES[-1]))
 
     def _grid_is_cheaper(self, sampled: Request, growth: float) -> bool:
         cut = sampled.cut._replace(L=self.L or self._grid_extent(sampled.cut.W) + 3 * LIKELY_MARGIN)
@@ -147,7 +150,8 @@ class DosChooser:
         return float(sampling_bar(curves[1:]).max() / max(np.abs(curves[0]).max(), 1e-300))
 
     def _samples(self, cut: Cut, samples: int) -> Request:
-        return self.ledger.request(self.config, cut, StochasticRule(samples, self._radius(cut.W), self.dos.seed))
+        rule = StochasticRule(samples, self._radius(cut.W), self.dos.seed, self._best_seeds()[1])
+        return self.ledger.request(self.config, cut, rule)
 
     def _grid(self, cut: Cut, N: int) -> Request:
         return self.ledger.request(self.config, cut, GridRule(N, self.dos.symmetry))

@@ -38,7 +38,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[IO[bytes]]:
     except OSError as error:
         remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
         raise RunError(
-            f"{path} could not be written: {error.strerror or error}. Nothing stored is damaged. {remedy} and run again."
+            f"{path} could not be written: {error.strerror or error}. Nothing stored is lost. {remedy} and run again."
         ) from error
     finally:
         if draft.exists():

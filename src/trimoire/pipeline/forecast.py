@@ -22,10 +22,12 @@ from trimoire.sampling.stochastic import RandomSample, StochasticRule
 
 _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
-_ROUND_SECONDS = 5  # to start the workers and to plan
+# What the workflow's short steps take, without and with pilots, in units of this process's own start-up
+_OVERHEAD = {False: 11, True: 20}
 
 
 def forecast(run: Run, site: Site) -> list[str]:
+    start_up = time.process_time()
     round_ = plan_round(run, site)
     compute, waiting = run.config.compute, round_.design.waiting
     guesses = Ledger(round_.ledger.store, round_.ledger.intervals, dict(round_.ledger.missing))
@@ -44,7 +46,7 @@ def forecast(run: Run, site: Site) -> list[str]:
     ]
     jobs = cut_into_jobs(list(guesses.missing.values()), compute, site) if waiting else round_.jobs
     return lines + (
-        _cost(jobs, compute.ranks, site, guess=bool(waiting)) if jobs else ["time:        nothing to compute"]
+        _cost(jobs, compute.ranks, site, bool(waiting), start_up) if jobs else ["time:        nothing to compute"]
     )
 
 
@@ -67,23 +69,25 @@ def _describe(config: Config, request: Request, label: str) -> list[str]:
         f"{rules.W_UPPER:.4f}; the paper's rule gives {rules.paper_W(stack):.4f}",
         f"  L:         {problem.L:.4g} 1/Å; the paper's rule gives {rules.paper_L(stack, problem.W):.4g}",
         f"  matrix:    {'' if counted else 'about '}{orbitals:,.0f} orbitals, about {4 * size.blocks:.2g} non-zeros",
-        f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV; order {request.order} gives a resolution of "
+        f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV",
+        f"  order:     {request.order}, for a resolution of "
         f"{1000 * config.spectrum.broadening().width(interval):.3g} meV ({config.spectrum.kernel})",
     ]
 
 
-def _cost(jobs: list[Job], ranks: int, site: Site, guess: bool) -> list[str]:
+def _cost(jobs: list[Job], ranks: int, site: Site, guess: bool, start_up: float) -> list[str]:
     label = " (a guess, until the pilots have run)" if guess else ""
     largest = max(jobs, key=lambda job: job.task_bytes)
     tasks = [task for job in jobs for task in job.batch.tasks]
     total = sum(job.seconds for job in jobs)
     if site.gpu or site.cluster:
         unit = "one GPU, by a model that has not been checked on hardware" if site.gpu else "one nominal core"
-        timing = f"about {duration(total)} on {unit}{label}; the longest batch {duration(max(j.seconds for j in jobs) / ranks)}"
+        longest = max(job.seconds for job in jobs) / ranks
+        timing = f"about {duration(total)} on {unit}{label}; the longest batch {duration(longest)}"
     else:
         dearest = max(tasks, key=lambda task: task_seconds(task, Cpu()))
         cpu, cores = measured_cpu(dearest), min(site.cores, len(tasks), tasks_in_memory(largest.task_bytes))
-        seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _ROUND_SECONDS * (5 if guess else 2)
+        seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD[guess] * start_up
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"
     memory = largest.memory_bytes(ranks, 1, site.gpu)
     return [f"memory:      about {memory / 1e9:.2f} GB for each batch{label}", f"time:        {timing}"]

@@ -55,8 +55,9 @@ class Ledger:
         order = max(kernel.moments_needed(problem.interval) for kernel in kernels or [config.spectrum.broadening()])
         if order > MAX_ORDER or PARTS * order * len(rule.weights(problem.stack)) > _MAX_SUMMED_VALUES:
             raise ConfigError(
-                f"spectrum.resolution or spectrum.order asks for {order:,} moments a task. The limits are {MAX_ORDER:,}, "
-                f"and {_MAX_SUMMED_VALUES // PARTS:,} over a whole path. Use a coarser resolution, or fewer ldos.points."
+                f"spectrum.resolution or spectrum.order asks for {order:,} moments a task. The limits are "
+                f"{MAX_ORDER:,}, and {_MAX_SUMMED_VALUES // PARTS:,} over a whole path. "
+                "Use a coarser resolution, or fewer ldos.points."
             )
         request = Request(self.store, problem, rule, order, may_widen=config.spectrum.half_width is None)
         for task in request.tasks:

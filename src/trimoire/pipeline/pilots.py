@@ -1,7 +1,7 @@
 """Short runs that measure the errors of W, of L and of the arithmetic.
 
 Each compares a few values with a finer one on the very same momenta and seeds, so that most sampling noise cancels.
-What remains makes the measured error too large rather than too small.
+What remains would make the largest difference too large by over two standard errors, and one is taken off.
 """
 
 import math
@@ -20,13 +20,14 @@ from trimoire.pipeline.ledger import Cut, Ledger, Pending, Request
 from trimoire.pipeline.results import net_count
 from trimoire.sampling.path import PathRule
 from trimoire.sampling.problem import Rule
+from trimoire.sampling.stochastic import StochasticRule
 
 DEFAULT_DROP = 1e-5
 PILOT_DROP = 3e-4  # keeps the two shortest shells of steps
 _W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
 _MARGINS = (4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0)
 _DROPS = (2e-3, PILOT_DROP, 3e-5, DEFAULT_DROP, 1e-6)
-_GOOD_ENOUGH = 0.2  # of the tolerance: a ladder is climbed until its error is this small
+_GOOD_ENOUGH = 0.25  # of the tolerance: a ladder is climbed until its error is this small
 T = TypeVar("T")
 
 
@@ -123,8 +124,8 @@ class Pilots:
         drops = drops if drop_is_free(self.config) else [fixed_drop(self.config)]
 
         def request(drop: float, finest: float) -> Request:
-            arithmetic = (0.0, "double") if drop == finest else (drop, self.config.compute.precision)
-            return self.ledger.request(self.config, Cut(likely_W(self.config), round(L, 2), *arithmetic), rule)
+            cut = Cut(likely_W(self.config), round(L, 2), drop, self.config.compute.precision)
+            return self.ledger.request(self.config, Cut(cut.W, cut.L, 0.0, "double") if drop == finest else cut, rule)
 
         return self._climb([*drops, -math.inf], request, at_once=len(drops))
 
@@ -156,10 +157,16 @@ class Pilots:
 
     def _difference(self, coarse: Request, fine: Request) -> tuple[float, float]:
         kernel, energy = self.config.spectrum.broadening(), self.energies()
-        is_path = isinstance(fine.rule, PathRule)
-        curves, counts = [], []
-        for request in (coarse, fine):
-            moments, interval = request.moments.sum(axis=1 if is_path else (0, 1)), request.problem.interval
-            curves.append(kernel.density(moments, interval, energy))
-            counts.append(np.zeros(1) if is_path else net_count(kernel, moments, interval, energy))
-        return relative_error(*curves), float(np.abs(counts[0] - counts[1]).max())
+        both = [(request.moments.sum(axis=1), request.problem.interval) for request in (coarse, fine)]
+        bins, reference = (kernel.density(*pair, energy) for pair in both)
+        if isinstance(fine.rule, PathRule):
+            return relative_error(bins, reference), 0.0
+        error = relative_error(bins.sum(axis=0), reference.sum(axis=0))
+        if isinstance(fine.rule, StochasticRule) and error:
+            change = bins - reference
+            beyond_noise = np.abs(change.sum(axis=0)) - change.std(axis=0, ddof=1) * math.sqrt(len(change))
+            error = max(error / 2, float(beyond_noise.max() / np.abs(reference.sum(axis=0)).max()))
+        count, reference_count = (
+            net_count(kernel, moments.sum(axis=0), interval, energy) for moments, interval in both
+        )
+        return error, float(np.abs(count - reference_count).max())

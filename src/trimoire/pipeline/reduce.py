@@ -84,8 +84,9 @@ def cautions(result: Dos | Ldos) -> list[str]:
         )
     if isinstance(result, Dos) and not result.sum_rule_holds:
         found.append(
-            f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to the L cut, "
-            "or there are too few momenta, so the curve and the density may be wrong. Raise truncation.L or dos.N."
+            f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
+            "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
+            "Raise truncation.L or dos.N."
         )
     if isinstance(result, Ldos) and (lost := int((result.moments[..., 0] == 0).any(axis=0).sum())):
         found.append(

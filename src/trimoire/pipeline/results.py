@@ -28,7 +28,7 @@ def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: n
 
 
 def sampling_bar(deviations: np.ndarray) -> np.ndarray:
-    """Replicates add in quadrature. A lone difference of two grids crosses zero by chance, so its largest value counts."""
+    """Replicates add in quadrature. One difference of two grids has chance zeros, so its largest value counts."""
     if len(deviations) == 1:
         return np.full(deviations.shape[1], np.abs(deviations).max())
     return np.sqrt((deviations**2).sum(axis=0))

@@ -94,7 +94,7 @@ def studies(config: Config, ledger: Ledger, dos: Choice | None, ldos: Choice | N
     # The free study must stay free: other orders apply to it only when nothing else is asked for.
     only_orders = not (asked.N or asked.W or asked.L)
     return [
-        Study(config, ledger, name, ladder, asked.order if only_orders or getattr(asked, name, ()) else ())
+        Study(config, ledger, name, ladder, asked.order if only_orders or getattr(asked, name, False) else ())
         for name, ladder in ladders.items()
         if ladder
     ]

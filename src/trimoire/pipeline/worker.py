@@ -56,9 +56,7 @@ def _compute_batch(folder: Folder, batch: Batch, world: World, backend: str, thr
         mine = [task for task in batch.tasks if task.key not in outcomes]
     remaining = world.from_root(mine)
     share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
-    print(
-        f"rank {world.rank}: {len(share)} tasks on {engine.name}; {len(batch.tasks) - len(remaining)} were saved earlier"
-    )
+    print(f"rank {world.rank}: {len(share)} tasks on {engine.name}; {len(outcomes)} were saved earlier")
     sys.stdout.flush()
 
     fresh = {}

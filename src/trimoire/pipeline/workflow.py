@@ -122,12 +122,13 @@ class Start:
         self.work = f"{self.root}/.work/starts/{uuid.uuid4().hex[:8]}"
         settings, compute = workflow.resource_settings, self.run.config.compute
         defaults = dict(settings._parsed_default_resources.items())
-        cluster = settings.nodes is not None and any(name.startswith("slurm_") for name in defaults)
+        # The executor is not known yet, and a dry run has none. The profile's resources tell.
+        cluster = settings.nodes is not None and any(name.startswith(("slurm_", "mpi_launcher")) for name in defaults)
         backend, notice = (compute.backend, None) if cluster else local_backend(compute.backend)
         self.site = Site(cluster, backend != "cpu", min(settings.cores or local_cores(), 4096))
         launcher = local_launcher()
         if cluster:
-            launcher = defaults["mpi_launcher"].evaluate(None).value if "mpi_launcher" in defaults else _SLURM_LAUNCHER
+            launcher = str(defaults["mpi_launcher"].raw).strip("'\"") if "mpi_launcher" in defaults else _SLURM_LAUNCHER
         job_settings = {"root": self.root, "site": asdict(self.site), "launcher": launcher, **compute.model_dump()}
         os.environ[_JOB_VARIABLE] = json.dumps(job_settings)
         self.batches = Batches(job_settings)
@@ -199,9 +200,8 @@ class Start:
             for name in ("dos", "ldos"):
                 if point.get(name, {}).get("converged") and not where:
                     parts = ", ".join(f"{part} {error:.2%}" for part, error in point[name]["budget"].items())
-                    say(
-                        f"{name}: the error is {sum(point[name]['budget'].values()):.2%} ({parts}), within the tolerance."
-                    )
+                    total = sum(point[name]["budget"].values())
+                    say(f"{name}: the error is {total:.2%} ({parts}), within the tolerance.")
             for text in point.get("cautions", [point["left_out"]]):
                 if not any(text in warned for warned in self._warned):
                     say(f"warning: {where}{text}")

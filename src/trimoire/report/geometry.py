@@ -8,7 +8,7 @@ from matplotlib.patches import Circle
 
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import onsite_blocks
-from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, OMEGA, TAU_B, A, Stack, integer_square, rotation
+from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, TAU_B, A, Stack, integer_square, rotation
 from trimoire.pipeline.config import Config, Run
 from trimoire.pipeline.cost import reachable_sites
 from trimoire.pipeline.pilots import likely_W
@@ -76,8 +76,7 @@ def _filling(stack: Stack, W: float, L: float) -> Figure:
     for axes, cut in zip(panels, (L / 4, L / 2, L), strict=True):
         basis = truncated_basis(stack, stack.dirac_point(MIDDLE), W, cut)
         x, y = (basis.k[basis.layer == MIDDLE] - stack.dirac_point(MIDDLE)).T
-        size = 3 if math.pi * cut**2 / OMEGA < 30 else 1.2
-        axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=size, mew=0, rasterized=True)
+        axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=1.5, mew=0, rasterized=True)
         axes.add_patch(Circle((0, 0), W, fill=False, color="#888888", linewidth=0.8))
         axes.set(title=f"L = {cut:.3g} 1/Å", xlabel="(k − K₂)ₓ (1/Å)", aspect="equal")
     panels[0].set_ylabel("(k − K₂)ᵧ (1/Å)")

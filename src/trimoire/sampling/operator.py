@@ -49,7 +49,7 @@ def real_operator(
     del real
 
     kept_sites = sites[_reachable(triangle, len(basis), seed_sites)]
-    kept_sites = kept_sites[_neighbourly_order(stack, basis, kept_sites)]
+    kept_sites = kept_sites[_neighbourly_order(stack, basis, kept_sites, triangle)]
     row_of_site = np.full(len(basis), -1, np.int32)
     row_of_site[kept_sites] = np.arange(len(kept_sites))
     triangle, row_part = _renumbered(triangle, row_of_site), basis.layer[kept_sites].astype(np.int8)
@@ -81,10 +81,14 @@ def _reachable(entries: _Entries, sites: int, seed_sites: np.ndarray) -> np.ndar
     return np.isin(component, component[seed_sites])
 
 
-def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray) -> np.ndarray:
-    """The kept sites form a thin slab along the smaller twist's index. Walk it in strips that fit the cache."""
+def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: _Entries) -> np.ndarray:
+    """The kept sites form a thin slab along the smaller twist's index. Walk it in strips that fit the cache.
+
+    Within a small piece of a strip, rows of equal length follow each other, which the branch predictor likes.
+    """
     along, across = basis.m[sites, stack.smaller].T
-    return np.lexsort((basis.layer[sites], across, along, across // _STRIP_WIDTH))
+    length = np.bincount(entries.row, minlength=len(basis)) + np.bincount(entries.column, minlength=len(basis))
+    return np.lexsort((across, length[sites], basis.layer[sites], along, across // _STRIP_WIDTH))
 
 
 def _renumbered(entries: _Entries, row_of_site: np.ndarray) -> _Entries:

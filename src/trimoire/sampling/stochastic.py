@@ -1,7 +1,7 @@
 """The stochastic rule for the DoS.
 
 q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index of the
-smaller twist has |B·m| < r. Each gets a random sign and goes into one of 16 vectors v, and
+smaller twist has |B·m| < r. Each gets a random sign and goes into one of 16 or 32 vectors v, and
 
     DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·n_r)
 
@@ -18,11 +18,13 @@ from trimoire.physics.basis import Basis, site_keys
 from trimoire.physics.lattice import MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
 from trimoire.sampling.problem import Term
 
-REPLICATES = 12
-VECTORS = 16
+REPLICATES = 24
 CONFIDENCE = 0.95
 MIN_MARGIN = 3.5  # 1/Å; q and K_j shift the W disc by up to |K| each, which the margin's formula leaves out
 _BITS = 32
+# For each number of vectors: a site's colour is these weights times (m_s, m_l, is in layer s, is in layer l). A search
+# found them to leave the least noise, over several stacks with twists from 0.7° to 5°.
+_COLOURINGS = {16: (1, 3, 4, 7, 1, 3), 32: (14, 11, 14, 11, 3, 6)}
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,11 @@ class RandomSample:
     seed: int
     radius: float
     index: int
+    vectors: int = 16
 
     @property
     def label(self) -> str:
-        return f"random {self.seed} {float(self.radius)!r} {self.index}"
+        return f"random {self.seed} {float(self.radius)!r} {self.index} {self.vectors}"
 
     def momentum(self, stack: Stack) -> np.ndarray:
         position, replicate = divmod(self.index, REPLICATES)
@@ -56,14 +59,13 @@ class RandomSample:
         keys = site_keys(m[:, 0], m[:, 2]).astype(np.uint64)
         bits = _scramble(_scramble(keys + _mixed(self.seed, 1, self.index)) + layer.astype(np.uint64))
         signs = 1 - 2.0 * (bits[:, None] >> np.array([62, 63], np.uint64) & 1)
-        # Of all linear colourings this one left the least noise, over five stacks with twists from 0.7° to 5°.
-        colour = m[:, stack.smaller] @ [1, 3] + m[:, stack.larger] @ [4, 7]
-        colour = (colour + (layer == stack.smaller) + 3 * (layer == stack.larger)) % (VECTORS // 2)
+        labels = m[:, stack.smaller], m[:, stack.larger], layer == stack.smaller, layer == stack.larger
+        colour = np.column_stack(labels) @ _COLOURINGS[self.vectors] % (self.vectors // 2)
         orbital, vector = ((2 * index[:, None] + [0, 1]).ravel() for index in (rows, colour))
-        return Seeds(sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, VECTORS)), None)
+        return Seeds(sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, self.vectors)), None)
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        return VECTORS
+        return self.vectors
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,13 @@ class StochasticRule:
     samples: int
     radius: float
     seed: int = 0
+    vectors: int = 16
 
     def terms(self, stack: Stack) -> list[Term]:
-        return [Term(RandomSample(self.seed, self.radius, index), index % REPLICATES) for index in range(self.samples)]
+        return [
+            Term(RandomSample(self.seed, self.radius, index, self.vectors), index % REPLICATES)
+            for index in range(self.samples)
+        ]
 
     def weights(self, stack: Stack) -> np.ndarray:
         weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * len(lattice_disc(self.radius)) * self.samples)

@@ -8,7 +8,7 @@
 
 #define __global__
 #define __shared__ static
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 
 struct Index { unsigned x, y; };
 static Index threadIdx, blockIdx, blockDim, gridDim;

@@ -67,9 +67,10 @@ def check_spectrum(config: Config, W: float | None) -> None:
     velocity, cut = config.build_model().dirac_velocity(), W or rules.W_UPPER
     if window_reach(config) > velocity * cut:
         wider = window_reach(config) / velocity
+        widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < rules.W_UPPER else ""
         raise ConfigError(
             f"spectrum.window is {window} eV, beyond v·W = {velocity * cut:.3g} eV, where the W cut removes states. "
-            f"Narrow the window{f', or raise truncation.W well above {wider:.3g} 1/Å' if wider < rules.W_UPPER else ''}."
+            f"Narrow the window{widen}."
         )
     if spectrum.half_width and max(-low, high) >= spectrum.half_width:
         raise ConfigError(

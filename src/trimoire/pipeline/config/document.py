@@ -70,7 +70,7 @@ def _syntax_message(error: yaml.YAMLError, text: str, path: Path) -> str:
     number = error.problem_mark.line
     if "\t" in "".join(text.splitlines()[number : number + 1]):
         return f"{path}, line {number + 1}: YAML does not allow a tab here. Replace the tabs with spaces."
-    return f"{path}, line {number + 1}: {error.problem}. Check the indentation, the brackets and the space after each colon."
+    return f"{path}, line {number + 1}: {error.problem}. Check the indents, brackets and spaces after colons."
 
 
 class _Builder:
@@ -87,13 +87,14 @@ class _Builder:
             _refuse_decimal_commas(node, key)
             return [self.build(item, key) for item in node.value]
         mapping: dict[str, Any] = {}
+        in_braces = isinstance(node, yaml.MappingNode) and node.flow_style
         for name_node, value in node.value:
             name, line = name_node.value, name_node.start_mark.line + 1
             if not isinstance(name, str):
                 raise ConfigError(
                     f"Line {line}: a key under {key or 'the top level'} is not a name. Write `key: value`."
                 )
-            if mapping and node.flow_style and name[:1].isdigit() and value.value == "":
+            if mapping and in_braces and name[:1].isdigit() and value.value == "":
                 raise ConfigError(
                     f"{key}.{list(mapping)[-1]} (line {line}) has a decimal comma. Write it with a point."
                 )

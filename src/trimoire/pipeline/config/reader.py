@@ -41,14 +41,14 @@ _BOUNDS = {
 }
 
 
-def known_key(key: str) -> str:
+def known_key(key: str, place: str = "") -> str:
     """The key as the schema spells it."""
     spelling = key.strip().lower().replace("-", "_").replace(" ", "_")
     if spelling in _BY_SPELLING:
         return _BY_SPELLING[spelling]
     misplaced = [name for name in _BY_SPELLING if name.rpartition(".")[2] == spelling.rpartition(".")[2]]
     nearest = difflib.get_close_matches(spelling, misplaced or _BY_SPELLING, n=1, cutoff=0)[0]
-    raise ConfigError(f"{key[:80]} is not a known key. Did you mean {_BY_SPELLING[nearest]}?")
+    raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {_BY_SPELLING[nearest]}?")
 
 
 def normalised(document: Mapping[Any, Any], section: str = "") -> dict[str, Any]:

@@ -73,11 +73,11 @@ class StackSection(Section):
 _model_keys: dict[str, Any] = {
     key: (field.annotation, field) for model in MODELS.values() for key, field in model.model_fields.items()
 }
-_ModelName: Any = Literal[tuple(MODELS)]
+_ModelName: Any = Annotated[Literal[tuple(MODELS)], BeforeValidator(_spelling)]
 ModelSection: Any = create_model(
     "ModelSection",
     __base__=Section,
-    name=(Word[_ModelName], Field("tight-binding", description="The model.")),
+    name=(_ModelName, Field("tight-binding", description="The model.")),
     **_model_keys,
 )
 

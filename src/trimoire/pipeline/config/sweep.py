@@ -75,7 +75,7 @@ def _axes(sweep: Any) -> dict[str, list[Any]]:
                 raise ConfigError(f"sweep has {name}. Name a layer by its number from 1 to 3, as in {by_layer[1]}.1.")
             key = f"{known_key(by_layer[1])}.{by_layer[2]}"
         else:
-            key = known_key(str(name))
+            key = known_key(str(name), place=" in sweep")
         if key in axes:
             raise ConfigError(f"sweep has {key} twice. Remove the duplicate.")
         if key in ("output", "sweep", *SECTIONS):
@@ -113,7 +113,7 @@ def _check_count(key: str, count: float) -> None:
 
 
 def _point(document: dict[str, Any], base: Config, values: dict[str, Any]) -> SweepPoint:
-    changed = copy.deepcopy(document | {"sweep": {}})
+    changed: dict[str, Any] = copy.deepcopy(document | {"sweep": {}})
     for key, value in sorted(values.items()):
         match key.split("."):
             case [name]:
