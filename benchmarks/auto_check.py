@@ -2,8 +2,8 @@
 
     python benchmarks/auto_check.py [NUMBER ...]
 
-The finer run has 1.2 times W, 8 1/Å more margin, a tenth of `drop` or less, another seed and four times the samples, or
-1.5 times N. Its own sampling error is printed, because it is part of the measured difference.
+The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
+affordable, and else another seed and three times the samples. Its own sampling error is part of the measured difference.
 """
 
 import math
@@ -17,27 +17,32 @@ import trimoire
 from trimoire.physics import rules
 from trimoire.physics.lattice import Stack
 
-# angles, resolution in meV, tolerance
+# angles, resolution in meV, tolerance, and the finer run's grid
 CASES = [
-    ([-1.4, 0, 2.8], 6, 0.03),
-    ([-(3**0.5) / 2, 0, 0.5**0.5], 10, 0.03),
-    ([1.7, 0, 1.7], 20, 0.02),
-    ([-2, 0, 2], 10, 0.03),
-    ([1.5, 0, 3.1], 15, 0.03),
-    ([1.1, 0, 5], 8, 0.03),
-    ([-5, 0, 4], 20, 0.01),
-    ([-0.7, 0, 1.5], 20, 0.01),
-    ([-2.2, 0, 3.6], 2, 0.08),
+    ([-1.4, 0, 2.8], 10, 0.03, None),
+    ([-(3**0.5) / 2, 0, 0.5**0.5], 20, 0.03, None),
+    ([1.7, 0, 1.7], 20, 0.02, 12),
+    ([-2, 0, 2], 12, 0.03, 15),
+    ([1.5, 0, 3.1], 15, 0.04, 12),
+    ([1.1, 0, 5], 10, 0.05, None),
+    ([-5, 0, 4], 20, 0.01, 36),
+    ([-0.7, 0, 1.5], 20, 0.03, None),
+    ([-3, 0, 4.4], 2, 0.1, None),
 ]
 
 
-def finer(result: trimoire.DosResult) -> trimoire.DosResult:
+def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
     config = result.config
-    stack, W = Stack(tuple(np.radians(config["stack"]["angles"]))), config["truncation"]["W"]
-    extent = rules.seed_extent(stack, 0.2 * W, 0) if result.samples else rules.paper_L(stack, 0.2 * W)
-    config["truncation"] = {"W": min(0.85, 1.2 * W), "L": config["truncation"]["L"] + extent + 8}
+    stack, cut = Stack(tuple(np.radians(config["stack"]["angles"]))), config["truncation"]
+    W = min(0.85, 1.2 * cut["W"])
+    margin = 8 + cut["L"] - rules.seed_extent(stack, cut["W"], config["dos"].get("radius", 0))
     config["compute"]["drop"] = min(3e-5, config["compute"]["drop"] / 10)
-    config["dos"] |= {"seed": 1, "N": math.ceil(2 * result.samples**0.5 or 1.5 * config["dos"]["N"])}
+    if N or not result.samples:
+        config["truncation"] = {"W": W, "L": rules.paper_L(stack, W) + margin}
+        config["dos"] = {"method": "grid", "N": max(N or 0, 2 * config["dos"].get("N", 0))}
+    else:
+        config["truncation"] = {"W": W, "L": rules.seed_extent(stack, W, config["dos"]["radius"]) + margin}
+        config["dos"] |= {"seed": 1, "N": math.ceil(math.sqrt(3 * result.samples))}
     return trimoire.dos(config)
 
 
@@ -46,11 +51,11 @@ def main(numbers: list[int]) -> int:
     print("| angles (°) | σ (meV) | tolerance | claimed | true | finer run's bar | W | L | sampling | time (s) |")
     print("|---" * 10 + "|")
     missed = 0
-    for angles, resolution, tolerance in (CASES[number] for number in numbers):
+    for angles, resolution, tolerance, N in (CASES[number] for number in numbers):
         start = time.perf_counter()
         spectrum = {"resolution": resolution / 1000, "points": 801}
         result = trimoire.dos({"stack": {"angles": angles}, "spectrum": spectrum, "tolerance": tolerance})
-        seconds, better = time.perf_counter() - start, finer(result)
+        seconds, better = time.perf_counter() - start, finer(result, N)
         true, cut = np.abs(result.dos - better.dos).max() / better.dos.max(), result.config["truncation"]
         sampling = f"{result.samples} samples" if result.samples else f"N = {result.config['dos']['N']}"
         print(

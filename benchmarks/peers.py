@@ -20,9 +20,9 @@ from trimoire.kpm import simd
 from trimoire.kpm.cpu import aligned_zeros, cpu_moments, row_bytes
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.sampling.problem import Problem
-from trimoire.sampling.stochastic import RandomSample
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
-PROBE = RandomSample(0, 6.0, 0)
+PROBE = RandomSample(0, SeedDisc(6.0), 0)
 VECTORS = row_bytes()[-1] // 8
 
 

@@ -65,6 +65,12 @@ def test_a_tighter_tolerance_adds_samples_to_those_stored():
     assert Path("results/convergence/samples.csv").exists()
 
 
+def test_pilots_may_go_beyond_a_fixed_interval():
+    spectrum = {"half_width": 1.45, "resolution": None, "order": 100}
+    result = trimoire.dos(config(AUTO, truncation={"W": 0.2, "L": 14}, spectrum=spectrum, tolerance=0.2))
+    assert result.interval == (0, 1.45) and result.moments.shape == (3, 100) and result.budget["W"] > 0
+
+
 def test_a_missed_tolerance_is_said_plainly():
     run_in_process(config(AUTO, truncation={"W": 0.12}))
     assert trimoire.load("results/dos.h5").converged is False

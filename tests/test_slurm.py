@@ -30,7 +30,7 @@ def login():
 
 
 def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_run(login):
-    document = config(spectrum={"resolution": 0.02}, truncation={"L": 6}, compute={"backend": "auto"}, dos={"N": 6})
+    document = config(truncation={"L": 5}, compute={"backend": "auto"}, dos={"N": 5})
     write_config(config(document, compute={"ranks": 2, "batches": 1}))
     snakemake = *login, "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--profile", "slurm"
     with Path("run.log").open("w") as log:

@@ -18,7 +18,7 @@ from trimoire.physics.models import Continuum
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Precision, Problem
-from trimoire.sampling.stochastic import RandomSample
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
 _CHECK_TOLERANCE = {"single": 1e-4, "double": 1e-11}
@@ -71,7 +71,7 @@ def self_check(engine: Engine, precision: Precision) -> float:
     stack = Stack((-0.04, 0.0, 0.05))
     problem = Problem(Continuum.model_validate({}), stack, 0.2, 5.5, 0.0, precision, Interval(0.05, 1.6))
     differences = []
-    for probe in (Origin(1.71, 0.013), GridPoint(0, 1, 0, 3), RandomSample(0, 4.0, 0)):
+    for probe in (Origin(1.71, 0.013), GridPoint(0, 1, 0, 3), RandomSample(0, SeedDisc(4.0), 0)):
         arguments = *problem.prepare(probe), problem.interval, _CHECK_ORDER
         expected = reference_moments(*arguments)
         differences.append(np.abs(engine.moments(*arguments) - expected).max() / expected[:, 0].sum())

@@ -10,7 +10,7 @@ from trimoire.pipeline.files import digest
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Probe, Problem
-from trimoire.sampling.stochastic import RandomSample
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 TaskKey = tuple[str, str]
 
@@ -24,8 +24,8 @@ def probe_from_label(label: str) -> Probe:
     match label.split():
         case ["grid", *numbers]:
             return GridPoint(*map(int, numbers))
-        case ["random", seed, radius, index, vectors]:
-            return RandomSample(int(seed), float(radius), int(index), int(vectors))
+        case ["random", seed, radius, vectors, taper, index]:
+            return RandomSample(int(seed), SeedDisc(float(radius), int(vectors), int(taper)), int(index))
         case ["origin", qx, qy]:
             return Origin(float(qx), float(qy))
     raise ValueError(f"unknown task {label!r}")

@@ -17,8 +17,8 @@ from trimoire.pipeline.ledger import Cut, Ledger, Request
 from trimoire.pipeline.pilots import Measured, Pilots, likely_W, together
 from trimoire.pipeline.results import sampling_bar
 from trimoire.sampling.grid import GridRule
-from trimoire.sampling.seed_radius import LIKELY_MARGIN, best_seeds, pilot_radius, radius_within
-from trimoire.sampling.stochastic import MIN_MARGIN, StochasticRule
+from trimoire.sampling.seed_disc import LIKELY_MARGIN, best_disc, pilot_radius, radius_within
+from trimoire.sampling.stochastic import MIN_MARGIN, SeedDisc, StochasticRule
 
 _SAMPLES = sorted({12 * round(2 ** (quarter / 4)) for quarter in range(4, 53)})  # 24, 36, 48, 60, …
 _GRID_SIZES = sorted(base * 2**power for base in (3, 4) for power in range(8))  # 3, 4, 6, 8, 12, …
@@ -37,7 +37,7 @@ class DosChooser:
             return self._gridded(cut, {}) if self._needs_grid(W) else Choice(self._samples(cut, self.N**2))
         # Small stochastic runs measure W and the arithmetic, whichever rule is used in the end.
         radius, likely = pilot_radius(self.stack, self.pilots.sigma), likely_W(self.config)
-        small = StochasticRule(8, radius, self.dos.seed)
+        small = StochasticRule(8, SeedDisc(radius), self.dos.seed)
         Ws, drops, _ = together(
             lambda: self.pilots.try_W(small, lambda W: rules.seed_extent(self.stack, W, radius) + 4),
             lambda: self.pilots.try_drops(small, rules.seed_extent(self.stack, likely, radius) + 4),
@@ -55,7 +55,7 @@ class DosChooser:
             cut = likely_cut(self.config, lambda W: self._grid_extent(W) + LIKELY_MARGIN)
             return self._grid(cut, self.N or self._likely_N())
         cut = likely_cut(self.config, lambda W: self._seed_extent(W) + LIKELY_MARGIN)
-        samples = min(100_000, max(24, round(1000 / self._best_seeds()[1] * (0.01 / self.config.tolerance) ** 1.8)))
+        samples = min(100_000, max(24, round(1000 / self._disc(cut.W).vectors * (0.01 / self.config.tolerance) ** 1.8)))
         return self._samples(cut, self.N**2 if self.N else samples)
 
     def _needs_grid(self, W: float) -> bool:
@@ -65,28 +65,27 @@ class DosChooser:
         no_room = self.L and rules.seed_extent(self.stack, W, self.dos.radius or 1) + MIN_MARGIN > self.L
         return bool(self.dos.method == "grid" or self.N or no_room)
 
-    def _radius(self, W: float) -> float:
-        """It does not depend on the tolerance, so that a tighter one can add to the same samples."""
-        if self.L and not self.dos.radius:
-            return radius_within(self.stack, W, self.L)
-        return self.dos.radius or self._best_seeds()[0]
-
-    def _best_seeds(self) -> tuple[float, int]:
-        return best_seeds(self.stack, likely_W(self.config), self.pilots.sigma)
+    def _disc(self, W: float) -> SeedDisc:
+        radius = self.dos.radius or (self.L and radius_within(self.stack, W, self.L))
+        # With L given, the matrix is the same at every tolerance, and so are the samples.
+        tolerance = 0 if self.L else self.config.tolerance
+        return best_disc(self.stack, likely_W(self.config), self.pilots.sigma, tolerance, radius)
 
     def _seed_extent(self, W: float) -> float:
-        return rules.seed_extent(self.stack, W, self._radius(W))
+        return rules.seed_extent(self.stack, W, self._disc(W).radius)
 
     def _grid_extent(self, W: float) -> float:
         return rules.paper_L(self.stack, W)
 
     def _stochastic_margins(self, W: float) -> list[Measured]:
         """Only seeds near the rim feel the L cut, so its error falls as 1/r, and a smaller r can measure it."""
-        radius = self._radius(W)
-        small = min(radius, max(8.0, round(radius / 4)))
-        base = rules.seed_extent(self.stack, likely_W(self.config), small)
+        disc = self._disc(W)
+        small = SeedDisc(min(disc.radius, max(8.0, round(disc.radius / 4))), taper=disc.taper)
+        base = rules.seed_extent(self.stack, likely_W(self.config), small.radius)
         given = self.L and round(self.L - self._seed_extent(W), 2)
-        return self.pilots.try_margins(StochasticRule(12, small, self.dos.seed), base, given, small / radius)
+        return self.pilots.try_margins(
+            StochasticRule(12, small, self.dos.seed), base, given, small.radius / disc.radius
+        )
 
     def _grid_margins(self) -> list[Measured]:
         base = self._grid_extent(likely_W(self.config))
@@ -110,7 +109,7 @@ class DosChooser:
             samples = next(n for n in _SAMPLES if n >= min(samples * min(growth, 8), _SAMPLES[-1]))
 
     def _grid_is_cheaper(self, sampled: Request, growth: float) -> bool:
-        cut = sampled.cut._replace(L=self.L or self._grid_extent(sampled.cut.W) + 3 * LIKELY_MARGIN)
+        cut = sampled.cut._replace(L=self.L or self._grid_extent(sampled.cut.W) + 2 * LIKELY_MARGIN)
         try:
             one_q = Ledger(self.ledger.store, self.ledger.intervals).request(self.config, cut, GridRule(1))
         except ConfigError:
@@ -150,7 +149,7 @@ class DosChooser:
         return float(sampling_bar(curves[1:]).max() / max(np.abs(curves[0]).max(), 1e-300))
 
     def _samples(self, cut: Cut, samples: int) -> Request:
-        rule = StochasticRule(samples, self._radius(cut.W), self.dos.seed, self._best_seeds()[1])
+        rule = StochasticRule(samples, self._disc(cut.W), self.dos.seed)
         return self.ledger.request(self.config, cut, rule)
 
     def _grid(self, cut: Cut, N: int) -> Request:

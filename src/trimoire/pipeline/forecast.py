@@ -18,7 +18,7 @@ from trimoire.pipeline.planner import Site, cut_into_jobs, plan_round, tasks_in_
 from trimoire.pipeline.progress import duration
 from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Problem
-from trimoire.sampling.stochastic import RandomSample, StochasticRule
+from trimoire.sampling.stochastic import RandomSample, SeedDisc, StochasticRule
 
 _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
@@ -55,8 +55,10 @@ def _describe(config: Config, request: Request, label: str) -> list[str]:
     if isinstance(rule, GridRule):
         title = f"DoS by the grid rule, N = {rule.N}"
     elif isinstance(rule, StochasticRule):
-        margin = problem.L - rules.seed_extent(stack, problem.W, rule.radius)
-        title = f"DoS by the stochastic rule, {rule.samples} samples, r = {rule.radius:g} 1/Å, margin {margin:.1f} 1/Å"
+        margin = problem.L - rules.seed_extent(stack, problem.W, rule.disc.radius)
+        title = (
+            f"DoS by the stochastic rule, {rule.samples} samples, r = {rule.disc.radius:g} 1/Å, margin {margin:.1f} 1/Å"
+        )
     else:
         title = f"LDoS at {len(request.tasks)} momenta"
     size, interval = matrix_size(problem), problem.interval
@@ -98,7 +100,7 @@ def measured_cpu(task: Task) -> Cpu:
     problem: Problem = task.problem
     shrink = min(1.0, _TIMED_SITES / reachable_sites(problem.stack, problem.W, problem.L)) ** 0.5
     problem = replace(problem, L=problem.L * shrink)
-    size, engine, probe = matrix_size(problem), cpu_engine(), RandomSample(0, 4.0, 0)
+    size, engine, probe = matrix_size(problem), cpu_engine(), RandomSample(0, SeedDisc(4.0), 0)
     wide = Interval(problem.interval.centre, 2 * problem.interval.half_width + 5)
     engine.moments(*problem.prepare(probe), wide, 2)  # compiles, and fills the caches
     order = max(20, min(2000, int(6e7 / size.blocks)))

@@ -92,6 +92,12 @@ class Pilots:
         half_width = self.config.build_model().dirac_velocity() * likely_W(self.config) + 0.5
         return self.config.spectrum.broadening().width(Interval(0, self.config.spectrum.half_width or half_width))
 
+    @cached_property
+    def _at_sigma(self) -> Config:
+        """Each W needs an interval of its own, so pilots fix the broadening by σ and not by an order."""
+        spectrum = self.config.spectrum.model_copy(update={"resolution": self.sigma, "order": None, "half_width": None})
+        return self.config.model_copy(update={"spectrum": spectrum})
+
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""
         low, high = self.config.spectrum.window
@@ -99,8 +105,7 @@ class Pilots:
 
     def try_W(self, rule: Rule, L_for: Callable[[float], float], at_least: float = 0) -> list[Measured]:
         def request(W: float, finest: float) -> Request:
-            # At a given order, another interval would be another broadening.
-            return self._request(W, L_for(finest), rule, interval_W=finest if self.config.spectrum.order else W)
+            return self._request(W, L_for(finest), rule)
 
         if W := self.config.truncation.W:
             return self._climb([W, min(round(1.32 * W, 3), 0.8515)], request, at_once=1)
@@ -125,14 +130,16 @@ class Pilots:
 
         def request(drop: float, finest: float) -> Request:
             cut = Cut(likely_W(self.config), round(L, 2), drop, self.config.compute.precision)
-            return self.ledger.request(self.config, Cut(cut.W, cut.L, 0.0, "double") if drop == finest else cut, rule)
+            return self.ledger.request(
+                self._at_sigma, Cut(cut.W, cut.L, 0.0, "double") if drop == finest else cut, rule
+            )
 
         return self._climb([*drops, -math.inf], request, at_once=len(drops))
 
-    def _request(self, W: float, L: float, rule: Rule, interval_W: float | None = None) -> Request:
+    def _request(self, W: float, L: float, rule: Rule) -> Request:
         drop = max(fixed_drop(self.config), PILOT_DROP if self.config.tolerance >= 3e-3 else 0)
         cut = Cut(W, round(L, 2), drop, self.config.compute.precision)
-        return self.ledger.request(self.config, cut, rule, interval_W=interval_W)
+        return self.ledger.request(self._at_sigma, cut, rule)
 
     def _climb(
         self,
@@ -156,7 +163,7 @@ class Pilots:
         return measured
 
     def _difference(self, coarse: Request, fine: Request) -> tuple[float, float]:
-        kernel, energy = self.config.spectrum.broadening(), self.energies()
+        kernel, energy = self._at_sigma.spectrum.broadening(), self.energies()
         both = [(request.moments.sum(axis=1), request.problem.interval) for request in (coarse, fine)]
         bins, reference = (kernel.density(*pair, energy) for pair in both)
         if isinstance(fine.rule, PathRule):

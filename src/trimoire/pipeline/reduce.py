@@ -34,7 +34,7 @@ def dos_result(config: Config, choice: Choice) -> Dos:
     request, rule = choice.request, choice.request.rule
     moments = request.moments.sum(axis=0)
     if isinstance(rule, StochasticRule):
-        used: dict[str, Any] = {"method": "stochastic", "radius": rule.radius}
+        used: dict[str, Any] = {"method": "stochastic", "radius": rule.disc.radius}
         samples, deviations = rule.samples, rule.deviations(request.moments)
     else:
         assert isinstance(rule, GridRule)

@@ -1,14 +1,15 @@
 """The stochastic rule for the DoS.
 
-q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index of the
-smaller twist has |B·m| < r. Each gets a random sign and goes into one of 16 or 32 vectors v, and
+q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index m of the
+smaller twist has |B·m| < r. Each gets a random sign and the amplitude √w_m, and goes into one of 16 or 32 vectors v:
 
-    DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·n_r)
+    DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·Σ_m w_m),      w_m = (1 − |B·m|²/r²)^taper
 
 Samples take turns among independently scrambled sequences, the replicates. Their scatter gives the error bar.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -27,16 +28,24 @@ _BITS = 32
 _COLOURINGS = {16: (1, 3, 4, 7, 1, 3), 32: (14, 11, 14, 11, 3, 6)}
 
 
+class SeedDisc(NamedTuple):
+    radius: float
+    vectors: int = 16
+    taper: int = 0
+
+    def weights(self, m: np.ndarray) -> np.ndarray:
+        return (1 - squared_length(m) / self.radius**2) ** self.taper
+
+
 @dataclass(frozen=True)
 class RandomSample:
     seed: int
-    radius: float
+    disc: SeedDisc
     index: int
-    vectors: int = 16
 
     @property
     def label(self) -> str:
-        return f"random {self.seed} {float(self.radius)!r} {self.index} {self.vectors}"
+        return f"random {self.seed} {float(self.disc.radius)!r} {self.disc.vectors} {self.disc.taper} {self.index}"
 
     def momentum(self, stack: Stack) -> np.ndarray:
         position, replicate = divmod(self.index, REPLICATES)
@@ -48,7 +57,7 @@ class RandomSample:
         return stack.dirac_point(MIDDLE) + turn @ stack.moire(stack.larger) @ rhombus @ [a, b]
 
     def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
-        return np.flatnonzero(inside(squared_length(basis.m[:, stack.smaller]), self.radius))
+        return np.flatnonzero(inside(squared_length(basis.m[:, stack.smaller]), self.disc.radius))
 
     def seeds(self, stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
         """The noise comes from pairs of orbitals that share a vector, so strongly coupled ones are kept apart.
@@ -59,13 +68,16 @@ class RandomSample:
         keys = site_keys(m[:, 0], m[:, 2]).astype(np.uint64)
         bits = _scramble(_scramble(keys + _mixed(self.seed, 1, self.index)) + layer.astype(np.uint64))
         signs = 1 - 2.0 * (bits[:, None] >> np.array([62, 63], np.uint64) & 1)
+        signs *= np.sqrt(self.disc.weights(m[:, stack.smaller]))[:, None]
         labels = m[:, stack.smaller], m[:, stack.larger], layer == stack.smaller, layer == stack.larger
-        colour = np.column_stack(labels) @ _COLOURINGS[self.vectors] % (self.vectors // 2)
+        colour = np.column_stack(labels) @ _COLOURINGS[self.disc.vectors] % (self.disc.vectors // 2)
         orbital, vector = ((2 * index[:, None] + [0, 1]).ravel() for index in (rows, colour))
-        return Seeds(sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, self.vectors)), None)
+        return Seeds(
+            sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, self.disc.vectors)), None
+        )
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        return self.vectors
+        return self.disc.vectors
 
 
 @dataclass(frozen=True)
@@ -73,18 +85,15 @@ class StochasticRule:
     """One bin for each replicate. The DoS is their sum."""
 
     samples: int
-    radius: float
+    disc: SeedDisc
     seed: int = 0
-    vectors: int = 16
 
     def terms(self, stack: Stack) -> list[Term]:
-        return [
-            Term(RandomSample(self.seed, self.radius, index, self.vectors), index % REPLICATES)
-            for index in range(self.samples)
-        ]
+        return [Term(RandomSample(self.seed, self.disc, index), index % REPLICATES) for index in range(self.samples)]
 
     def weights(self, stack: Stack) -> np.ndarray:
-        weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * len(lattice_disc(self.radius)) * self.samples)
+        points = self.disc.weights(lattice_disc(self.disc.radius)).sum()
+        weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * points * self.samples)
         return np.full(min(self.samples, REPLICATES), weight)
 
     def deviations(self, bins: np.ndarray) -> np.ndarray:

@@ -1,0 +1,68 @@
+"""The disc of seeds with which the stochastic rule is cheapest.
+
+The relative variance of one sample is modelled as
+
+    g·(|det M_l|/σ)·Σw²/(Σw)²  +  Σ_R b_R·|S_R|²,        S_R = Σ_m w_m·exp(2πi·R·M_l⁻¹·M_s·m) / Σw
+
+The first term is the noise of the signs. The second is the dependence on q that the seeds do not average away. A taper
+removes the harmonics R that a sharp rim lets through. Where the twists are near a whole ratio one harmonic is too slow
+for that, and r is best put on a zero of its S_R. The constants are fitted to measured variances at twists of
+(−1.4°, 2.8°) and (−5°, 4°). They affect only the cost: the error bar is always measured.
+"""
+
+import itertools
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from trimoire.physics import rules
+from trimoire.physics.lattice import B_LENGTH, Stack, integer_square, lattice_disc, squared_length
+from trimoire.sampling.stochastic import SeedDisc
+
+LIKELY_MARGIN = 8.0  # 1/Å
+_RADII = np.arange(8, 48.1, 0.5)
+_HARMONICS = 8
+_ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
+
+
+@lru_cache(maxsize=4096)
+def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
+    """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
+    radii = _RADII if radius is None else np.array([min(radius, _RADII[-1])])
+    m, R = lattice_disc(radii[-1]), integer_square(2 * _HARMONICS)
+    R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
+    kept = (R_squared > 0) & (R_squared <= _HARMONICS**2)
+    ratio = np.linalg.solve(stack.moire(stack.larger), stack.moire(stack.smaller))
+    waves = np.cos(2 * math.pi * R[kept] @ ratio @ m.T)
+
+    area, twist = stack.moire_area(stack.larger), math.degrees(abs(stack.twist(stack.smaller)))
+    b = 0.032 * max(1, area / 0.018) ** 1.5 / R_squared[kept] * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
+    # The colouring parts nearly all coupled pairs at large twists, and few at small ones, where states are spread.
+    g = 0.06 * min(1, (1.6 / twist) ** 3.5)
+    signs = {16: g, 32: g * (0.25 if twist > 0.9 else 0.55)}
+    enough = _ENOUGH * (1 if tolerance <= 0.02 else 3 if tolerance <= 0.08 else 10) ** 2
+    sites = (rules.seed_extent(stack, W, 0) + rules.stretch(stack) * radii + LIKELY_MARGIN) ** 2
+
+    depth = 1 - squared_length(m)[:, None] / radii**2
+    options = []
+    for taper, (vectors, noise) in itertools.product((0, 1, 2), signs.items()):
+        w = (depth > 0) * depth**taper
+        w /= w.sum(axis=0)
+        variance = noise * area / sigma * (w**2).sum(axis=0) + b @ (waves @ w) ** 2
+        # Rounded, so that the last bits never decide between two discs.
+        cost = np.log(vectors * sites * np.maximum(variance, enough)).round(6)
+        options.append((cost.min(), SeedDisc(radius or float(radii[cost.argmin()]), vectors, taper)))
+    return min(options)[1]
+
+
+def pilot_radius(stack: Stack, sigma: float) -> float:
+    """Just enough seeds for a dozen samples to show the curve's shape."""
+    points = 50 * stack.moire_area(stack.larger) / math.sqrt(sigma)
+    return round(float(np.clip(B_LENGTH * math.sqrt(points * math.sqrt(3) / (2 * math.pi)), 3.5, 16)), 1)
+
+
+def radius_within(stack: Stack, W: float, L: float) -> float:
+    """For a given L: all the room there is, less a margin."""
+    room = L - rules.seed_extent(stack, W, 0)
+    return max(1.0, math.floor(10 * (room - max(4, room / 5)) / rules.stretch(stack)) / 10)
