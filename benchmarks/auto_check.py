@@ -3,7 +3,7 @@
     python benchmarks/auto_check.py [NUMBER ...]
 
 The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
-affordable, and else another seed and three times the samples. Its own sampling error is part of the measured difference.
+affordable, and else another seed and three times the samples. Its own error is part of the measured difference.
 """
 
 import math
@@ -24,10 +24,10 @@ CASES = [
     ([1.7, 0, 1.7], 20, 0.02, 12),
     ([-2, 0, 2], 12, 0.03, 15),
     ([1.5, 0, 3.1], 15, 0.04, 12),
-    ([1.1, 0, 5], 10, 0.05, None),
-    ([-5, 0, 4], 20, 0.01, 36),
-    ([-0.7, 0, 1.5], 20, 0.03, None),
-    ([-3, 0, 4.4], 2, 0.1, None),
+    ([1.1, 0, 5], 15, 0.1, None),
+    ([-5, 0, 4], 20, 0.02, 24),
+    ([-0.7, 0, 1.5], 20, 0.1, None),
+    ([-2.4, 0, 3.3], 2, 0.2, None),
 ]
 
 

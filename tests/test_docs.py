@@ -91,7 +91,7 @@ def test_imports_go_one_way():
         own = path.relative_to(source).parts[0]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                top, package, *_ = (getattr(node, "module", None) or node.names[0].name).split(".") + [""]
+                top, package, *_ = f"{getattr(node, 'module', None) or node.names[0].name}.".split(".")
                 importers.get(top, set()).add(path.name)
                 if top == "trimoire" and own in layers and package in layers:
                     assert layers.index(package) <= layers.index(own) and (own, package) != ("kpm", "physics"), path

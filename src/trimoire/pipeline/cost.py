@@ -14,7 +14,7 @@ from trimoire.physics.models import Model
 from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
-PROCESS_BYTES = 350e6  # the interpreter with its libraries
+PROCESS_BYTES = 230e6  # the interpreter with its libraries
 _LAUNCH_SECONDS = 3e-6
 
 

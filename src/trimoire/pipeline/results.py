@@ -44,7 +44,9 @@ class Spectrum:
     @property
     def config(self) -> dict[str, Any]:
         """The settings that were used, with the values that `auto` chose."""
-        return self._config.model_dump(mode="json", exclude_none=True)
+        model = self._config.build_model()
+        only_its_keys = {"name": model.name, **model.model_dump(exclude_none=True)}
+        return self._config.model_dump(mode="json", exclude_none=True) | {"model": only_its_keys}
 
     @cached_property
     def energy(self) -> np.ndarray:

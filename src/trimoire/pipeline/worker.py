@@ -56,8 +56,8 @@ def _compute_batch(folder: Folder, batch: Batch, world: World, backend: str, thr
         mine = [task for task in batch.tasks if task.key not in outcomes]
     remaining = world.from_root(mine)
     share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
-    print(f"rank {world.rank}: {len(share)} tasks on {engine.name}; {len(outcomes)} were saved earlier")
-    sys.stdout.flush()
+    saved_earlier = f"; {len(outcomes)} were saved earlier" if outcomes else ""
+    print(f"rank {world.rank}: {len(share)} tasks on {engine.name}{saved_earlier}", flush=True)
 
     fresh = {}
     for task, outcome in compute([remaining[index] for index in share], engine, threads):

@@ -22,7 +22,7 @@ from trimoire.sampling.stochastic import SeedDisc
 
 LIKELY_MARGIN = 8.0  # 1/Å
 _RADII = np.arange(8, 48.1, 0.5)
-_HARMONICS = 8
+_HARMONICS = 48
 _ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
 
 
@@ -30,14 +30,14 @@ _ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
 def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
     """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
     radii = _RADII if radius is None else np.array([min(radius, _RADII[-1])])
-    m, R = lattice_disc(radii[-1]), integer_square(2 * _HARMONICS)
+    m, R = lattice_disc(radii[-1]), integer_square(_HARMONICS)
     R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
-    kept = (R_squared > 0) & (R_squared <= _HARMONICS**2)
+    kept = (R[:, 0] > 0) & (R[:, 1] >= 0) & (R_squared <= _HARMONICS**2)  # one of six equal sectors
     ratio = np.linalg.solve(stack.moire(stack.larger), stack.moire(stack.smaller))
     waves = np.cos(2 * math.pi * R[kept] @ ratio @ m.T)
 
     area, twist = stack.moire_area(stack.larger), math.degrees(abs(stack.twist(stack.smaller)))
-    b = 0.032 * max(1, area / 0.018) ** 1.5 / R_squared[kept] * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
+    b = 6 * 0.016 / np.sqrt(R_squared[kept]) * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
     # The colouring parts nearly all coupled pairs at large twists, and few at small ones, where states are spread.
     g = 0.06 * min(1, (1.6 / twist) ** 3.5)
     signs = {16: g, 32: g * (0.25 if twist > 0.9 else 0.55)}

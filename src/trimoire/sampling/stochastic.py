@@ -1,7 +1,7 @@
 """The stochastic rule for the DoS.
 
-q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index m of the
-smaller twist has |B·m| < r. Each gets a random sign and the amplitude √w_m, and goes into one of 16 or 32 vectors v:
+q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index m of
+the smaller twist has |B·m| < r. Each gets a random sign and the amplitude √w_m, and joins one of 16 or 32 vectors v:
 
     DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·Σ_m w_m),      w_m = (1 − |B·m|²/r²)^taper
 
