@@ -49,7 +49,7 @@ def pybinding_kpm(H: sparse.csr_array, lowest: float, highest: float, vectors: i
     lattice.add_one_sublattice("orbital", [0, 0])
 
     def index(x: np.ndarray) -> np.ndarray:
-        return np.rint(x + (H.shape[0] - 1) // 2).astype(int)
+        return np.rint(x + H.shape[0] // 2).astype(int)
 
     @pb.hopping_generator("all", energy=1j)
     def pairs() -> tuple[np.ndarray, np.ndarray]:
