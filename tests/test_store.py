@@ -25,6 +25,7 @@ from trimoire.pipeline.config import load_run, read_document
 from trimoire.pipeline.files import FORMAT_VERSION
 from trimoire.pipeline.planner import Site, plan_round
 from trimoire.pipeline.reduce import reduce_run
+from trimoire.report.sweeps import sweep_figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
 
@@ -215,3 +216,15 @@ def test_a_sweep_computes_equal_stacks_once_and_survives_a_bad_point():
     for row, given_angles in zip(rows[:3], angles, strict=False):
         alone = trimoire.dos(config(base, stack={"angles": given_angles}))
         assert difference(dataset(f"results/{row['folder']}/dos.h5", "dos_layer"), alone.dos_layer) < 1e-5
+
+
+def test_the_angle_map_shows_every_point_and_the_first_order_magic_curve():
+    twists = {"stack.angles.1": [1.5, 2], "stack.angles.3": [0, 1.5, 2]}
+    document = config(model={"name": "continuum"}, dos={"N": 2}, sweep=twists)
+    run_in_process(document)
+    points = json.loads(Path("results/summary.json").read_text())["points"]
+    height = {name: figure for name, _, figure in sweep_figures(load_run(document), points)}["angle-map"].axes[0]
+    assert height.get_xlim() == height.get_ylim() == (1.25, 2.25)
+    assert height.collections[0].get_array().T.ravel().tolist() == [p["central_height"] for p in points if "dos" in p]
+    curve = height.lines[0].get_xydata()
+    assert curve[np.abs(curve[:, 0] - curve[:, 1]).argmin()] == pytest.approx([1.72, 1.72], abs=0.01)

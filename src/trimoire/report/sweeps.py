@@ -120,6 +120,7 @@ def _angle_map(entries: dict[tuple[float, float], Entry], config: Config) -> Fig
         mesh = axes.pcolormesh(_edges(first), _edges(last), values, cmap=colours)
         figure.colorbar(mesh, ax=axes, label=label)
         axes.set(xlabel="θ₁ − θ₂ (°)", ylabel="θ₃ − θ₂ (°)", facecolor="#dddddd")
+        axes.set(xlim=_edges(first)[[0, -1]], ylim=_edges(last)[[0, -1]])
         _draw_magic_curve(axes, config)
     return figure
 
@@ -139,7 +140,6 @@ def magic_twist(config: Config) -> float:
 
 
 def _draw_magic_curve(axes: Axes, config: Config) -> None:
-    axes.autoscale(False)
     turn = np.linspace(0.01, math.pi / 2 - 0.01, 400)
     x, y = magic_twist(config) / np.cos(turn), magic_twist(config) / np.sin(turn)
     for x_sign, y_sign in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
