@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
 
 test: .venv/installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
