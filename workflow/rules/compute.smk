@@ -1,3 +1,7 @@
+# Snakemake pays for each function of each job, so a cluster's many jobs get constants.
+CLUSTER = batches.site.cluster
+
+
 rule batch:
     """The moments of one batch of tasks."""
     input:
@@ -8,7 +12,7 @@ rule batch:
         f"{ROOT}/logs/{{name}}.log",
     benchmark:
         f"{ROOT}/logs/{{name}}.tsv"
-    threads: batches.threads
+    threads: 1 if CLUSTER else batches.local_threads
     resources:
         **batches.resources(),
     params:
@@ -18,7 +22,8 @@ rule batch:
         backend="gpu" if batches.site.gpu else "cpu",
         ranks=batches.ranks,
         gpu_share=batches.gpu_share,
-        pool=batches.worker_threads,
+        pool=None if CLUSTER else batches.local_pool,
     shell:
         batches.command() + " step batch {params.root:q} {wildcards.name} --backend {params.backend}"
-        " --ranks {params.ranks} --threads {params.pool} --gpu-share {params.gpu_share} > {log:q} 2>&1"
+        " --ranks {params.ranks} --gpu-share {params.gpu_share} --threads "
+        + ("{threads}" if CLUSTER else "{params.pool}") + " > {log:q} 2>&1"

@@ -74,16 +74,12 @@ class Batches:
         with _plain_errors():
             return self.planned.get(name) or Job.load(Folder(Path(self.root)).spec(name))
 
-    def threads(self, wildcards: Any) -> int:
+    def local_threads(self, wildcards: Any) -> int:
         """Locally, a batch takes its share of the cores: more if there are few batches, or if few fit in memory."""
-        if self.site.cluster:
-            return 1
         at_once = 1 if self.site.gpu else min(self.round_size, tasks_in_memory(self.job(wildcards.name).task_bytes))
         return max(self.ranks, self.site.cores // at_once)
 
-    def worker_threads(self, wildcards: Any, threads: int) -> int:
-        if self.site.cluster:
-            return threads
+    def local_pool(self, wildcards: Any, threads: int) -> int:
         return max(1, min(threads, tasks_in_memory(self.job(wildcards.name).task_bytes)) // self.ranks)
 
     def resources(self) -> dict[str, Any]:
@@ -94,7 +90,7 @@ class Batches:
             needed = self.job(wildcards.name).memory_bytes(self.ranks, max(threads, 1 + self.site.gpu), self.site.gpu)
             return math.ceil((500 + 1.3 * needed / 1e6) * 1.5 ** (attempt - 1))
 
-        resources: dict[str, Any] = {"mem_mb": mem_mb, "tasks": self.ranks, "tasks_per_gpu": 0}
+        resources: dict[str, Any] = {"mem_mb": mem_mb, "tasks": self.ranks, "tasks_per_gpu": 0, "disk_mb": 1000}
         resources["runtime"] = lambda wildcards, attempt: self.job(wildcards.name).minutes(self.ranks, attempt)
         return (
             resources
