@@ -18,7 +18,11 @@ from trimoire.kpm.simd import add, load, load_pair, multiply_add, prefetch, stor
 
 _RUN = 32  # rows whose inner products are summed in working precision before they join the double sums
 _FLUSH = 2.0**-30  # added to one sum and taken from the other, it rounds away what would become denormal
-_AHEAD = 48  # blocks between asking the cache for a row of x and using it
+# How far ahead the cache is asked for data. The processor's own prefetcher loses the streams among the gathered rows.
+_AHEAD = 32  # blocks, for the rows of x
+_BLOCKS_AHEAD = 128
+_ROWS_AHEAD = 6  # for y
+_BLOCK_LINES = (0,) * 80  # twenty blocks, which is more than most rows hold
 
 
 def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
@@ -91,6 +95,8 @@ def _recurrence(
             for row in range(run_start[run], run_start[run + 1]):
                 straight = subtract(load_pair(constants, 2, width), load(y, row * lanes, width))
                 crossed = load_pair(constants, 4, width)
+                prefetch(y, (row + _ROWS_AHEAD) * lanes, width)
+                prefetch(blocks, 4 * (row_start[uint64(row)] + _BLOCKS_AHEAD), _BLOCK_LINES)
                 # Unsigned indices spare Numba's test for negative ones.
                 for block in range(row_start[uint64(row)], row_start[uint64(row + 1)]):
                     prefetch(x, column[uint64(block + _AHEAD)] * lanes, width)
