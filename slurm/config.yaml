@@ -14,9 +14,8 @@ local-cores: 2
 retries: 3
 latency-wait: 60
 
-# Cores for each rank. On a GPU they assemble the next matrices, which limits the speed of a stochastic run.
-set-threads:
-  batch: 1
+# Each rank gets one core. On a GPU it assembles the next matrices, which limits the speed of a stochastic run. For more:
+# set-threads: {batch: 4}
 
 # squeue works on every site. With accounting, sacct also tells why a job ended.
 slurm-status-command: squeue

@@ -1,5 +1,6 @@
 """The `trimoire` command. Imports wait until a command needs them, so that `--help` answers at once."""
 
+import gc
 import logging
 import os
 import shlex
@@ -23,6 +24,7 @@ _CONFIG = click.argument("config", type=_PATH)
 def main() -> None:
     # Work is shared by batch and by task. More threads from BLAS would only compete with those.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    gc.set_threshold(100_000)  # imports and Snakemake's graph make many objects and little garbage
     try:
         cli(prog_name="trimoire")
     except (ConfigError, RunError, OSError) as error:

@@ -16,14 +16,6 @@ rule batch:
     resources:
         **batches.resources(),
     params:
-        python=sys.executable,
-        launcher=batches.launcher,
-        root=ROOT,
-        backend="gpu" if batches.site.gpu else "cpu",
-        ranks=batches.ranks,
-        gpu_share=batches.gpu_share,
-        pool=None if CLUSTER else batches.local_pool,
+        **({} if CLUSTER else {"pool": batches.local_pool}),
     shell:
-        batches.command() + " step batch {params.root:q} {wildcards.name} --backend {params.backend}"
-        " --ranks {params.ranks} --gpu-share {params.gpu_share} --threads "
-        + ("{threads}" if CLUSTER else "{params.pool}") + " > {log:q} 2>&1"
+        batches.command() + " > {log:q} 2>&1"

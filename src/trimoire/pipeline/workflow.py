@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shlex
 import shutil
 import sys
 import uuid
@@ -67,6 +68,7 @@ class Batches:
         self.gpu_share: float = settings["gpu_share"]
         self.launcher: str = settings["launcher"]
         self.site = Site(**settings["site"])
+        self.site_resources: dict[str, str] = settings["site_resources"]
         self.planned: dict[str, Job] = {}
         self.round_size = 1
 
@@ -94,18 +96,27 @@ class Batches:
         resources["runtime"] = lambda wildcards, attempt: self.job(wildcards.name).minutes(self.ranks, attempt)
         return (
             resources
+            | self.site_resources
             | ({"gpu": self.ranks} if self.site.gpu else {})
             | ({"mpi": self.launcher} if self.ranks > 1 else {})
         )
 
     def command(self) -> str:
-        """What stands before the worker's arguments. `-m mpi4py` makes a crash on one rank end them all."""
-        if self.ranks == 1:
-            return "{params.python:q} -m trimoire"
-        launcher = (
-            "{resources.mpi}" + " --gpus-per-task=1" * self.site.gpu if self.site.cluster else "{params.launcher:q}"
+        """The worker's command line, as a Snakemake template. `-m mpi4py` makes a crash on one rank end them all."""
+        python = f"{_literal(sys.executable)} -m"
+        if self.ranks > 1:
+            on_slurm = "{resources.mpi}" + " --gpus-per-task=1" * self.site.gpu
+            python = f"{on_slurm if self.site.cluster else _literal(self.launcher)} -n {self.ranks} {python} mpi4py -m"
+        return (
+            f"{python} trimoire step batch {_literal(self.root)} {{wildcards.name}} "
+            f"--backend {'gpu' if self.site.gpu else 'cpu'} --ranks {self.ranks} --gpu-share {self.gpu_share} "
+            f"--threads {'{threads}' if self.site.cluster else '{params.pool}'}"
         )
-        return f"{launcher} -n {self.ranks} {{params.python:q}} -m mpi4py -m trimoire"
+
+
+def _literal(word: str) -> str:
+    """Text that neither Snakemake's formatting nor the shell will change."""
+    return shlex.quote(word).replace("{", "{{").replace("}", "}}")
 
 
 class Start:
@@ -126,6 +137,10 @@ class Start:
         if cluster:
             launcher = str(defaults["mpi_launcher"].raw).strip("'\"") if "mpi_launcher" in defaults else _SLURM_LAUNCHER
         job_settings = {"root": self.root, "site": asdict(self.site), "launcher": launcher, **compute.model_dump()}
+        # Snakemake would evaluate each of these as an expression for each job: a third of a large dry run.
+        words = {name: str(defaults[name].raw) for name in ("slurm_partition", "slurm_account") if name in defaults}
+        plain = {name: word for name, word in words.items() if re.fullmatch(r"[A-Za-z]\w*", word) and word != "None"}
+        job_settings["site_resources"] = plain | {"mpi_launcher": launcher}
         os.environ[_JOB_VARIABLE] = json.dumps(job_settings)
         self.batches = Batches(job_settings)
         if not is_locked(self.folder.lock("run")):
