@@ -34,13 +34,13 @@ def draw_dos(axes: Axes, result: Dos) -> None:
     energy = 1000 * result.energy
     axes.plot(energy, result.dos, color=INK, linewidth=1.3, label="total", zorder=3)
     if (error := result.error) is not None:
-        label = f"error, at most {sum(result.budget.values()):.1%} of the peak"
+        label = f"error (≤ {sum(result.budget.values()):.1%} of the peak)"
         axes.fill_between(energy, result.dos - error, result.dos + error, color="#9a9a9a", linewidth=0, label=label)
     for layer, colour in enumerate(LAYER_COLOURS):
         axes.plot(energy, result.dos_layer[layer], color=colour, linewidth=0.9, label=f"layer {layer + 1}")
     axes.set(xlabel=ENERGY_LABEL, ylabel=DOS_LABEL, xlim=energy[[0, -1]], title=_title(result))
-    axes.set_ylim(bottom=min(0, result.dos_layer.min()))
-    axes.legend(frameon=False, fontsize=9)
+    axes.set_ylim(min(0, result.dos_layer.min()), 1.08 * axes.get_ylim()[1])  # room for the legend above the curves
+    axes.legend(frameon=False, fontsize=9, loc="upper center", ncols=5, columnspacing=1.2, handlelength=1.5)
     tidy(axes)
 
 
