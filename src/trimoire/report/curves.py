@@ -34,7 +34,7 @@ def draw_dos(axes: Axes, result: Dos) -> None:
     energy = 1000 * result.energy
     axes.plot(energy, result.dos, color=INK, linewidth=1.3, label="total", zorder=3)
     if (error := result.error) is not None:
-        label = f"error (≤ {sum(result.budget.values()):.1%} of the peak)"
+        label = f"error, up to {sum(result.budget.values()):.2%} of the peak"
         axes.fill_between(energy, result.dos - error, result.dos + error, color="#9a9a9a", linewidth=0, label=label)
     for layer, colour in enumerate(LAYER_COLOURS):
         axes.plot(energy, result.dos_layer[layer], color=colour, linewidth=0.9, label=f"layer {layer + 1}")
