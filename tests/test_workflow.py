@@ -136,6 +136,12 @@ def test_a_bad_config_exits_with_2_before_any_work(words):
     assert "truncation.W is 0.9" in said and "Traceback" not in said and not Path("results").exists()
 
 
+def test_an_output_folder_that_cannot_be_made_is_refused_by_name():
+    Path("scratch").symlink_to("unmounted/disk")
+    said = command("trimoire", "run", write_config(config() | {"output": "scratch/run"}), status=2)
+    assert "output is scratch/run" in said and "Traceback" not in said
+
+
 def test_plan_computes_nothing_and_labels_a_guess():
     known = command("trimoire", "plan", write_config(config()))
     assert all(word in known for word in ("orbitals", "memory", "tasks", "batches", "time", "meV", "connected"))

@@ -194,8 +194,14 @@ class Start:
 
     def begin(self) -> None:
         with _plain_errors():
-            # Held until this process ends, however it ends.
-            self._lock = try_lock(self.folder.lock("run"))
+            try:
+                # Held until this process ends, however it ends.
+                self._lock = try_lock(self.folder.lock("run"))
+            except OSError as error:
+                raise ConfigError(
+                    f"output is {self.run.output}, which cannot be written to: {error.strerror}. "
+                    "Name a folder that you may write to, on a disk with free space."
+                ) from error
             if self._lock is None:
                 raise RunError(f"Another run is using {self.run.output}. Wait for it to end, or choose another output.")
             shutil.rmtree(self.folder.work / "starts", ignore_errors=True)
