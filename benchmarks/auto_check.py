@@ -19,15 +19,15 @@ from trimoire.physics.lattice import Stack
 
 # angles, resolution in meV, tolerance, and the finer run's grid
 CASES = [
-    ([-1.4, 0, 2.8], 10, 0.03, None),
-    ([-(3**0.5) / 2, 0, 0.5**0.5], 20, 0.03, None),
-    ([1.7, 0, 1.7], 20, 0.02, 12),
-    ([-2, 0, 2], 12, 0.03, 15),
-    ([1.5, 0, 3.1], 15, 0.04, 12),
-    ([1.1, 0, 5], 15, 0.1, None),
-    ([-5, 0, 4], 20, 0.02, 24),
-    ([-0.7, 0, 1.5], 20, 0.1, None),
-    ([-2.4, 0, 3.3], 2, 0.2, None),
+    ([-1.4, 0, 2.8], 5, 0.01, None),
+    ([-(3**0.5) / 2, 0, 0.5**0.5], 15, 0.01, None),
+    ([1.7, 0, 1.7], 20, 0.01, 12),
+    ([-2, 0, 2], 12, 0.01, 24),
+    ([1.5, 0, 3.1], 15, 0.01, 18),
+    ([1.1, 0, 5], 15, 0.04, None),
+    ([-5, 0, 4], 20, 0.01, 36),
+    ([-0.7, 0, 1.5], 20, 0.03, None),
+    ([-2.4, 0, 3.3], 2, 0.1, None),
 ]
 
 
@@ -64,7 +64,7 @@ def main(numbers: list[int]) -> int:
             f"| {cut['W']} | {cut['L']:.0f} | {sampling} | {seconds:.0f} |",
             flush=True,
         )
-        missed += true > tolerance
+        missed += bool(true > tolerance)
     return missed
 
 
