@@ -10,7 +10,7 @@ from trimoire import ConfigError
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.kernels import Kernel
-from trimoire.kpm.matrix import Seeds
+from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.kpm.reference import reference_moments
 from trimoire.physics.basis import site_keys
 from trimoire.physics.lattice import index_reach
@@ -32,6 +32,21 @@ def test_the_fused_kernel_matches_scipy(precision, tolerance, vectors, by_vector
     moments = cpu_moments(matrix, seeds, INTERVAL, 201)
     assert difference(moments, reference_moments(matrix, seeds, INTERVAL, 201)) < tolerance
     assert np.array_equal(moments[:, :50], cpu_moments(matrix, seeds, INTERVAL, 50))
+
+
+@pytest.mark.parametrize("sizes", [(32, 64, 128), (64, 128, 256)])
+@pytest.mark.parametrize("rows", [1, 2, 7, 150])
+def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
+    monkeypatch.setattr("trimoire.kpm.cpu.row_bytes", lambda: sizes)
+    rng = np.random.default_rng(rows)
+    dense = np.kron((rng.random((rows, rows)) < 0.05) | np.eye(rows, dtype=bool), np.ones((2, 2)))
+    dense *= rng.normal(size=dense.shape) / 10
+    H = sparse.bsr_array((dense + dense.T).astype(np.float32), blocksize=(2, 2))
+    matrix = BlockMatrix(H.indptr.astype(np.int64), H.indices, H.data, rng.integers(0, 3, rows).astype(np.int8))
+    for vectors in (3, 8, 16, 37):
+        seeds = Seeds(sparse.csc_array(rng.normal(size=(2 * rows, vectors))), None)
+        expected = reference_moments(matrix, seeds, INTERVAL, 40)
+        assert difference(cpu_moments(matrix, seeds, INTERVAL, 40), expected) < 2e-5
 
 
 def test_kpm_matches_dense_diagonalisation():
@@ -101,15 +116,16 @@ def test_site_keys_stay_distinct_at_the_largest_L():
 
 
 def test_the_kernel_addresses_vectors_beyond_32_bits():
-    """A column that the size limit allows, times the widest row, is past 2³¹. Untouched pages cost no memory."""
+    """A column beyond the size limit, at an offset past 2³¹ pairs. Untouched pages cost no memory."""
     import mmap
 
     from trimoire.kpm.cpu import _recurrence
 
-    far, lanes = 2**26 + 5, 32
+    far, lanes = 2**27 + 5, 32
     x = np.frombuffer(mmap.mmap(-1, 4 * lanes * (far + 1), mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000), np.float32)
     x[far * lanes :] = 3
     y, sums = np.zeros(lanes, np.float32), np.zeros(6 * lanes)
-    structure = np.array([0, 1]), np.full(64, far, np.int32), np.array([0, 1]), np.zeros(1, np.int8)
-    _recurrence(*structure, np.array([2, 2, 0, 0], np.float32), np.zeros(6, np.float32), x, y, sums, (0,) * lanes)
+    offset, blocks = np.full(64, far * lanes // 2, np.uint32), np.array([2, 2, 0, 0], np.float32)
+    structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8)
+    _recurrence(*structure, np.zeros(6, np.float32), x, y, sums, (0,), (0,) * lanes, (0,) * lanes)
     assert (y == 3).all()

@@ -2,45 +2,58 @@
 
 A row of x is one SIMD value (a₀, b₀, a₁, b₁, …): both components of every vector. A block [[p, q], [r, s]] then costs
 two broadcasts and two multiply-adds, into  straight += (p, s)·x  and  crossed += (r, q)·x,  and the row of the product
-is straight + crossed with the pairs of crossed swapped.
+is straight + crossed with the pairs of crossed swapped. With few vectors, two or four rows share one SIMD value.
 """
 
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from llvmlite import binding
 from numba import njit, uint64
 
+from trimoire.kpm.groups import LOOKAHEAD, row_groups
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
-from trimoire.kpm.simd import add, load, load_pair, multiply_add, prefetch, store, subtract, swap_pairs, to_double
+from trimoire.kpm.simd import (
+    add,
+    gather,
+    load,
+    load_pairs,
+    multiply_add,
+    prefetch,
+    store,
+    subtract,
+    swap_pairs,
+    to_double,
+)
 
-_RUN = 32  # rows whose inner products are summed in working precision before they join the double sums
 _FLUSH = 2.0**-30  # added to one sum and taken from the other, it rounds away what would become denormal
 # How far ahead the cache is asked for data. The processor's own prefetcher loses the streams among the gathered rows.
-_AHEAD = 32  # blocks, for the rows of x
 _BLOCKS_AHEAD = 128
-_ROWS_AHEAD = 6  # for y
-_BLOCK_LINES = (0,) * 80  # twenty blocks, which is more than most rows hold
+_GROUPS_AHEAD = 6  # for y
+_ROW_OF_BLOCKS = (0,) * 80  # twenty blocks, which is more than most rows hold
+_ONE = (0,)
 
 
 def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
     dtype = matrix.blocks.dtype
-    blocks = matrix.doubled(interval).reshape(-1, 4).take([0, 3, 2, 1], axis=1).ravel()
-    structure = matrix.row_start, np.pad(matrix.column, (0, _AHEAD)), _runs(matrix.row_part), matrix.row_part
+    lanes = row_bytes()[-1] // dtype.itemsize
     constants = np.repeat([0, _FLUSH, -_FLUSH], 2).astype(dtype)
     products = np.zeros((steps_for(order), PARTS, 2))
+    grouped = lru_cache(maxsize=1)(partial(row_groups, matrix, interval))
     first = 0
     while first < seeds.count:
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
+        size = lanes // (2 * count)
+        position, *structure = grouped(size, count)
         batch = seeds.vectors[:, first : first + count].tocoo()
-        x, y = (aligned_zeros(2 * matrix.rows * count, dtype) for _ in range(2))
-        x.reshape(-1, count, 2)[batch.row // 2, batch.col, batch.row % 2] = batch.data
-        sums = aligned_zeros(products.size * 2 * count, np.dtype(float))
-        _recurrence(*structure, blocks, constants, x, y, sums, (0,) * (2 * count))
+        x, y = (aligned_zeros((position[-1] // size + 1) * lanes, dtype) for _ in range(2))
+        x.reshape(-1, count, 2)[position[batch.row // 2], batch.col, batch.row % 2] = batch.data
+        sums = aligned_zeros(products.size * lanes, np.dtype(float))
+        _recurrence(*structure, constants, x, y, sums, (0,) * size, (0,) * (2 * count), (0,) * lanes)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
-            by_lane = sums.reshape(*products.shape, -1)
+            by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
             by_lane[0, :, 1] /= 2
             if seeds.part is None:
                 products += by_lane.sum(axis=-1)
@@ -69,44 +82,46 @@ def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
     return padded[start : start + size]
 
 
-def _runs(row_part: np.ndarray) -> np.ndarray:
-    """The bounds of short runs of rows that share a part."""
-    changes = np.flatnonzero(np.diff(row_part)) + 1
-    return np.unique(np.concatenate([changes, np.arange(0, len(row_part), _RUN), [len(row_part)]]))
-
-
 @njit(cache=True, nogil=True)
 def _recurrence(
-    row_start: np.ndarray,
-    column: np.ndarray,
-    run_start: np.ndarray,
-    row_part: np.ndarray,
+    group_start: np.ndarray,
+    offset: np.ndarray,
     blocks: np.ndarray,
+    run_start: np.ndarray,
+    run_part: np.ndarray,
     constants: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
     sums: np.ndarray,
+    rows: Any,
+    row_width: Any,
     width: Any,
 ) -> None:
     lanes = len(width)
     for step in range(len(sums) // (PARTS * 2 * lanes)):
-        for run in range(len(run_start) - 1):
-            xx = yx = load_pair(constants, 0, width)
-            for row in range(run_start[run], run_start[run + 1]):
-                straight = subtract(load_pair(constants, 2, width), load(y, row * lanes, width))
-                crossed = load_pair(constants, 4, width)
-                prefetch(y, (row + _ROWS_AHEAD) * lanes, width)
-                prefetch(blocks, 4 * (row_start[uint64(row)] + _BLOCKS_AHEAD), _BLOCK_LINES)
+        for run in range(len(run_part)):
+            xx = yx = load_pairs(constants, 0, _ONE, width)
+            for group in range(run_start[run], run_start[run + 1]):
+                straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, group * lanes, width))
+                crossed = load_pairs(constants, 4, _ONE, width)
+                prefetch(y, (group + _GROUPS_AHEAD) * lanes, width)
                 # Unsigned indices spare Numba's test for negative ones.
-                for block in range(row_start[uint64(row)], row_start[uint64(row + 1)]):
-                    prefetch(x, column[uint64(block + _AHEAD)] * lanes, width)
-                    neighbour = load(x, column[uint64(block)] * lanes, width)
-                    straight = multiply_add(load_pair(blocks, 4 * block, width), neighbour, straight)
-                    crossed = multiply_add(load_pair(blocks, 4 * block + 2, width), neighbour, crossed)
-                new, old = add(straight, swap_pairs(crossed)), load(x, row * lanes, width)
-                store(y, row * lanes, new)
+                block, end = group_start[uint64(group)], group_start[uint64(group + 1)]
+                if len(rows) == 1:
+                    prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ROW_OF_BLOCKS)
+                while block < end:
+                    if len(rows) > 1:  # a single row asks for its blocks all at once, above
+                        prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ONE)
+                    for row in range(len(rows)):
+                        prefetch(x, 2 * offset[uint64(block + row + LOOKAHEAD)], row_width)
+                    neighbours = gather(x, offset, block, rows, width)
+                    straight = multiply_add(load_pairs(blocks, 4 * block, rows, width), neighbours, straight)
+                    crossed = multiply_add(load_pairs(blocks, 4 * block + 2, rows, width), neighbours, crossed)
+                    block += len(rows)
+                new, old = add(straight, swap_pairs(crossed)), load(x, group * lanes, width)
+                store(y, group * lanes, new)
                 xx, yx = multiply_add(old, old, xx), multiply_add(new, old, yx)
-            at = (step * PARTS + row_part[run_start[run]]) * 2 * lanes
+            at = (step * PARTS + run_part[run]) * 2 * lanes
             store(sums, at, add(load(sums, at, width), to_double(xx)))
             store(sums, at + lanes, add(load(sums, at + lanes, width), to_double(yx)))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀

@@ -67,19 +67,49 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
+def _concatenated(builder: Any, vectors: list[Any]) -> Any:
+    """For a power of two of them. It costs nothing while each fills whole registers."""
+    while len(vectors) > 1:
+        both = 2 * vectors[0].type.count
+        order = ir.VectorType(ir.IntType(32), both)(list(range(both)))
+        vectors = [builder.shuffle_vector(a, b, order) for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
+    return vectors[0]
+
+
 @intrinsic
-def load_pair(typing: Any, array: Any, index: Any, width: Any) -> Any:
-    """array[index] in the even lanes and array[index + 1] in the odd ones."""
+def gather(typing: Any, array: Any, offsets: Any, index: Any, group: Any, width: Any) -> Any:
+    """The lanes are cut into len(group) pieces. Piece i is loaded from array[2·offsets[index + i]] on."""
+    lanes = Lanes(array.dtype, width.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        piece, pieces = context.get_value_type(Lanes(array.dtype, width.count // group.count)), []
+        word = args[2].type
+        for i in range(group.count):
+            at = _address(context, builder, offsets, args[1], builder.add(args[2], word(i)), ir.IntType(32))
+            start = builder.mul(builder.zext(builder.load(at), word), word(2))
+            pieces.append(builder.load(_address(context, builder, array, args[0], start, piece), align=4))
+        return _concatenated(builder, pieces)
+
+    return lanes(array, offsets, types.intp, group, width), generate
+
+
+@intrinsic
+def load_pairs(typing: Any, array: Any, index: Any, group: Any, width: Any) -> Any:
+    """The lanes are cut into len(group) pieces. Piece i repeats array[index + 4i] and the number after it."""
     lanes = Lanes(array.dtype, width.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # Two singles travel as one double, which every vector unit can broadcast straight from memory.
-        doubles = array.dtype.bitwidth // 32
-        address = _address(context, builder, array, args[0], args[1], ir.VectorType(ir.DoubleType(), doubles))
-        repeated = _shuffled(builder, builder.load(address, align=4), list(range(doubles)) * (lanes.count // 2))
-        return builder.bitcast(repeated, context.get_value_type(lanes))
+        doubles, pieces = array.dtype.bitwidth // 32, []
+        for i in range(group.count):
+            at = builder.add(args[1], args[1].type(4 * i))
+            pair = builder.load(
+                _address(context, builder, array, args[0], at, ir.VectorType(ir.DoubleType(), doubles)), align=4
+            )
+            pieces.append(_shuffled(builder, pair, list(range(doubles)) * (lanes.count // group.count // 2)))
+        return builder.bitcast(_concatenated(builder, pieces), context.get_value_type(lanes))
 
-    return lanes(array, types.intp, width), generate
+    return lanes(array, types.intp, group, width), generate
 
 
 @intrinsic

@@ -22,7 +22,7 @@ from trimoire.physics.models import Model
 _U = np.array([[1, 1j], [1, -1j]]) / math.sqrt(2)
 _TO_REAL = np.kron(_U.conj(), _U)  # U†·block·U for a flattened block
 _ROUNDING = 1e-13  # eV
-_STRIP_WIDTH = 6
+_TILE = 4  # lattice points along each of the four indices
 
 
 @dataclass(frozen=True)
@@ -82,13 +82,13 @@ def _reachable(entries: _Entries, sites: int, seed_sites: np.ndarray) -> np.ndar
 
 
 def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: _Entries) -> np.ndarray:
-    """The kept sites form a thin slab along the smaller twist's index. Walk it in strips that fit the cache.
+    """The kept sites form a thin slab along the smaller twist's index. Walk it in strips of tiles that fit the cache.
 
-    Within a small piece of a strip, rows of equal length follow each other, which the branch predictor likes.
+    Within a tile, rows of equal length follow each other, so that a group of rows needs little padding.
     """
-    along, across = basis.m[sites, stack.smaller].T
+    (along, across), depth = (basis.m[sites, layer].T // _TILE for layer in (stack.smaller, stack.larger))
     length = np.bincount(entries.row, minlength=len(basis)) + np.bincount(entries.column, minlength=len(basis))
-    return np.lexsort((across, length[sites], basis.layer[sites], along, across // _STRIP_WIDTH))
+    return np.lexsort((length[sites], basis.layer[sites], *depth, along, across))
 
 
 def _renumbered(entries: _Entries, row_of_site: np.ndarray) -> _Entries:

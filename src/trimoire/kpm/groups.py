@@ -1,0 +1,67 @@
+"""The matrix as the CPU kernel reads it: groups of rows that advance together, one block of each at a time.
+
+With few vectors, one row cannot keep the multiply-add units busy. A group's shorter rows are padded with zero blocks,
+and empty rows fill a group where the part changes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.matrix import BlockMatrix
+
+LOOKAHEAD = 32  # columns that may be read past the last block
+_RUN = 32  # groups whose inner products are summed in working precision before they join the double sums
+
+
+class RowGroups(NamedTuple):
+    position: np.ndarray  # of each of the matrix's rows among the padded rows
+    group_start: np.ndarray  # (groups + 1,), in blocks
+    offset: np.ndarray  # of each block's row of x, in pairs of numbers
+    blocks: np.ndarray  # of 2X, with [[p, q], [r, s]] as p, s, r, q
+    run_start: np.ndarray  # the bounds of short runs of groups that share a part
+    run_part: np.ndarray
+
+
+def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int) -> RowGroups:
+    bounds = np.concatenate([[0], np.flatnonzero(np.diff(matrix.row_part)) + 1, [matrix.rows]])
+    first_group = np.concatenate([[0], np.cumsum(-(-np.diff(bounds) // size))])
+    groups = first_group[-1]
+    if groups * size * vectors >= 2**32:
+        raise OverflowError(f"A matrix of {matrix.rows:,} rows is too large for the CPU kernel.")
+    position = np.arange(matrix.rows) + np.repeat(size * first_group[:-1] - bounds[:-1], np.diff(bounds))
+
+    length = np.zeros((size, groups), np.int64)
+    length[position % size, position // size] = np.diff(matrix.row_start)
+    group_start = np.concatenate([[0], size * np.cumsum(length.max(axis=0))])
+    offset = np.zeros(group_start[-1] + LOOKAHEAD, np.uint32)
+    blocks = np.zeros((group_start[-1], 4), matrix.blocks.dtype)
+    first_block = group_start[position // size] + position % size
+    _interleave(
+        matrix.row_start, matrix.column, matrix.doubled(interval), first_block, size, position * vectors, offset, blocks
+    )
+
+    run_start = np.union1d(first_group, np.arange(0, groups, _RUN))
+    run_part = matrix.row_part[np.searchsorted(position, size * run_start[:-1])]
+    return RowGroups(position, group_start, offset, blocks.ravel(), run_start, run_part)
+
+
+@njit(cache=True, nogil=True)
+def _interleave(
+    row_start: np.ndarray,
+    column: np.ndarray,
+    source: np.ndarray,
+    first_block: np.ndarray,
+    stride: int,
+    row_offset: np.ndarray,
+    offset: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    for row in range(len(first_block)):
+        for block in range(row_start[row], row_start[row + 1]):
+            at = first_block[row] + stride * (block - row_start[row])
+            offset[at] = row_offset[column[block]]
+            blocks[at, 0], blocks[at, 1] = source[block, 0, 0], source[block, 1, 1]
+            blocks[at, 2], blocks[at, 3] = source[block, 1, 0], source[block, 0, 1]
