@@ -129,3 +129,11 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
     structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8)
     _recurrence(*structure, np.zeros(6, np.float32), x, y, sums, (0,), (0,) * lanes, (0,) * lanes)
     assert (y == 3).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_equal_stacks_get_the_same_interval(seed):
+    rng = np.random.default_rng(seed)
+    angles, W = np.array([rng.uniform(-4, -0.7), 0, rng.uniform(0.7, 4)]), rng.uniform(0.18, 0.4)
+    equal = angles, angles[::-1], 10 - angles
+    assert len({estimate_interval(TightBinding(), stack(*each), W) for each in equal}) == 1

@@ -16,6 +16,7 @@ from trimoire.sampling.operator import real_operator
 
 Precision = Literal["single", "double"]
 _PROBE_L = 12.0  # the extreme states sit at the rim of the W disc, and a patch this large holds them
+_LANCZOS_STEPS = 120  # enough that the interval does not depend on the order of the sites, or on turning the stack
 
 
 class Probe(Protocol):
@@ -107,7 +108,7 @@ def estimate_interval(model: Model, stack: Stack, W: float) -> Interval:
             basis = truncated_basis(stack, q, W, _PROBE_L)
             near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
             matrix = real_operator(model, stack, basis, W, 1e-3, np.float64, near)[0]
-            low, high = spectrum_edges(matrix.to_scipy(), steps=30)
+            low, high = spectrum_edges(matrix.to_scipy(), _LANCZOS_STEPS)
             lowest, highest = min(lowest, low), max(highest, high)
     # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.
     half_width = math.ceil((1.025 * (highest - lowest) / 2 + 0.02) * 100) / 100
