@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from slurm_cluster import slurm_cluster, why_not
 from support import EMULATED_GPU, ROOT, batch_times, command, config, dataset, difference, wait_for, write_config
@@ -61,6 +62,27 @@ def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_r
     assert np.array_equal(dataset("calm/dos.h5", "dos_layer"), after_cancel)
     assert np.array_equal(dataset("results/dos.h5", "dos_layer"), after_cancel)
     assert 0 < difference(after_cancel, trimoire.dos(config(document, compute={"backend": "cpu"})).dos_layer) < 1e-4
+
+
+def second_rank():
+    """The process of rank 1 of the job that runs in this test's folder."""
+    for process in psutil.process_iter(["cwd", "cmdline", "environ"]):
+        ours = process.info["cwd"] == str(Path.cwd()) and "mpi4py" in (process.info["cmdline"] or [])
+        if ours and (process.info["environ"] or {}).get("PMI_RANK") == "1":
+            return process
+    return None
+
+
+def test_a_killed_rank_does_not_hang_its_job(login):
+    write_config(config(compute={"backend": "cpu", "ranks": 2, "batches": 1}))
+    words = *login, "trimoire", "run", "config.yaml", "--profile", "slurm", "--retries", "0"
+    run = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        wait_for(second_rank).kill()
+        assert run.wait(120) == 1
+    finally:
+        run.kill()
+    assert batch_times() == {}
 
 
 def test_pilots_are_jobs_on_a_cluster_without_gpus(login):

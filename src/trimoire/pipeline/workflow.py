@@ -105,7 +105,8 @@ class Batches:
         """The worker's command line, as a Snakemake template. `-m mpi4py` makes a crash on one rank end them all."""
         python = f"{_literal(sys.executable)} -m"
         if self.ranks > 1:
-            on_slurm = "{resources.mpi}" + " --gpus-per-task=1" * self.site.gpu
+            # Otherwise srun lets the other ranks wait for one that was killed, or that failed while MPI started.
+            on_slurm = "SLURM_KILL_BAD_EXIT=1 {resources.mpi}" + " --gpus-per-task=1" * self.site.gpu
             python = f"{on_slurm if self.site.cluster else _literal(self.launcher)} -n {self.ranks} {python} mpi4py -m"
         return (
             f"{python} trimoire step batch {_literal(self.root)} {{wildcards.name}} "
