@@ -8,7 +8,7 @@ snakemake -n                                    list the jobs
 import sys
 
 from snakemake.utils import min_version
-from trimoire.pipeline.workflow import start
+from trimoire.workflow.snakefile import start
 
 min_version("9.27")
 

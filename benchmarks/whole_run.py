@@ -15,13 +15,13 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 from timing import peer_matrix, race, scipy_product, timed
 
+from trimoire.campaign.rounds import Site, local_cores, plan_round
+from trimoire.config import Run, load_run, read_document
+from trimoire.execute.job import Job
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.matrix import Seeds, steps_for
-from trimoire.pipeline.batch import Task
-from trimoire.pipeline.config import Run, load_run, read_document
-from trimoire.pipeline.job import Job
-from trimoire.pipeline.planner import Site, local_cores, plan_round
-from trimoire.pipeline.store import Folder
+from trimoire.store.outcomes import Folder
+from trimoire.tasks.batch import Task
 
 
 def scipy_seconds(run: Run) -> float:

@@ -9,14 +9,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from trimoire.campaign.current_results import retire_other_results
+from trimoire.campaign.reduce import reduce_run
+from trimoire.campaign.rounds import Site, plan_round, save_round
+from trimoire.config import load_run
+from trimoire.execute.engines import cpu_engine
+from trimoire.execute.threads import compute
 from trimoire.physics.lattice import Stack
-from trimoire.pipeline.backend import cpu_engine
-from trimoire.pipeline.compute import compute
-from trimoire.pipeline.config import load_run
-from trimoire.pipeline.planner import Site, plan_round, save_round
-from trimoire.pipeline.published import retire_other_results
-from trimoire.pipeline.reduce import reduce_run
-from trimoire.pipeline.store import Folder, write_batch
+from trimoire.store.outcomes import Folder, write_batch
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import LAPTOP, ROOT, config
 
 from trimoire import ConfigError
-from trimoire.pipeline.config import load_run, read_document
-from trimoire.pipeline.config.reader import KEYS
-from trimoire.pipeline.config.schema import json_schema
-from trimoire.pipeline.planner import plan_round
+from trimoire.campaign.rounds import plan_round
+from trimoire.config import load_run, read_document
+from trimoire.config.reader import KEYS
+from trimoire.config.schema import json_schema
 
 CLEAN = """output: mon résultat
 stack:

@@ -11,9 +11,9 @@ import pytest
 from support import ROOT, command, config, difference
 
 import trimoire
-from trimoire.pipeline.config import Config, load_run, read_document
-from trimoire.pipeline.config.reader import KEYS, SECTIONS
-from trimoire.pipeline.planner import Site, plan_round
+from trimoire.campaign.rounds import Site, plan_round
+from trimoire.config import Config, load_run, read_document
+from trimoire.config.reader import KEYS, SECTIONS
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
 

@@ -12,13 +12,13 @@ from scipy import sparse
 from support import EMULATED_GPU, command, difference, stack
 
 from trimoire import RunError
+from trimoire.execute.engines import choose_engine, local_backend, self_check
 from trimoire.kpm import gpu
 from trimoire.kpm.cuda import Device
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
 from trimoire.kpm.reference import reference_moments
 from trimoire.physics.models import TightBinding
-from trimoire.pipeline.backend import choose_engine, local_backend, self_check
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
 
@@ -137,7 +137,7 @@ def test_real_cupy_has_everything_that_the_emulator_stands_in_for():
     said = real_cupy("""
 import cupy
 from cupy import cuda
-from trimoire.pipeline.backend import local_backend
+from trimoire.execute.engines import local_backend
 print(local_backend("auto")[0], all(map(callable, [
     cupy.RawModule.get_function, cupy.asarray, cupy.zeros, cupy.ndarray.get, cupy.get_default_memory_pool,
     cuda.MemoryPool.set_limit, cuda.Device.__enter__, cuda.Stream.__enter__, cuda.Stream.begin_capture,

@@ -18,14 +18,14 @@ from support import DATA, LAPTOP, batch_times, config, dataset, difference, run_
 
 import trimoire
 from trimoire import ConfigError, RunError
+from trimoire.campaign.reduce import reduce_run
+from trimoire.campaign.rounds import Site, plan_round
+from trimoire.config import load_run, read_document
+from trimoire.estimate import task_sums as ledger
 from trimoire.kpm.interval import Interval
-from trimoire.pipeline import ledger
-from trimoire.pipeline.batch import share_out
-from trimoire.pipeline.config import load_run, read_document
-from trimoire.pipeline.files import FORMAT_VERSION
-from trimoire.pipeline.planner import Site, plan_round
-from trimoire.pipeline.reduce import reduce_run
 from trimoire.report.sweeps import sweep_figures
+from trimoire.store.atomic import FORMAT_VERSION
+from trimoire.tasks.batch import share_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
 

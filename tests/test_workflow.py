@@ -25,9 +25,9 @@ from support import (
 )
 
 import trimoire
-from trimoire.pipeline.config import load_run
-from trimoire.pipeline.planner import plan_round, save_round
-from trimoire.pipeline.store import Folder
+from trimoire.campaign.rounds import plan_round, save_round
+from trimoire.config import load_run
+from trimoire.store.outcomes import Folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
 SNAKEMAKE = "snakemake", "--snakefile", str(ROOT / "Snakefile")

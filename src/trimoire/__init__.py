@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from trimoire.errors import ConfigError, RunError, TrimoireWarning
+from trimoire.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from trimoire.api import DosResult, Hamiltonian, LdosResult, dos, hamiltonian, ldos, load
 
-__version__ = "0.1.0"
 __all__ = [
     "ConfigError",
     "DosResult",

@@ -10,26 +10,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
+from trimoire.campaign.reduce import cautions, dos_result, ldos_result
+from trimoire.campaign.rounds import local_cores, tasks_in_memory
+from trimoire.config import Config, load_run, parse_config, read_document
+from trimoire.config.checks import check_cutoffs, check_stack, doubts
+from trimoire.config.reader import normalised
 from trimoire.errors import ConfigError, TrimoireWarning
+from trimoire.estimate.cutoff_search import Choice, choose_ldos
+from trimoire.estimate.pilots import fixed_drop
+from trimoire.estimate.task_sums import Ledger, Pending
+from trimoire.execute.engines import choose_engine, local_backend, self_check
+from trimoire.execute.threads import compute
+from trimoire.observables import spectrum as results
+from trimoire.observables.dos.estimator import DosChooser
+from trimoire.observables.dos.peaks import Feature, features
+from trimoire.observables.result_file import read_result, write_result
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
-from trimoire.pipeline import results
-from trimoire.pipeline.backend import choose_engine, local_backend, self_check
-from trimoire.pipeline.choice import Choice, choose_ldos
-from trimoire.pipeline.compute import compute
-from trimoire.pipeline.config import Config, load_run, parse_config, read_document
-from trimoire.pipeline.config.checks import check_cutoffs, check_stack, doubts
-from trimoire.pipeline.config.reader import normalised
-from trimoire.pipeline.cost import matrix_size
-from trimoire.pipeline.dos_choice import DosChooser
-from trimoire.pipeline.ledger import Ledger, Pending
-from trimoire.pipeline.peaks import Feature, features
-from trimoire.pipeline.pilots import fixed_drop
-from trimoire.pipeline.planner import local_cores, tasks_in_memory
-from trimoire.pipeline.reduce import cautions, dos_result, ldos_result
-from trimoire.pipeline.result_files import read_result, write_result
-from trimoire.pipeline.store import MemoryStore
 from trimoire.sampling.path import corner_momentum
+from trimoire.sampling.sizes import matrix_size
+from trimoire.store.outcomes import MemoryStore
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

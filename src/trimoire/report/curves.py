@@ -9,8 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from trimoire.pipeline.results import Dos, Ldos
-from trimoire.report.style import (
+from trimoire.observables.spectrum import Dos, Ldos
+from trimoire.style import (
     DENSITY_LABEL,
     DOS_LABEL,
     ENERGY_LABEL,

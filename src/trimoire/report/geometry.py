@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from trimoire.campaign.current_results import mark_current
+from trimoire.config import Config, Run
+from trimoire.estimate.pilots import likely_W
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import onsite_blocks
 from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, TAU_B, A, Stack, integer_square, rotation
-from trimoire.pipeline.config import Config, Run
-from trimoire.pipeline.cost import reachable_sites
-from trimoire.pipeline.pilots import likely_W
-from trimoire.pipeline.published import mark_current
-from trimoire.report.style import LAYER_COLOURS, new_figure, save, tidy
+from trimoire.sampling.sizes import reachable_sites
+from trimoire.style import LAYER_COLOURS, new_figure, save, tidy
 
 CAPTIONS = {
     "atoms": "The atoms of the three layers, and their moiré pattern.",

@@ -7,18 +7,18 @@ from typing import Any
 import jinja2
 import yaml
 
-from trimoire import __version__
-from trimoire.pipeline.config import Run
-from trimoire.pipeline.config.sweep import value_text
-from trimoire.pipeline.files import write_text
-from trimoire.pipeline.progress import duration
-from trimoire.pipeline.published import publish
-from trimoire.pipeline.result_files import read_result
-from trimoire.pipeline.results import Dos
+from trimoire.campaign.current_results import publish
+from trimoire.config import Run
+from trimoire.config.sweep import value_text
+from trimoire.observables.result_file import read_result
+from trimoire.observables.spectrum import Dos
 from trimoire.report import geometry
 from trimoire.report.curves import density_figure, ldos_panels, result_figure, study_figure
-from trimoire.report.style import save, stack_title
 from trimoire.report.sweeps import sweep_figures
+from trimoire.store.atomic import write_text
+from trimoire.style import save, stack_title
+from trimoire.version import __version__
+from trimoire.workflow.progress import duration
 
 _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 

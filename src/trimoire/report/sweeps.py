@@ -10,13 +10,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from trimoire.config import Config, Run
+from trimoire.config.sweep import value_text
+from trimoire.observables.result_file import read_result
+from trimoire.observables.spectrum import Dos, Ldos
 from trimoire.physics.lattice import K_LENGTH, K
-from trimoire.pipeline.config import Config, Run
-from trimoire.pipeline.config.sweep import value_text
-from trimoire.pipeline.result_files import read_result
-from trimoire.pipeline.results import Dos, Ldos
 from trimoire.report.curves import ldos_panels
-from trimoire.report.style import DENSITY_LABEL, DOS_LABEL, ENERGY_LABEL, MAP_COLOURS, new_figure, tidy
+from trimoire.style import DENSITY_LABEL, DOS_LABEL, ENERGY_LABEL, MAP_COLOURS, new_figure, tidy
 
 MAX_PANELS = 12
 Entry = dict[str, Any]

@@ -1,0 +1,1 @@
+"""The rounds of a run or a sweep, and the writing of its results."""

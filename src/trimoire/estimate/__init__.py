@@ -1,0 +1,1 @@
+"""Sums of tasks, ladders, error budgets and studies."""

@@ -1,0 +1,1 @@
+"""Engines, threads, MPI, the worker, and the packing of tasks into jobs."""

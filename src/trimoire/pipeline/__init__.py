@@ -1,1 +1,0 @@
-"""Config, plan, worker, store and reduction."""

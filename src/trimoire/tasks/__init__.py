@@ -1,0 +1,1 @@
+"""A task, a batch, their names and their modelled times."""

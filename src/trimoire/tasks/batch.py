@@ -1,0 +1,85 @@
+"""Tasks, and the batches that they are computed in. A batch is named by its content."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+from trimoire.sampling.grid import GridPoint
+from trimoire.sampling.path import Origin
+from trimoire.sampling.problem import Probe, Problem
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.store.atomic import digest
+
+TaskKey = tuple[str, str]
+
+
+@lru_cache(maxsize=65536)
+def problem_key(problem: Problem) -> str:
+    return digest(problem.to_dict())
+
+
+def probe_from_label(label: str) -> Probe:
+    match label.split():
+        case ["grid", *numbers]:
+            return GridPoint(*map(int, numbers))
+        case ["random", seed, radius, vectors, taper, index]:
+            return RandomSample(int(seed), SeedDisc(float(radius), int(vectors), int(taper)), int(index))
+        case ["origin", qx, qy]:
+            return Origin(float(qx), float(qy))
+    raise ValueError(f"unknown task {label!r}")
+
+
+class Task(NamedTuple):
+    problem: Problem
+    probe: Probe
+    order: int
+    may_widen: bool  # whether the interval was our choice
+
+    @property
+    def key(self) -> TaskKey:
+        """What determines the moments. A lower order is a prefix of a higher one, so the order is not part of it."""
+        return problem_key(self.problem), self.probe.label
+
+
+@dataclass(frozen=True)
+class Batch:
+    tasks: tuple[Task, ...]
+
+    @cached_property
+    def content(self) -> list[dict[str, Any]]:
+        """The tasks in order, in runs that share a problem."""
+        groups: list[dict[str, Any]] = []
+        previous = None
+        for task in self.tasks:
+            if (shared := (task.problem, task.order, task.may_widen)) != previous:
+                previous = shared
+                groups.append(
+                    {"problem": task.problem.to_dict(), "order": task.order, "may_widen": task.may_widen, "probes": []}
+                )
+            groups[-1]["probes"].append(task.probe.label)
+        return groups
+
+    @cached_property
+    def name(self) -> str:
+        return digest(self.content)
+
+    @classmethod
+    def from_content(cls, groups: list[dict[str, Any]]) -> "Batch":
+        tasks: list[Task] = []
+        for group in groups:
+            problem = Problem.from_dict(group["problem"])
+            tasks += [Task(problem, probe_from_label(p), group["order"], group["may_widen"]) for p in group["probes"]]
+        return cls(tuple(tasks))
+
+
+def share_out(costs: Sequence[float], count: int) -> list[list[int]]:
+    """`count` ascending lists of indices, whose total costs differ by no more than the dearest item."""
+    shares: list[list[int]] = [[] for _ in range(count)]
+    loads = [(0.0, share) for share in range(count)]
+    for index in sorted(range(len(costs)), key=lambda index: -costs[index]):
+        load, share = loads[0]
+        shares[share].append(index)
+        heapq.heapreplace(loads, (load + costs[index], share))
+    return [sorted(share) for share in shares]
