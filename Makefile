@@ -20,7 +20,7 @@ benchmark: .venv/installed
 	$(BIN)/python benchmarks/peers.py
 
 schema: .venv/installed
-	$(BIN)/python -c "from trimoire.config.schema import json_schema; print(json_schema())" > workflow/config.schema.json
+	$(BIN)/python -c "import trimoire.observables; from trimoire.config.json_schema import json_schema; print(json_schema())" > workflow/config.schema.json
 
 # Needs uv.
 lock:

@@ -8,11 +8,11 @@ snakemake -n                                    list the jobs
 import sys
 
 from snakemake.utils import min_version
-from trimoire.workflow.snakefile import start
+from trimoire.workflow.rules import start
 
 min_version("9.27")
 
-# In a Slurm job `this_run` is None: a job needs the batch rule alone.
+# In a Slurm job `this_run` is None: a job needs the batch rules alone.
 this_run, batches = start(workflow)
 ROOT = batches.root
 
@@ -29,6 +29,4 @@ if this_run:
         default_target: True
         localrule: True
         input:
-            last_round,
-            this_run.results(),
-            f"{ROOT}/report.html",
+            lambda wildcards: this_run.everything(checkpoints.replan),

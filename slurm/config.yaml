@@ -1,12 +1,16 @@
 # snakemake --profile slurm      or      trimoire run CONFIG --profile slurm
 #
 # Each batch is one job, with one GPU for each rank. On a cluster without GPUs, set `compute.backend: cpu` in the run's
-# config. Time and memory come from the plan and grow on each retry. All other steps are short and run where you type
-# the command.
+# config. Time and memory come from the plan, within the partition's limit. All other steps are short and run where you
+# type the command. Try these settings with `trimoire doctor --profile slurm`.
 default-resources:
   slurm_partition: gpu              # EDIT: your partition
   slurm_account: my_account         # EDIT: your account; delete the line if your site has none
-  mpi_launcher: "'srun --mpi=pmi2'" # used with compute.ranks above 1; some sites need pmix
+  mpi_launcher: "'srun --mpi=pmi2'" # with compute.ranks above 1. Open MPI needs pmix, and Cray's MPI cray_shasta
+  # gres: gpu:a100:1                # where GPUs must be asked for by --gres; the number counts for each node
+  # gpu_model: a100                 # or else, where they must be asked for by --gpus with a type
+  # constraint: a100_80gb           # a feature of the nodes
+  # qos: normal
 
 executor: slurm
 jobs: 16                            # jobs at once
@@ -14,8 +18,8 @@ local-cores: 2
 retries: 3
 latency-wait: 60
 
-# Each rank gets one core. On a GPU it assembles the next matrices, which limits the speed of a stochastic run. For more:
-# set-threads: {batch: 4}
+# Cores for each rank. A GPU rank gets up to 4, which assemble its next matrices, and a CPU rank gets 1.
+# set-threads: {batch: 8}
 
 # squeue works on every site. With accounting, sacct also tells why a job ended.
 slurm-status-command: squeue

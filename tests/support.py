@@ -1,27 +1,32 @@
 """What several test files share."""
 
+import csv
 import json
 import os
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
+from trimoire import TrimoireWarning
 from trimoire.campaign.current_results import retire_other_results
 from trimoire.campaign.reduce import reduce_run
-from trimoire.campaign.rounds import Site, plan_round, save_round
-from trimoire.config import load_run
-from trimoire.execute.engines import cpu_engine
-from trimoire.execute.threads import compute
+from trimoire.campaign.rounds import Campaign
+from trimoire.campaign.run import load_run
+from trimoire.execute.hardware import Hardware
 from trimoire.physics.lattice import Stack
-from trimoire.store.outcomes import Folder, write_batch
+from trimoire.workflow.direct import ThisMachine, compute_rounds
+from trimoire.workflow.progress import Progress
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 EMULATED_GPU = str(ROOT / "tests" / "emulated_gpu")
-LAPTOP = Site(cluster=False, gpu=False, cores=2)
+LAPTOP = Hardware(cluster=False, gpu=False, cores=2)
+CLUSTER = Hardware(cluster=True, gpu=True, cores=1)
 TINY = {
     "stack": {"angles": [-2.5, 0, 3.5]},
     "truncation": {"W": 0.2, "L": 8},
@@ -65,24 +70,45 @@ def command(*words, status=0, **environment):
     return done.stdout
 
 
-def store_in_process(document, site=LAPTOP):
-    """The workflow's rounds without its processes, which take seconds to start. Returns the tasks that it computed."""
+def plan(document, hardware=LAPTOP):
+    return Campaign(load_run(document), hardware).plan()
+
+
+def store_in_process(document):
+    """The rounds of a run, without its results. Returns the tasks that it computed."""
     run, computed = load_run(document), []
-    folder = Folder(run.output)
-    while (round_ := plan_round(run, site)).jobs:
-        save_round(folder, round_)
-        for job in round_.jobs:
-            outcomes = dict(compute(job.batch.tasks, cpu_engine(), 2))
-            write_batch(folder, job.batch, map(outcomes.get, job.batch.tasks), "cpu")
-            computed += job.batch.tasks
+
+    def compute(campaign, round_, progress):
+        computed.extend(round_.requests.missing.values())
+        ThisMachine(run, cores=2).compute(campaign, round_, progress)
+
+    compute_rounds(Campaign(run, LAPTOP), compute, Progress(), lambda text: warnings.warn(text, TrimoireWarning, 2))
     return computed
+
+
+def reduce(document):
+    reduce_run(load_run(document), plan(document))
 
 
 def run_in_process(document):
+    """A run without its report, which takes seconds to draw."""
     computed = store_in_process(document)
     retire_other_results(load_run(document))
-    reduce_run(load_run(document))
+    reduce(document)
     return computed
+
+
+def summary(output="results"):
+    return json.loads(Path(output, "summary.json").read_text())["points"]
+
+
+def table(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def allowing(*texts):
+    """Any other warning of ours fails a test."""
+    return pytest.mark.filterwarnings(*(f"ignore:.*{text}:trimoire.TrimoireWarning" for text in texts))
 
 
 def dataset(path, name):

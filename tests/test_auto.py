@@ -10,7 +10,6 @@ from support import config, difference, run_in_process
 import trimoire
 from trimoire.sampling.stochastic import CONFIDENCE, sobol_point
 
-pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
 AUTO = {
     "stack": {"angles": [-2.5, 0, 3.5]},
     "model": {"name": "continuum"},

@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from typing import ClassVar
 
 import jsonschema
 import pytest
@@ -9,10 +10,13 @@ from hypothesis import strategies as st
 from support import LAPTOP, ROOT, config
 
 from trimoire import ConfigError
-from trimoire.campaign.rounds import plan_round
-from trimoire.config import load_run, read_document
-from trimoire.config.reader import KEYS
-from trimoire.config.schema import json_schema
+from trimoire.campaign.rounds import Campaign
+from trimoire.campaign.run import load_run
+from trimoire.config.document import read_document
+from trimoire.config.json_schema import json_schema
+from trimoire.config.keys import all_keys
+from trimoire.physics.models import MODELS, Continuum
+from trimoire.units import Energy
 
 CLEAN = """output: mon résultat
 stack:
@@ -120,7 +124,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
 )
 def test_bad_configs_are_refused_with_the_key_and_leave_nothing(text, words):
     with pytest.raises(ConfigError, match=words):
-        plan_round(read(text), LAPTOP)
+        Campaign(read(text), LAPTOP).plan()
     assert [path.name for path in Path().iterdir()] == ["config.yaml"]
 
 
@@ -150,7 +154,10 @@ JUNK = st.recursive(
 @pytest.mark.parametrize("seed", range(5))
 @given(data=st.data())
 def test_any_value_under_any_key_is_accepted_or_refused_cleanly(swept, seed, data):
-    key, value = data.draw(st.sampled_from(KEYS[seed::5])), data.draw(JUNK)
+    key, value = (
+        data.draw(st.sampled_from([key for key in all_keys().values() if key.count(".") < 2][seed::5])),
+        data.draw(JUNK),
+    )
     section, _, name = key.partition(".")
     try:
         run = load_run(config(sweep={key: value}) if swept else config(**{section: {name: value} if name else value}))
@@ -188,3 +195,14 @@ def test_the_shipped_json_schema_is_current_and_accepts_the_examples():
         jsonschema.validate(yaml.safe_load(path.read_text()), shipped)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(config(dos={"M": 3}), shipped)
+
+
+def test_each_model_has_its_own_keys_and_defaults(monkeypatch):
+    class Softer(Continuum):
+        name: ClassVar[str] = "softer"
+        w0: Energy = 0.02
+
+    monkeypatch.setitem(MODELS, "softer", Softer)
+    run = load_run(config(sweep={"model.name": ["continuum", "softer"]}))
+    assert [point.config.model.w0 for point in run.points] == [0.07, 0.02]
+    assert not hasattr(load_run(config()).config.model, "w0")

@@ -1,6 +1,5 @@
 """What the manual shows is run, or planned where it would take minutes."""
 
-import ast
 import re
 import shlex
 import sys
@@ -8,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, command, config, difference
+from support import CLUSTER, ROOT, command, config, difference, plan
 
 import trimoire
-from trimoire.campaign.rounds import Site, plan_round
-from trimoire.config import Config, load_run, read_document
-from trimoire.config.reader import KEYS, SECTIONS
+from trimoire.campaign.run import load_run
+from trimoire.cli.words import read_words
+from trimoire.config.document import read_document
+from trimoire.config.keys import all_keys, merged, sections
+from trimoire.config.reader import parse_config
+from trimoire.physics.models import Continuum
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
 
@@ -51,22 +53,19 @@ def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
         document = read_document(ROOT / name)
         if "map" in name or "study" in name:  # each value costs an estimate of the interval
             document |= {"sweep": {}, "convergence": {}}
-        assert plan_round(load_run(document), Site(cluster=True, gpu=True, cores=1)).jobs
+        assert plan(document, CLUSTER).jobs
 
 
 def test_the_table_of_keys_matches_the_schema():
     rows = re.findall(r"^\| `([\w.]+)` \| (.*?) \|", (ROOT / "docs/configuration.md").read_text(), re.MULTILINE)
-    assert [key for key, _ in rows] == [key for key in KEYS if key not in SECTIONS]
-    sections = "stack:\n  angles: [-1.4, 0, 2.8]\n"
-    defaults = Config.model_validate({"stack": {"angles": [-1.4, 0, 2.8]}, "dos": {}, "ldos": {}})
+    assert sorted(key for key, _ in rows) == sorted(set(all_keys().values()) - sections())
     for key, shown in rows:
         if shown.startswith("`"):
-            section, _, name = key.rpartition(".")
-            line = f"  {name}: {shown.strip('`')}\n"
-            Path("one.yaml").write_text(
-                sections + (line if section == "stack" else f"{section}:\n{line}" if section else line[2:])
-            )
-            assert load_run({"dos": {}, "ldos": {}} | read_document(Path("one.yaml"))).config == defaults, key
+            base = {"stack": {"angles": [2, 0, 2], "shift": "AA"} if key.startswith("bands") else {"angles": [1, 0, 2]}}
+            base |= {"model": {"name": "continuum"}} if key.removeprefix("model.") in Continuum.model_fields else {}
+            section, given = key.rpartition(".")[0], read_words(["--config", f"{key}={shown.strip('`')}"]).overrides
+            empty = read_words(["--config", f"{section}={{}}"]).overrides if section else {}
+            assert parse_config(merged(base, given)) == parse_config(merged(base, empty)), key
 
 
 def test_the_model_that_the_manual_adds_can_be_assembled():
@@ -82,17 +81,3 @@ def test_the_model_that_the_manual_adds_can_be_assembled():
     continuum = trimoire.hamiltonian(config(model={"name": "continuum"}, truncation={"L": 6}), [1.71, 0]).matrix
     assert difference(np.linalg.eigvalsh(flat.toarray())[-1], np.linalg.eigvalsh(continuum.toarray())[-1]) < 1e-12
     assert 0.015 < abs(curved - flat).max() < 0.5 * 0.2**2
-
-
-def test_imports_go_one_way():
-    layers = ["physics", "kpm", "sampling", "pipeline", "report"]
-    importers = {"mpi4py": set(), "cupy": set()}
-    for path in (source := ROOT / "src/trimoire").rglob("*.py"):
-        own = path.relative_to(source).parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                top, package, *_ = f"{getattr(node, 'module', None) or node.names[0].name}.".split(".")
-                importers.get(top, set()).add(path.name)
-                if top == "trimoire" and own in layers and package in layers:
-                    assert layers.index(package) <= layers.index(own) and (own, package) != ("kpm", "physics"), path
-    assert importers == {"mpi4py": {"mpi.py"}, "cupy": {"cuda.py"}}

@@ -92,7 +92,9 @@ def test_each_rank_takes_its_own_gpu(driver, monkeypatch):
 def test_without_a_gpu_auto_falls_back_and_gpu_fails(driver, monkeypatch):
     assert local_backend("auto") == ("gpu", None)
     monkeypatch.setenv("EMULATED_GPUS", "0")
-    assert local_backend("auto")[0] == "cpu" and "falls back" in local_backend("auto")[1]
+    for hardware in (False, True):
+        monkeypatch.setattr("trimoire.execute.engines.has_gpu_hardware", lambda hardware=hardware: hardware)
+        assert local_backend("auto")[0] == "cpu" and ("falls back" in str(local_backend("auto")[1])) == hardware
     monkeypatch.setenv("SLURM_JOB_GPUS", "0")
     with pytest.raises(RunError, match="must run on a GPU"):
         choose_engine(local_backend("auto")[0], 0.9)

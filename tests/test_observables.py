@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import config, difference, reference, stack
+from support import allowing, config, difference, reference, stack
 
 import trimoire
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import OMEGA
 
-pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
+pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 BASE = config(
     truncation={"W": 0.25, "L": 16},
     spectrum={"resolution": 0.03, "kernel": "gaussian"},

@@ -10,11 +10,22 @@ import numpy as np
 import psutil
 import pytest
 from slurm_cluster import slurm_cluster, why_not
-from support import EMULATED_GPU, ROOT, batch_times, command, config, dataset, difference, wait_for, write_config
+from support import (
+    EMULATED_GPU,
+    ROOT,
+    allowing,
+    batch_times,
+    command,
+    config,
+    dataset,
+    difference,
+    wait_for,
+    write_config,
+)
 
 import trimoire
 
-pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
+pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Planning, storing and reducing, on real files."""
 
-import csv
 import json
 import resource
 import shutil
@@ -14,24 +13,34 @@ import pytest
 import xarray
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, LAPTOP, batch_times, config, dataset, difference, run_in_process, store_in_process
+from support import (
+    CLUSTER,
+    DATA,
+    LAPTOP,
+    allowing,
+    batch_times,
+    config,
+    dataset,
+    difference,
+    plan,
+    reduce,
+    run_in_process,
+    store_in_process,
+    summary,
+    table,
+)
 
 import trimoire
 from trimoire import ConfigError, RunError
-from trimoire.campaign.reduce import reduce_run
-from trimoire.campaign.rounds import Site, plan_round
-from trimoire.config import load_run, read_document
+from trimoire.campaign.run import load_run
+from trimoire.config.document import read_document
 from trimoire.estimate import task_sums as ledger
 from trimoire.kpm.interval import Interval
-from trimoire.report.sweeps import sweep_figures
-from trimoire.store.atomic import FORMAT_VERSION
+from trimoire.report.page import sweep_drawings
 from trimoire.tasks.batch import share_out
+from trimoire.version import FORMAT_VERSION
 
-pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
-
-
-def table(path):
-    return list(csv.DictReader(Path(path).read_text().splitlines()))
+pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 
 
 @given(st.lists(st.floats(0.001, 100), min_size=1, max_size=60), st.integers(1, 70))
@@ -69,13 +78,13 @@ def test_a_deleted_batch_is_named_and_alone_redone():
     before = batch_times()
     Path("results/batches", lost := min(before)).unlink()
     with pytest.raises(RunError, match=lost):
-        reduce_run(load_run(document))
+        reduce(document)
     run_in_process(document)
     assert {name for name, time in batch_times().items() if before.get(name) != time} == {lost}
 
 
 @pytest.mark.parametrize("harm", ["truncated", "altered", "foreign"])
-def test_a_bad_batch_is_refused_by_name(harm):
+def test_a_bad_batch_is_never_used_and_is_set_aside_and_redone(harm):
     store_in_process(config())
     victim = Path("results/batches", min(batch_times()))
     if harm == "truncated":
@@ -87,8 +96,13 @@ def test_a_bad_batch_is_refused_by_name(harm):
         store_in_process(config(output="other", truncation={"W": 0.21}))
         shutil.copyfile(Path("other/batches", min(batch_times("other"))), victim)
     with pytest.raises(RunError, match=victim.name):
-        reduce_run(load_run(config()))
+        reduce(config())
     assert not Path("results/dos.h5").exists()
+    harmed = victim.read_bytes()
+    with pytest.warns(trimoire.TrimoireWarning, match=f"{victim.name} is damaged.*set aside"):
+        assert run_in_process(config())
+    assert [path.read_bytes() for path in Path("results/damaged").iterdir()] == [harmed]
+    assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(config()).dos)
 
 
 def test_a_changed_config_retires_old_results_and_keeps_all_moments():
@@ -145,6 +159,7 @@ def test_result_files_describe_themselves():
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@allowing("origin is outside")
 def test_a_stored_run_of_each_format_opens_whole(version):
     shutil.copytree(DATA / f"format-{version}", ".", dirs_exist_ok=True)
     stored = {name: dataset(f"results/{name}.h5", name) for name in ("dos", "ldos")}
@@ -157,6 +172,28 @@ def test_a_stored_run_of_each_format_opens_whole(version):
     for name, values in stored.items():
         assert difference(dataset(f"results/{name}.h5", name), values) < 1e-12
         assert difference(dataset(f"again/{name}.h5", name), values) < 1e-4, "and their meaning"
+
+
+@pytest.mark.parametrize("name", ["grid", "stochastic", "ldos"])
+@allowing("origin is outside")
+def test_an_output_folder_of_the_first_release_is_used_as_it_is(name):
+    shutil.copytree(DATA / f"released-{name}", ".", dirs_exist_ok=True)
+    kind = "ldos" if name == "ldos" else "dos"
+    with h5py.File(f"results/{kind}.h5") as file:
+        stored = {key: values[()] for key, values in file.items()}
+    header = Path("results/dos.csv").read_text().split()[0] if kind == "dos" else None
+    assert difference(getattr(trimoire.load("results"), kind), stored[kind]) < 1e-12
+    assert run_in_process(read_document(Path("config.yaml"))) == []
+    for key, values in stored.items():
+        assert np.abs(dataset(f"results/{kind}.h5", key) - values).max() <= 1e-12 * np.abs(values).max(), key
+    assert kind == "ldos" or Path("results/dos.csv").read_text().split()[0] == header
+
+
+def test_the_results_of_an_auto_run_of_the_first_release_open_whole():
+    for name, result in trimoire.load(DATA / "released-auto/results").items():
+        for key in (name, "error"):
+            assert difference(getattr(result, key), dataset(DATA / f"released-auto/results/{name}.h5", key)) < 1e-12
+        assert result.converged and result.budget.keys() == {"W", "L", "arithmetic", "sampling"}
 
 
 def test_a_later_format_is_refused():
@@ -174,7 +211,7 @@ def test_the_reductions_memory_does_not_grow_with_the_batches():
         document["spectrum"] = {"order": 3000, "points": 3}
         run_in_process(document)
         tracemalloc.start()
-        reduce_run(load_run(document))
+        reduce(document)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     added_moments = (len(batch_times("N13")) - len(batch_times("N4"))) * 3 * 3000 * 8
@@ -182,14 +219,14 @@ def test_the_reductions_memory_does_not_grow_with_the_batches():
 
 
 def test_cluster_batches_are_cut_to_the_wall_time_and_must_fit_the_gpu():
-    cluster, paper = Site(cluster=True, gpu=True, cores=1), {"truncation": {"W": 0.4324, "L": 73.7463}}
+    cluster, paper = CLUSTER, {"truncation": {"W": 0.4324, "L": 73.7463}}
     paper |= {"stack": {"angles": [-1.4, 0, 2.8]}, "spectrum": {"order": 4000}, "dos": {"N": 30}}
-    jobs = plan_round(load_run(paper | {"compute": {"batch_minutes": 2}}), cluster).jobs
+    jobs = plan(paper | {"compute": {"batch_minutes": 2}}, cluster).jobs
     assert len(jobs) > 3 and all(90 < job.seconds < 130 for job in jobs)
     assert jobs[0].minutes(1, attempt=2) > jobs[0].minutes(1, attempt=1) > 2
     with pytest.raises(ConfigError, match=r"needs 0\.\d+ GB.*allows 0.045 GB"):
-        plan_round(load_run(paper | {"compute": {"gpu_memory": "50 MB"}}), cluster)
-    assert plan_round(load_run(paper | {"compute": {"gpu_memory": "50 MB"}}), LAPTOP).jobs
+        plan(paper | {"compute": {"gpu_memory": "50 MB"}}, cluster)
+    assert plan(paper | {"compute": {"gpu_memory": "50 MB"}}, LAPTOP).jobs
 
 
 def test_the_W_and_L_errors_fall_exponentially():
@@ -207,23 +244,33 @@ def test_the_W_and_L_errors_fall_exponentially():
     assert [float(row["rate"]) > 0 for row in table("results/convergence/rates.csv")] == [True] * 4
 
 
-def test_a_sweep_computes_equal_stacks_once_and_survives_a_bad_point():
-    angles = [[-2.5, 0, 3.5], [3.5, 0, -2.5], [12.5, 10, 6.5], [0, 0, 1]]
-    base = config(dos={"N": 1})  # at q = K₂ the L cut keeps every symmetry exactly
-    assert len(run_in_process(config(base, sweep={"stack.angles": angles}))) == 2
+@allowing("under the rule", "sum rule")
+def test_a_sweep_point_is_its_own_run_whatever_else_is_listed():
+    angles = [[-1.4, 0, 2.8], [1.4, 0, -2.8], [2.8, 0, -1.4], [0, 0, 1]]
+    base = config(model={"name": "continuum"}, truncation={"W": 0.15, "L": 6.2}, spectrum={"resolution": 0.01})
+    run_in_process(config(base, sweep={"stack.angles": angles}))
     rows = table("results/sweep.csv")
+    assert list(rows[0]) == [
+        "folder",
+        "stack.angles",
+        "central_height",
+        "central_width",
+        "neutrality",
+        "error",
+        "left_out",
+    ]
     assert ["zero twist" in row["left_out"] for row in rows] == [False, False, False, True]
     for row, given_angles in zip(rows[:3], angles, strict=False):
         alone = trimoire.dos(config(base, stack={"angles": given_angles}))
-        assert difference(dataset(f"results/{row['folder']}/dos.h5", "dos_layer"), alone.dos_layer) < 1e-5
+        assert np.array_equal(dataset(f"results/{row['folder']}/dos.h5", "dos_layer"), alone.dos_layer)
 
 
 def test_the_angle_map_shows_every_point_and_the_first_order_magic_curve():
     twists = {"stack.angles.1": [1.5, 2], "stack.angles.3": [0, 1.5, 2]}
     document = config(model={"name": "continuum"}, dos={"N": 2}, sweep=twists)
     run_in_process(document)
-    points = json.loads(Path("results/summary.json").read_text())["points"]
-    height = {name: figure for name, _, figure in sweep_figures(load_run(document), points)}["angle-map"].axes[0]
+    points = [point for point in summary() if not point["left_out"]]
+    height = {name: figure for name, _, figure in sweep_drawings(load_run(document), points)}["angle-map"].axes[0]
     assert height.get_xlim() == height.get_ylim() == (1.25, 2.25)
     assert height.collections[0].get_array().T.ravel().tolist() == [p["central_height"] for p in points if "dos" in p]
     curve = height.lines[0].get_xydata()

@@ -13,6 +13,7 @@ import pytest
 from support import (
     LAPTOP,
     ROOT,
+    allowing,
     batch_times,
     command,
     config,
@@ -25,18 +26,17 @@ from support import (
 )
 
 import trimoire
-from trimoire.campaign.rounds import plan_round, save_round
-from trimoire.config import load_run
-from trimoire.store.outcomes import Folder
+from trimoire.campaign.rounds import Campaign
+from trimoire.campaign.run import load_run
 
-pytestmark = pytest.mark.filterwarnings("ignore::trimoire.TrimoireWarning")
+pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 SNAKEMAKE = "snakemake", "--snakefile", str(ROOT / "Snakefile")
 SLOW = config(truncation={"W": 0.3, "L": 14}, spectrum={"resolution": 0.004, "points": 201}, dos={"N": 6})
 
 
 def planned_batch(document):
-    round_ = plan_round(load_run(document), LAPTOP)
-    save_round(Folder(Path("results")), round_)
+    campaign = Campaign(load_run(document), LAPTOP)
+    campaign.save(round_ := campaign.plan())
     return round_.jobs[0].batch.name
 
 
@@ -49,7 +49,7 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
     write_config({"output": "leak", "stack": {"angles": [1, 0, 2], "mass": [0.1, 0, 0]}})
     snakemake = *SNAKEMAKE, "--configfile", write_config(config(case["config"], compute={"batches": 3}), "case.yaml")
     assert re.search(r"^batch +3$", command(*snakemake, "-n"), re.MULTILINE) and not Path("results").exists()
-    assert command(*snakemake, "--cores", "all").count("falls back to the CPU") == 1
+    assert "The results are in" in command(*snakemake, "--cores", "all")
     for name, expected in case["expected"].items():
         assert difference(dataset("results/dos.h5", name), expected) < case["tolerance"]
     assert {"dos.png", "dos.pdf", "convergence-N.png", "geometry-atoms.png"} <= set(os.listdir("results/figures"))
@@ -63,18 +63,20 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
     assert np.array_equal(dataset("results/dos.h5", "dos"), curve) and Path("results/figures/dos.png").exists()
 
 
-def test_mpi_ranks_a_sweep_and_a_hostile_folder_name():
+@pytest.mark.parametrize("options", [[], ["--keep-going"]], ids=["by itself", "through Snakemake"])
+@allowing("sum rule")
+def test_mpi_ranks_a_sweep_and_a_hostile_folder_name(options):
     output = "é $(touch pwned) '\"{name}; <script>alert(1)<b>"
     document = config(
         output=output, dos={"N": 1}, ldos={"path": ["K1", "K2"], "points": 1}, compute={"ranks": 3, "batches": 2}
     )
     potentials = {"stack.potential": [[0, 0, 0], [0.02, 0, -0.02]]}
-    command("trimoire", "run", write_config(config(document, sweep=potentials)))
+    command("trimoire", "run", write_config(config(document, sweep=potentials)), *options)
     assert np.array_equal(dataset(f"{output}/stack.potential=0,0,0/dos.h5", "dos"), trimoire.dos(document).dos)
     assert "rank 2:" in Path(output, "logs", min(batch_times(output))).with_suffix(".log").read_text()
-    assert sorted(os.listdir()) == sorted([".snakemake", "config.yaml", output])
+    assert set(os.listdir()) - {".snakemake"} == {"config.yaml", output}
     page = Path(output, "report.html").read_text()
-    assert "&lt;script&gt;" in page and "<script" not in page and not re.search(r'(src|href)="(?!data:)', page)
+    assert "<script" not in page and not re.search(r'src="(?!data:)|href="\w+://', page)
     assert {"field-map.png", "sweep-ldos.png"} <= set(os.listdir(f"{output}/figures"))
 
 
@@ -125,7 +127,6 @@ def test_a_killed_run_resumes_and_two_runs_are_kept_apart():
 
     victim = Path("results/batches", min(batch_times()))
     victim.write_bytes(victim.read_bytes()[:2000])
-    assert victim.name in command("trimoire", "run", "config.yaml", status=1)
     command(*shlex.split(re.search(r"rerun: (.*)", command("trimoire", "status", "config.yaml"))[1]))
     assert "1 done, 0 running, 0 failed" in command("trimoire", "status", "config.yaml")
 

@@ -6,19 +6,35 @@ from trimoire.errors import ConfigError, RunError, TrimoireWarning
 from trimoire.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from trimoire.api import DosResult, Hamiltonian, LdosResult, dos, hamiltonian, ldos, load
+    from trimoire.api import (
+        DosResult,
+        Geometry,
+        Hamiltonian,
+        LdosResult,
+        Results,
+        dos,
+        geometry,
+        hamiltonian,
+        ldos,
+        load,
+        run,
+    )
 
 __all__ = [
     "ConfigError",
     "DosResult",
+    "Geometry",
     "Hamiltonian",
     "LdosResult",
+    "Results",
     "RunError",
     "TrimoireWarning",
     "dos",
+    "geometry",
     "hamiltonian",
     "ldos",
     "load",
+    "run",
 ]
 
 

@@ -11,3 +11,7 @@ class RunError(RuntimeError):
 
 class TrimoireWarning(UserWarning):
     """The run goes on, but its result may not be what was meant."""
+
+
+class DamagedFileError(RunError):
+    """A stored file is not what was written."""

@@ -1,39 +1,93 @@
 """What all figures share. They are drawn without pyplot, so they need no display and leave no global state."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from trimoire.campaign.current_results import publish
-from trimoire.config import Config, Run
-from trimoire.store.atomic import replacing
+from trimoire.errors import ConfigError
 
 LAYER_COLOURS = ("#0072b2", "#d55e00", "#009e73")  # they stay distinct with colour blindness
-INK = "#1a1a1a"
+INK, GREY = "#1a1a1a", "#9a9a9a"
+CURVE_COLOURS = (INK, "#cc3377", "#e69f00", "#56b4e9", "#7b3294", "#999933", "#44aa99", "#882255", "#332288")
 MAP_COLOURS = "magma"
 DOS_LABEL = "DoS (1/eV per orbital)"
 ENERGY_LABEL = "Energy (meV)"
 DENSITY_LABEL = "Carrier density (10¹² cm⁻²)"
+COLUMN, PAGE = 3.375, 6.9  # inches: one and two columns of a journal
+MAX_PANELS = 12
+FOR_PRINT: Any = {
+    "font.size": 7.5,
+    "axes.titlesize": 7.5,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 0.9,
+    "legend.fontsize": 6.5,
+    "pdf.fonttype": 42,  # TrueType
+    "savefig.dpi": 300,
+}
 
 
-def new_figure(width: float = 7.5, height: float = 4.4) -> Figure:
+def new_figure(width: float = COLUMN, height: float = 2.6) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def given_or_new_axes(axes: Axes | None, ax: Axes | None) -> Axes:
+    if axes and ax:
+        raise TypeError("plot() got both `axes` and `ax`. Give one.")
+    from matplotlib import pyplot
+
+    return axes or ax or pyplot.subplots(figsize=(7.5, 4.4), layout="constrained")[1]
 
 
 def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#e8e8e8", linewidth=0.6)
     axes.set_axisbelow(True)
 
 
-def stack_title(config: Config) -> str:
-    angles = ", ".join(f"{angle:.4g}°" for angle in config.stack.angles).replace("-", "−")
-    return f"θ = {angles}, {config.model.name}"
+def titled(axes: Axes, title: str) -> None:
+    """A title too long for a column is broken at its semicolons."""
+    lines = [""]
+    for part in title.split("; "):
+        lines += [part] if len(lines[-1]) + len(part) > 46 else [f"{lines.pop()}; {part}"]
+    axes.set_title("\n".join(line.removeprefix("; ") for line in lines if line))
 
 
-def save(run: Run, figure: Figure, relative: str) -> str:
-    """Writes a PNG and a PDF, and returns the name of the PNG."""
-    for suffix in ("png", "pdf"):
-        with replacing(publish(run, f"{relative}.{suffix}"), durable=False) as file:
-            figure.savefig(file, format=suffix, dpi=140)
-        figure.set_layout_engine("none")  # once is enough, and it is most of the time
-    return f"{relative}.png"
+def line_options(axes: Axes, label: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Options for a line whose colour differs from those on the axes, unless one is given."""
+    used = {to_hex(line.get_color()) for line in axes.lines}
+    free = next((colour for colour in CURVE_COLOURS if colour not in used), None)
+    return {"label": label, "zorder": 3} | ({} if options.keys() & {"color", "c"} else {"color": free}) | options
+
+
+def layer_index(layer: int) -> int:
+    if layer not in (1, 2, 3):
+        raise ConfigError(f"layer is {layer!r}. Use 1, 2 or 3.")
+    return layer - 1
+
+
+def point_name(corner: str | Sequence[float]) -> str:
+    if isinstance(corner, str):
+        return corner.replace("G", "Γ").translate(str.maketrans("123", "₁₂₃"))
+    return f"({corner[0]:.4g}, {corner[1]:.4g})"
+
+
+def mark_corners(axes: Axes, path: Sequence[Any], places: np.ndarray, colour: str) -> None:
+    """The path's corners on an axis of true length. Corners that coincide share a label."""
+    if len(path) > 12:
+        axes.set_xlabel("Distance along the path (1/Å)")
+        return
+    names: dict[float, list[str]] = {}
+    for corner, place in zip(path, places.round(9).tolist(), strict=True):
+        names.setdefault(place, []).append(point_name(corner))
+    axes.set_xticks(list(names), ["=".join(dict.fromkeys(same)) for same in names.values()])
+    axes.grid(axis="x", color=colour, linewidth=0.4, alpha=0.5)
+
+
+def cell_edges(centres: Sequence[float] | np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.05, 0.05])
+    padded = np.pad(centres, 1, "reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2

@@ -106,3 +106,9 @@ Velocity = Annotated[float, BeforeValidator(partial(read_number, units=_VELOCITI
 Minutes = Annotated[float, BeforeValidator(partial(read_number, units={"min": 1.0, "h": 60.0, "s": 1 / 60}))]
 Gigabytes = Annotated[float, BeforeValidator(partial(read_number, units={"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
 Number = Annotated[float, BeforeValidator(partial(read_number, units={}))]
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"

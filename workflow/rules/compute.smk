@@ -1,21 +1,21 @@
-# Snakemake pays for each function of each job, so a cluster's many jobs get constants.
-CLUSTER = batches.site.cluster
-
-
 rule batch:
-    """The moments of one batch of tasks."""
-    input:
-        this_run.plan_of if this_run else [],
+    """The outcomes of one batch of tasks."""
     output:
-        f"{ROOT}/batches/{{name,[0-9a-f]+}}.h5",
+        touch(batches.marker("{name,[0-9a-f]+}")),
     log:
         f"{ROOT}/logs/{{name}}.log",
     benchmark:
         f"{ROOT}/logs/{{name}}.tsv"
-    threads: 1 if CLUSTER else batches.local_threads
+    threads: batches.hardware.cores
     resources:
         **batches.resources(),
     params:
-        **({} if CLUSTER else {"pool": batches.local_pool}),
+        command=batches.command,
     shell:
-        batches.command() + " > {log:q} 2>&1"
+        "{params.command} > {log:q} 2>&1"
+
+
+# For those who ask Snakemake for one batch by the name of its file.
+use rule batch as batch_file with:
+    output:
+        f"{ROOT}/batches/{{name,[0-9a-f]+}}.h5",

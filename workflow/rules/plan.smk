@@ -1,17 +1,3 @@
-rule plan:
-    """The first round: the tasks that the store lacks, cut into batches."""
-    localrule: True
-    priority: 1
-    output:
-        f"{this_run.work}/round-0.json",
-    log:
-        f"{ROOT}/logs/plan-0.log",
-    benchmark:
-        f"{ROOT}/logs/plan-0.tsv"
-    shell:
-        "{sys.executable:q} -m trimoire step plan {output:q} 2> {log:q}"
-
-
 checkpoint replan:
     """A further round, from what the one before has found. An empty one ends the computing."""
     localrule: True

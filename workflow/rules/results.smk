@@ -17,25 +17,11 @@ rule reduce:
         "{sys.executable:q} -m trimoire step reduce {this_run.work:q} 2> {log:q}"
 
 
-rule geometry:
-    """The figures that need no moments."""
-    localrule: True
-    output:
-        this_run.geometry_stamp(),
-    log:
-        f"{ROOT}/logs/geometry.log",
-    benchmark:
-        f"{ROOT}/logs/geometry.tsv"
-    shell:
-        "{sys.executable:q} -m trimoire step geometry {this_run.work:q} 2> {log:q}"
-
-
 rule report:
     """The figures of the results, and one page that holds everything."""
     localrule: True
     input:
         this_run.results(),
-        this_run.geometry_stamp(),
     output:
         f"{ROOT}/report.html",
     log:

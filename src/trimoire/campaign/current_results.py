@@ -1,10 +1,19 @@
 """The results in an output folder belong to one config. When it changes, they are moved out of the way."""
 
+import itertools
+import json
+import re
+import time
+from contextlib import suppress
 from pathlib import Path
 
-from trimoire.config import Run
-from trimoire.store.atomic import digest, write_text
+from trimoire.campaign.run import Run
+from trimoire.observables import OBSERVABLES
+from trimoire.store.atomic import write_text
+from trimoire.tasks.names import digest
 from trimoire.version import __version__
+
+_TABLES = "peaks", "band-groups", "sweep", *(f"convergence/{name}" for name in ("N", "W", "L", "samples", "rates"))
 
 
 def stamp_name(run: Run, stage: str = "reduce") -> str:
@@ -12,7 +21,11 @@ def stamp_name(run: Run, stage: str = "reduce") -> str:
     return f".work/current-{stage}-{_config_digest(run)}"
 
 
-def publish(run: Run, relative: str) -> Path:
+def is_current(run: Run, stage: str = "reduce") -> bool:
+    return (run.output / stamp_name(run, stage)).exists()
+
+
+def result_path(run: Run, relative: str) -> Path:
     """The path for a result. It is noted first, so that only files of ours are ever moved."""
     listing = _listing(run)
     listing.parent.mkdir(parents=True, exist_ok=True)
@@ -22,34 +35,62 @@ def publish(run: Run, relative: str) -> Path:
 
 
 def mark_current(run: Run, stage: str = "reduce") -> None:
-    write_text(run.output / stamp_name(run, stage), "")
+    write_text(run.output / stamp_name(run, stage), "", durable=False)
 
 
-def unpublish_if_incomplete(run: Run) -> None:
+def unmark_if_incomplete(run: Run) -> None:
     """If a result has been deleted, the stages count as not done, and so they make it again."""
-    listing = _listing(run)
-    names = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
-    if not all((run.output / name).exists() for name in names):
+    if not all((run.output / name).exists() for name in _listed(_listing(run))):
         for stamp in run.output.glob(".work/current-*"):
             stamp.unlink()
 
 
-def retire_other_results(run: Run) -> None:
+def retire_other_results(run: Run) -> Path | None:
+    """Returns the folder that they were moved to, if there were any."""
     for stamp in run.output.glob(".work/current-*"):
         if not stamp.name.endswith(_config_digest(run)):
             stamp.unlink()
-    for listing in run.output.glob(".work/published-*"):
-        if listing == _listing(run):
-            continue
-        attic = run.output / "superseded" / listing.name.removeprefix("published-")
-        for relative in set(listing.read_text(encoding="utf-8").splitlines()):
-            if (old := run.output / relative).is_file():
-                (attic / relative).parent.mkdir(parents=True, exist_ok=True)
-                old.replace(attic / relative)
-                for folder in old.parents[: relative.count("/")]:
-                    if not any(folder.iterdir()):
-                        folder.rmdir()
+    listings = set(run.output.glob(".work/published-*"))
+    names = set().union(*map(_listed, listings - {_listing(run)})) if listings else _results_by_their_names(run.output)
+    old = [path for name in sorted(names) if (path := run.output / name).is_file()]
+    attic = _attic(run.output, old) if old else None
+    for path in old:
+        assert attic
+        relative = path.relative_to(run.output)
+        (attic / relative).parent.mkdir(parents=True, exist_ok=True)
+        path.replace(attic / relative)
+        for folder in path.parents[: len(relative.parts) - 1]:
+            if not any(folder.iterdir()):
+                folder.rmdir()
+    for listing in listings - {_listing(run)}:
         listing.unlink()
+    return attic
+
+
+def _results_by_their_names(output: Path) -> set[str]:
+    """For a folder that has lost its `.work`, as a copy often has."""
+    patterns = [f"{name}.h5" for name in (*OBSERVABLES, "relaxation")]
+    patterns += [f"{name}.{suffix}" for name in (*OBSERVABLES, *_TABLES) for suffix in ("csv", "units.txt")]
+    found = [path for place in ("", "*=*/") for pattern in patterns for path in output.glob(place + pattern)]
+    if found or ((output / "summary.json").exists() and (output / "batches").exists()):
+        drawn = [path for place in ("", "*=*/") for path in output.glob(f"{place}figures/*.pdf")]
+        found += [p for path in drawn if path.with_suffix(".png").exists() for p in (path, path.with_suffix(".png"))]
+        found += [output / "summary.json", output / "report.html"]
+    return {str(path.relative_to(output)) for path in found}
+
+
+def _attic(output: Path, old: list[Path]) -> Path:
+    """Named by when the results were written, and by what they are."""
+    name = time.strftime("%Y-%m-%d_%H.%M", time.localtime(max(path.stat().st_mtime for path in old)))
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        title = json.loads((output / "summary.json").read_text())["title"].replace("θ = ", "").replace("−", "-")
+        name += "_" + re.sub(r"[^A-Za-z0-9.-]+", "_", title)[:80]
+    names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    return next(path for name in names if not (path := output / "superseded" / name).exists())
+
+
+def _listed(listing: Path) -> set[str]:
+    return set(listing.read_text(encoding="utf-8").splitlines() if listing.exists() else [])
 
 
 def _listing(run: Run) -> Path:

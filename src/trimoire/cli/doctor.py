@@ -6,8 +6,9 @@ import sys
 from collections.abc import Callable, Iterator
 
 from trimoire.errors import RunError
-from trimoire.execute.engines import choose_engine, local_backend, self_check
+from trimoire.execute.engines import choose_engine, self_check
 from trimoire.execute.mpi import local_launcher
+from trimoire.kpm.cuda import NoGpuError, visible_gpus
 
 _MPI_PROBE = "from trimoire.execute.mpi import World; w = World(2); w.to_root(w.rank) and print('two ranks talk')"
 
@@ -19,6 +20,10 @@ class _Absent(Exception):
 def diagnose() -> Iterator[tuple[str, str, str]]:
     """(what, ok | absent | FAILED, detail)"""
     checks: dict[str, Callable[[], str]] = {"CPU": lambda: _kernel("cpu"), "GPU": _gpu, "MPI": _mpi, "Slurm": _slurm}
+    return verdicts(checks)
+
+
+def verdicts(checks: dict[str, Callable[[], str]]) -> Iterator[tuple[str, str, str]]:
     for name, check in checks.items():
         try:
             yield name, "ok", check()
@@ -35,10 +40,11 @@ def _kernel(backend: str) -> str:
 
 
 def _gpu() -> str:
-    backend, notice = local_backend("auto")
-    if notice:
-        raise _Absent(notice)
-    return _kernel(backend)
+    try:
+        visible_gpus()
+    except NoGpuError as error:
+        raise _Absent(f"No GPU can be used ({error}), so runs use the CPU.") from None
+    return _kernel("gpu")
 
 
 def _mpi() -> str:

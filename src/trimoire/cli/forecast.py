@@ -2,97 +2,122 @@
 
 import time
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from trimoire.campaign import estimates as designing
-from trimoire.campaign.rounds import Site, cut_into_jobs, plan_round, tasks_in_memory
-from trimoire.config import Config, Run
-from trimoire.estimate.task_sums import Ledger, Request
+from trimoire.campaign.rounds import Campaign
+from trimoire.cli.words import Words
+from trimoire.config.schema import Config
+from trimoire.estimate.task_sums import TaskRequests
 from trimoire.execute.engines import cpu_engine
-from trimoire.execute.job import Job, task_seconds
+from trimoire.execute.hardware import Hardware, tasks_in_memory
+from trimoire.execute.job import Job
+from trimoire.execute.packing import pack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
+from trimoire.observables.protocol import Estimate, wanted_observables
 from trimoire.physics import rules
 from trimoire.physics.basis import truncated_basis
-from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Problem
-from trimoire.sampling.sizes import Cpu, matrix_size, reachable_sites
-from trimoire.sampling.stochastic import RandomSample, SeedDisc, StochasticRule
-from trimoire.tasks.batch import Task
-from trimoire.workflow.progress import duration
+from trimoire.sampling.sizes import matrix_size, reachable_sites
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.tasks.task import Task
+from trimoire.tasks.times import Cpu, task_seconds
+from trimoire.units import duration
+from trimoire.workflow import session
+from trimoire.workflow.direct import ThisMachine
+from trimoire.workflow.progress import say
+from trimoire.workflow.site import Request, cluster_hardware
 
 _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
-# What the workflow's short steps take, without and with pilots, in units of this process's own start-up
-_OVERHEAD = {False: 11, True: 20}
+_OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
+_GUESS = " (a guess, until the first rounds have run)"
 
 
-def forecast(run: Run, site: Site) -> list[str]:
-    start_up = time.process_time()
-    round_ = plan_round(run, site)
-    compute, waiting = run.config.compute, round_.design.waiting
-    guesses = Ledger(round_.ledger.store, round_.ledger.intervals, dict(round_.ledger.missing))
-    guessed = {point.name: designing.guess(point.config, guesses) for point in waiting}
-    point = next(point for point in run.points if point.name in guessed or point.name in round_.design.designs)
-    design = round_.design.designs.get(point.name)
-    requests = [choice.request for choice in (design.dos, design.ldos) if choice] if design else guessed[point.name]
+def plan_command(config: Path, profile: str | None) -> None:
+    run, start_up = Words(config).load()[1], time.process_time()
+    print(session.opening_line(run))
+    for text in run.warnings():
+        say(f"warning: {text}")
+    if profile:
+        from trimoire.workflow.snakemake_internals import options_of, parse_command
 
-    lines = [f"A sweep of {len(run.points)} points. The first is {point.name}."] if run.config.sweep else []
-    for request in requests:
-        lines += _describe(point.config, request, " (a guess, until the pilots have run)" if design is None else "")
+        options = options_of(parse_command(["--profile", profile])[1])
+        hardware = cluster_hardware(run.config.compute, options.words, options.threads)
+    else:
+        hardware = ThisMachine(run).hardware
+    print("\n".join(forecast(Campaign(run, hardware), start_up)))
+
+
+def forecast(campaign: Campaign, start_up: float) -> list[str]:
+    run, hardware, round_ = campaign.run, campaign.hardware, campaign.plan()
+    compute, asked = run.config.compute, round_.requests
+    guesses = TaskRequests(asked.store, dict(asked.missing))
+    guessed = {p.name: [o.guess(p.config, guesses) for o in wanted_observables(p.config)] for p in round_.waiting}
+    point = next(point for point in run.points if point.name not in round_.refusals)
+    estimates = guessed.get(point.name) or round_.estimates[point.name].by_observable.values()
+
+    lines = [f"left out:    {name}. {why}" for name, why in round_.refusals.items()]
+    lines += [f"The first point is {point.name}."] if run.config.sweep else []
+    for estimate in estimates:
+        lines += _describe(point.config, estimate, _GUESS if point.name in guessed else "")
+    ranks = max((job.ranks(compute.ranks) for job in round_.jobs), default=compute.ranks)
     lines += [
-        f"tasks:       {len(round_.ledger.missing)} to compute{' in the next round' if waiting else ''}, "
-        f"{len(round_.ledger.used) - len(round_.ledger.missing)} stored",
-        f"batches:     {len(round_.jobs)}, each of {compute.ranks} rank(s)",
+        f"tasks:       {len(asked.missing)} to compute{' in the next round' if guessed else ''}, "
+        f"{len(asked.used) - len(asked.missing)} stored",
+        f"batches:     {len(round_.jobs)}, each of {ranks} rank(s)",
     ]
-    jobs = cut_into_jobs(list(guesses.missing.values()), compute, site) if waiting else round_.jobs
+    jobs = pack(guesses.missing, compute, hardware, None) if guessed else round_.jobs
     return lines + (
-        _cost(jobs, compute.ranks, site, bool(waiting), start_up) if jobs else ["time:        nothing to compute"]
+        _cost(jobs, compute.ranks, hardware, _GUESS * bool(guessed), start_up)
+        if jobs
+        else ["time:        nothing to compute"]
     )
 
 
-def _describe(config: Config, request: Request, label: str) -> list[str]:
-    problem, rule, stack = request.problem, request.rule, request.problem.stack
-    if isinstance(rule, GridRule):
-        title = f"DoS by the grid rule, N = {rule.N}"
-    elif isinstance(rule, StochasticRule):
-        margin = problem.L - rules.seed_extent(stack, problem.W, rule.disc.radius)
-        title = (
-            f"DoS by the stochastic rule, {rule.samples} samples, r = {rule.disc.radius:g} 1/Å, margin {margin:.1f} 1/Å"
-        )
-    else:
-        title = f"LDoS at {len(request.tasks)} momenta"
-    size, interval = matrix_size(problem), problem.interval
+def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
+    problem = estimate.finest.problem
+    stack, size, interval = problem.stack, matrix_size(problem), problem.interval
     sites = reachable_sites(stack, problem.W, problem.L)
     counted = sites < _COUNTED_SITES
     orbitals = 2 * (len(truncated_basis(stack, stack.dirac_point(1), problem.W, problem.L)) if counted else sites)
-    return [
-        title + label,
+    lines = [
+        estimate.title + label,
         f"  W:         {problem.W:g} 1/Å; sure to be connected from {rules.connected_W(stack):.4f} to "
         f"{rules.W_UPPER:.4f}; the paper's rule gives {rules.paper_W(stack):.4f}",
-        f"  L:         {problem.L:.4g} 1/Å; the paper's rule gives {rules.paper_L(stack, problem.W):.4g}",
-        f"  matrix:    {'' if counted else 'about '}{orbitals:,.0f} orbitals, about {4 * size.blocks:.2g} non-zeros",
-        f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV",
-        f"  order:     {request.order}, for a resolution of "
-        f"{1000 * config.spectrum.broadening().width(interval):.3g} meV ({config.spectrum.kernel})",
     ]
+    if problem.L:
+        lines += [f"  L:         {problem.L:.4g} 1/Å; the paper's rule gives {rules.paper_L(stack, problem.W):.4g}"]
+    lines += [
+        f"  matrix:    {'' if counted else 'about '}{orbitals:,.0f} orbitals, about {4 * size.blocks:.2g} non-zeros"
+    ]
+    if interval.half_width:
+        lines += [
+            f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV",
+            f"  order:     {estimate.finest.order}, for a resolution of "
+            f"{1000 * config.spectrum.broadening().width(interval):.3g} meV ({config.spectrum.kernel})",
+        ]
+    return lines
 
 
-def _cost(jobs: list[Job], ranks: int, site: Site, guess: bool, start_up: float) -> list[str]:
-    label = " (a guess, until the pilots have run)" if guess else ""
-    largest = max(jobs, key=lambda job: job.task_bytes)
+def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up: float) -> list[str]:
+    largest, longest = max(jobs, key=lambda job: job.task_bytes), max(jobs, key=lambda job: job.seconds)
     tasks = [task for job in jobs for task in job.batch.tasks]
-    total = sum(job.seconds for job in jobs)
-    if site.gpu or site.cluster:
-        unit = "one GPU, by a model that has not been checked on hardware" if site.gpu else "one nominal core"
-        longest = max(job.seconds for job in jobs) / ranks
-        timing = f"about {duration(total)} on {unit}{label}; the longest batch {duration(longest)}"
+    if hardware.gpu or hardware.cluster:
+        unit = "one GPU, by a model that has not been checked on hardware" if hardware.gpu else "one nominal core"
+        timing = f"about {duration(sum(job.seconds for job in jobs))} on {unit}{label}; "
+        timing += f"the longest batch {duration(longest.seconds / longest.ranks(ranks))}"
     else:
         dearest = max(tasks, key=lambda task: task_seconds(task, Cpu()))
-        cpu, cores = measured_cpu(dearest), min(site.cores, len(tasks), tasks_in_memory(largest.task_bytes))
-        seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD[guess] * start_up
+        cpu, cores = measured_cpu(dearest), min(hardware.cores, len(tasks), tasks_in_memory(largest.task_bytes))
+        seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD * start_up
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"
-    memory = largest.memory_bytes(ranks, 1, site.gpu)
-    return [f"memory:      about {memory / 1e9:.2f} GB for each batch{label}", f"time:        {timing}"]
+    memory = largest.ranks(ranks) * largest.rank_bytes(1, hardware.gpu)
+    lines = [f"memory:      about {memory / 1e9:.2f} GB for each batch{label}", f"time:        {timing}"]
+    if hardware.cluster:
+        lines += [f"request:     {Request(hardware, {}, longest.ranks(ranks)).describe(longest)}"]
+    return lines
 
 
 def measured_cpu(task: Task) -> Cpu:

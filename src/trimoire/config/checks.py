@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
+from trimoire.config.reader import models_with
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.physics import rules
-from trimoire.physics.lattice import OUTER
+from trimoire.physics.lattice import OUTER, Stack
+from trimoire.physics.models import Model
 from trimoire.sampling.sizes import check_matrix_size
-from trimoire.sampling.stochastic import MIN_MARGIN
 
 _SMALLEST_TWIST = 1e-4  # degrees
-_MAX_MOMENTA = 100_000
-_MAX_MAP_VALUES = 100_000_000
 _MEV_WINDOW = 5  # eV: no W reaches this far
 
 
@@ -22,9 +21,6 @@ def check(config: Config) -> None:
     check_stack(config)
     check_cutoffs(config)
     check_spectrum(config, config.truncation.W)
-    _check_sampling(config)
-    if "\0" in config.output:
-        raise ConfigError("output holds a NUL character. Use an ordinary folder name.")
 
 
 def check_stack(config: Config) -> None:
@@ -40,10 +36,7 @@ def check_stack(config: Config) -> None:
             f"stack.angles is {angles}: these twists are too large for the method, which needs a connected disc of "
             "momenta within one valley. Keep all three angles within about 28° of each other."
         )
-    if config.model.name == "tight-binding" and config.model.delta > config.model.tau:
-        raise ConfigError(
-            f"model.delta is {config.model.delta} 1/Å, more than model.tau. Use at most {config.model.tau}."
-        )
+    config.model.check()
 
 
 def check_spectrum(config: Config, W: float | None) -> None:
@@ -64,14 +57,7 @@ def check_spectrum(config: Config, W: float | None) -> None:
             f"spectrum.window is {window} eV, which looks like meV. "
             f"Write [{low:g} meV, {high:g} meV] or [{low / 1000:g}, {high / 1000:g}]."
         )
-    velocity, cut = config.build_model().dirac_velocity(), W or rules.W_UPPER
-    if window_reach(config) > velocity * cut:
-        wider = window_reach(config) / velocity
-        widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < rules.W_UPPER else ""
-        raise ConfigError(
-            f"spectrum.window is {window} eV, beyond v·W = {velocity * cut:.3g} eV, where the W cut removes states. "
-            f"Narrow the window{widen}."
-        )
+    check_window(config.model, config.stack.build(), spectrum.window, W or rules.W_UPPER)
     if spectrum.half_width and max(-low, high) >= spectrum.half_width:
         raise ConfigError(
             f"spectrum.half_width is {spectrum.half_width} eV, too narrow for the window {window} and for the "
@@ -79,9 +65,20 @@ def check_spectrum(config: Config, W: float | None) -> None:
         )
 
 
-def window_reach(config: Config) -> float:
+def check_window(model: Model, stack: Stack, window: tuple[float, float], W: float) -> None:
+    velocity, reach = model.dirac_velocity(), window_reach(model, stack, window)
+    if reach > velocity * W:
+        wider = reach / velocity
+        widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < rules.W_UPPER else ""
+        raise ConfigError(
+            f"spectrum.window is {list(window)} eV, beyond v·W = {velocity * W:.3g} eV, where the W cut removes "
+            f"states. Narrow the window{widen}."
+        )
+
+
+def window_reach(model: Model, stack: Stack, window: tuple[float, float]) -> float:
     """How far the window goes from the Dirac points, in eV."""
-    return float(np.abs(np.array(config.spectrum.window) - np.mean(config.stack.potential)).max())
+    return float(np.abs(np.array(window) - np.mean(stack.potential)).max())
 
 
 def check_cutoffs(config: Config) -> None:
@@ -91,31 +88,6 @@ def check_cutoffs(config: Config) -> None:
             raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than 0.85.")
     if cut.W and cut.L:
         check_matrix_size(config.stack.build(), cut.W, cut.L)
-
-
-def _check_sampling(config: Config) -> None:
-    if config.ldos:
-        momenta = (len(config.ldos.path) - 1) * config.ldos.points + 1
-        if momenta > _MAX_MOMENTA or momenta * config.spectrum.points > _MAX_MAP_VALUES:
-            raise ConfigError(
-                f"ldos.points is {config.ldos.points}, which makes {momenta} momenta at {config.spectrum.points} "
-                f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_MAP_VALUES:.0e} values: "
-                "lower ldos.points or spectrum.points."
-            )
-    if (dos := config.dos) and dos.method == "stochastic":
-        if dos.N == 1:
-            raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
-        if config.truncation.W:
-            check_margin(config, config.truncation.W)
-
-
-def check_margin(config: Config, W: float) -> None:
-    L, radius = config.truncation.L, config.dos.radius if config.dos else None
-    if L and (needed := rules.seed_extent(config.stack.build(), W, radius or 1) + MIN_MARGIN) > L:
-        raise ConfigError(
-            f"truncation.L is {L:g} 1/Å, which leaves no margin around the stochastic rule's seeds: some would be "
-            f"lost. Use at least {math.ceil(needed)}, or auto{', or a smaller dos.radius' if radius else ''}."
-        )
 
 
 def doubts(config: Config) -> list[str]:
@@ -141,7 +113,7 @@ def doubts(config: Config) -> list[str]:
             "Check the result against a larger L."
         )
     spacing = (spectrum.window[1] - spectrum.window[0]) / (spectrum.points - 1)
-    half_width = spectrum.half_width or config.build_model().dirac_velocity() * (W or 0.3) + 0.5
+    half_width = spectrum.half_width or config.model.likely_half_width(W or 0.3)
     sigma = spectrum.broadening().resolution or math.pi * half_width / (spectrum.order or 1)
     if spacing > sigma * 1.001:
         found.append(
@@ -149,3 +121,18 @@ def doubts(config: Config) -> list[str]:
             f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
         )
     return found
+
+
+def foreign_key_doubts(configs: list[Config], refuse: bool) -> list[str]:
+    """About keys that none of these configs' models has. With `refuse`, a value other than the default is an error."""
+    used, found = {key for config in configs for key in type(config.model).model_fields}, {}
+    for config in configs:
+        for key in sorted(config.foreign_model_keys.keys() - used):
+            owner = models_with(key)[0]
+            found[key] = (
+                f"model.{key} does not apply to the {config.model.name} model, and has no effect there. "
+                f"Remove it, or set model.name to {owner.name}."
+            )
+            if refuse and config.foreign_model_keys[key] != owner.model_fields[key].default:
+                raise ConfigError(found[key])
+    return list(found.values())

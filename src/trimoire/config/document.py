@@ -33,7 +33,11 @@ def read_document(path: Path) -> dict[str, Any]:
         ) from None
     if len(raw) > _MAX_BYTES:
         raise ConfigError(f"{path} is over 1 MB, too large for a config. Check that it is the right file.")
-    text = _decoded(raw, path).replace("\u00a0", " ").replace("\u200b", "").rstrip("\x1a")
+    return parse_document(_decoded(raw, path), str(path))
+
+
+def parse_document(text: str, path: str) -> dict[str, Any]:
+    text = text.replace("\u00a0", " ").replace("\u200b", "").rstrip("\x1a")
     text = re.sub(r"[ \t]+(?=\r?\n|\Z)", "", text)
     try:
         root = yaml.compose(text, yaml.BaseLoader)
@@ -64,7 +68,7 @@ def _decoded(raw: bytes, path: Path) -> str:
         raise ConfigError(f"{path}, line {line}: the encoding is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
 
 
-def _syntax_message(error: yaml.YAMLError, text: str, path: Path) -> str:
+def _syntax_message(error: yaml.YAMLError, text: str, path: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{path} is not a YAML text file ({str(error).splitlines()[0]}). Check that it is the right file."
     number = error.problem_mark.line

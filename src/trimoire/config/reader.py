@@ -1,32 +1,18 @@
 """From a mapping to a `Config`, with errors that name the key, the value and the remedy."""
 
-import difflib
-import os
 import reprlib
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any
 
-import numpy as np
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trimoire.config.schema import Config
+from trimoire.config.keys import all_keys, normalised
+from trimoire.config.schema import DEFAULT_MODEL, Config, config_type
+from trimoire.config.values import spelling
 from trimoire.errors import ConfigError
+from trimoire.physics.models import MODELS, Model
 
-
-def _keys(section: type[BaseModel]) -> list[str]:
-    keys = []
-    for name, field in section.model_fields.items():
-        keys.append(name)
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                keys += [f"{name}.{key}" for key in _keys(kind)]
-    return keys
-
-
-KEYS = _keys(Config)
-SECTIONS = {key.split(".")[0] for key in KEYS if "." in key}
-_BY_SPELLING = {key.lower(): key for key in KEYS}
 _BOUNDS = {
     "greater_than": "Use more than {gt}",
     "greater_than_equal": "Use at least {ge}",
@@ -41,51 +27,32 @@ _BOUNDS = {
 }
 
 
-def known_key(key: str, place: str = "") -> str:
-    """The key as the schema spells it."""
-    spelling = key.strip().lower().replace("-", "_").replace(" ", "_")
-    if spelling in _BY_SPELLING:
-        return _BY_SPELLING[spelling]
-    misplaced = [name for name in _BY_SPELLING if name.rpartition(".")[2] == spelling.rpartition(".")[2]]
-    nearest = difflib.get_close_matches(spelling, misplaced or _BY_SPELLING, n=1, cutoff=0)[0]
-    raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {_BY_SPELLING[nearest]}?")
-
-
-def normalised(document: Mapping[Any, Any], section: str = "") -> dict[str, Any]:
-    """The document with its keys spelled as in the schema. A key with no value is left to its default."""
-    result: dict[str, Any] = {}
-    seen = set()
-    for name, value in document.items():
-        key = known_key(f"{section}{name}")
-        short = key.removeprefix(section)
-        if "." in short:
-            raise ConfigError(f"{key} must be nested. Write `{short.replace('.', ': {')}: ...}}`.")
-        if key in seen:
-            raise ConfigError(f"{key} is given twice, in different spellings. Remove the duplicate.")
-        seen.add(key)
-        if key in SECTIONS:
-            if not isinstance(value, Mapping | None):
-                example = next(known for known in KEYS if known.startswith(f"{key}.")).partition(".")[2]
-                raise ConfigError(
-                    f"{key} is {reprlib.repr(value)}, but it is a section. Write `{key}: {{{example}: ...}}`."
-                )
-            result[short] = normalised(value or {}, f"{key}.")
-        elif isinstance(value, np.ndarray):
-            result[short] = value.tolist()
-        elif value is not None:
-            result[short] = os.fspath(value) if isinstance(value, os.PathLike) else value
-    return result
-
-
 def parse_config(document: Mapping[str, Any]) -> Config:
     """The config with its types and ranges checked, but not yet its physics."""
     document = {"stack": {}} | normalised(document)
+    given: dict[str, Any] = document.pop("model", {})
+    name = spelling(given.pop("name", DEFAULT_MODEL))
+    if not isinstance(name, str) or name not in MODELS:
+        raise ConfigError(f"model.name is {reprlib.repr(name)}. Use {' or '.join(MODELS)}.")
+    foreign = {key: given.pop(key) for key in list(given) if key not in MODELS[name].model_fields}
+    for key, value in foreign.items():
+        alone = {"stack": {"angles": [1, 0, 2]}, "model": {key: value}}
+        foreign[key] = getattr(_validated(config_type(models_with(key)[0]), alone).model, key)
+    return _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
+
+
+def models_with(key: str) -> list[type[Model]]:
+    return [model for model in MODELS.values() if key in model.model_fields]
+
+
+def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
     try:
-        return Config.model_validate(document)
+        return kind.model_validate(document)
     except ValidationError as error:
         messages: dict[str, str] = {}
         for detail in error.errors():
-            key = ".".join(map(str, detail["loc"][: 2 if detail["loc"][0] in SECTIONS else 1]))
+            names = (".".join(map(str, detail["loc"][:depth])) for depth in (3, 2, 1))
+            key = next(name for name in names if name.lower() in all_keys())
             messages.setdefault(key, _message(key, detail))
         raise ConfigError("\n".join(messages.values())) from None
 

@@ -1,59 +1,21 @@
-"""Every config key, with its type, range and default. The JSON schema is made from it."""
+"""The keys that all observables share, with their types, ranges and defaults."""
 
-import json
 import math
-import re
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Iterable
+from functools import cache
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator, create_model
-from pydantic.json_schema import GenerateJsonSchema, GetJsonSchemaHandler, JsonSchemaValue
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_serializer
 
+from trimoire.config.values import Auto, Corner, CutL, CutW, GridSize, LayerEnergy, Order, Section, Word
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import Stack
-from trimoire.physics.models import MODELS, Model
-from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Minutes, Momentum, Number
+from trimoire.physics.models import Model
+from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Minutes, Number
 
-NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23")
 DEFAULT_RESOLUTION = 0.005
-T = TypeVar("T")
-
-
-def _spelling(value: Any) -> Any:
-    return re.sub(r"[\s_−–-]+", "-", value.strip().lower()) if isinstance(value, str) else value
-
-
-class _OrAuto:
-    @staticmethod
-    def __get_pydantic_json_schema__(core: Any, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
-        return {"anyOf": [handler(core), {"const": "auto"}]}
-
-
-def _corner(value: Any, validate: Any) -> Any:
-    if not isinstance(value, str):
-        if not isinstance(value, list | tuple) or len(value) != 2:
-            raise ValueError(f"is not a point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
-        return validate(value)
-    name = re.sub(r"[\s_]", "", value.upper().translate(str.maketrans("₁₂₃Γ", "123G"))).replace("GAMMA", "G")
-    if name not in NAMED_POINTS:
-        raise ValueError(f"is not a named point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
-    return name
-
-
-# `auto` is held as None.
-Auto = Annotated[T | None, BeforeValidator(lambda value: None if _spelling(value) == "auto" else value), _OrAuto]
-Word = Annotated[T, BeforeValidator(_spelling)]
-Component = Annotated[Momentum, Field(ge=-100, le=100)]
-Corner = Annotated[tuple[Component, Component] | str, WrapValidator(_corner)]
-LayerEnergy = Annotated[Energy, Field(ge=-2, le=2)]
-Order = Annotated[Count, Field(ge=2, le=1_000_000)]
-GridSize = Annotated[Count, Field(ge=1, le=1000)]
-CutW = Annotated[Momentum, Field(gt=0)]
-CutL = Annotated[Momentum, Field(gt=0, le=1000)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+DEFAULT_MODEL = "tight-binding"
 
 
 class StackSection(Section):
@@ -68,18 +30,6 @@ class StackSection(Section):
     def build(self) -> Stack:
         first, second, third = map(math.radians, self.angles)
         return Stack((first, second, third), self.potential, self.mass)
-
-
-_model_keys: dict[str, Any] = {
-    key: (field.annotation, field) for model in MODELS.values() for key, field in model.model_fields.items()
-}
-_ModelName: Any = Annotated[Literal[tuple(MODELS)], BeforeValidator(_spelling)]
-ModelSection: Any = create_model(
-    "ModelSection",
-    __base__=Section,
-    name=(_ModelName, Field("tight-binding", description="The model.")),
-    **_model_keys,
-)
 
 
 class TruncationSection(Section):
@@ -107,24 +57,6 @@ class SpectrumSection(Section):
         return Kernel(
             self.kernel, None if self.order else self.resolution or DEFAULT_RESOLUTION, self.order, self.poles
         )
-
-
-class DosSection(Section):
-    method: Word[Literal["auto", "grid", "stochastic"]] = Field("auto", description="The rule for the integral over q.")
-    N: Auto[GridSize] = Field(None, description="The grid has N × N momenta; the stochastic rule draws N² samples.")
-    symmetry: bool = Field(True, description="Use C₃ to compute a third of the grid.")
-    seed: Count = Field(0, ge=0, lt=2**63, description="The seed of the stochastic rule.")
-    radius: Auto[CutL] = Field(None, description="The stochastic rule's seed radius r, in 1/Å.")
-
-
-class LdosSection(Section):
-    path: tuple[Corner, ...] = Field(
-        ("K1", "K2", "G12", "G23", "K2", "K3"),
-        min_length=1,
-        max_length=10_000,
-        description="The corners: K1, K2, K3, G12, G23, or [qx, qy] in 1/Å.",
-    )
-    points: Count = Field(60, ge=1, le=100_000, description="Momenta in each segment. The last corner is added.")
 
 
 class ConvergenceSection(Section):
@@ -157,44 +89,63 @@ class ComputeSection(Section):
 class Config(Section):
     """The settings of a trimoire run."""
 
+    model_config = ConfigDict(defer_build=True)
+
     output: str = Field("results", min_length=1, description="The folder of results, from the working directory.")
     stack: StackSection
-    model: ModelSection = ModelSection()
+    model: Model
     truncation: TruncationSection = TruncationSection.model_validate({})
     tolerance: Fraction = Field(
         0.01, ge=1e-6, lt=1, description="What `auto` aims for: the largest error over the largest value in the window."
     )
     spectrum: SpectrumSection = SpectrumSection.model_validate({})
-    dos: DosSection | None = None
-    ldos: LdosSection | None = None
     convergence: ConvergenceSection = ConvergenceSection.model_validate({})
     sweep: dict[str, Any] = Field({}, description="Any key, with a list of values or with {from, to, step}.")
     compute: ComputeSection = ComputeSection.model_validate({})
 
-    def build_model(self) -> Model:
-        model = MODELS[self.model.name]
-        return model(**self.model.model_dump(include=set(model.model_fields)))
+    # Keys of other models than `model`. A sweep over model.name needs them.
+    foreign_model_keys: dict[str, Any] = Field({}, exclude=True)
 
-    def wanted_dos(self) -> DosSection | None:
-        """The DoS is the default, and studies of it imply it."""
-        study = self.convergence
-        implied = self.ldos is None or study.N or (study.observable == "dos" and (study.W or study.L))
-        return self.dos or (DosSection.model_validate({}) if implied else None)
+    @field_serializer("model", mode="plain")
+    def _with_its_name(self, model: Model) -> dict[str, Any]:
+        return {"name": model.name, **model.model_dump(exclude_none=True)}
+
+    def title(self) -> str:
+        """The stack and the model in a few words."""
+
+        def listed(values: Iterable[float], factor: float, unit: str) -> str:
+            return ", ".join(f"{factor * value:.4g}{unit}" for value in values).replace("-", "−")
+
+        stack = self.stack
+        parts = [f"θ = {listed(stack.angles, 1, '°')}", self.model.name]
+        parts += [f"potential {listed(stack.potential, 1000, '')} meV"] if any(stack.potential) else []
+        parts += [f"mass {listed(stack.mass, 1000, '')} meV"] if any(stack.mass) else []
+        return "; ".join(parts)
+
+    def description(self) -> str:
+        """One line that says what is computed."""
+        stack = self.stack.build()
+        first, second = math.degrees(-stack.twist(0)), math.degrees(stack.twist(2))
+        lengths = " and ".join(f"{stack.moire_length(outer) / 10:.3g}" for outer in (0, 2))
+        return (
+            f"Twists {first:.4g}° and {second:.4g}° ({'helical' if first * second > 0 else 'alternating'}), "
+            f"moiré lengths {lengths} nm, {self.model.name}, rigid."
+        ).replace(" -", " −")
+
+    def section(self, observable: str) -> Any:
+        """The section of that name, or None if the config has none."""
+        return getattr(self, observable, None)
 
 
-class _NumbersAsText(GenerateJsonSchema):
-    """Any number may be written with a unit or as an expression."""
-
-    def float_schema(self, schema: Any) -> JsonSchemaValue:
-        return super().float_schema(schema) | {"type": ["number", "string"]}
-
-    def int_schema(self, schema: Any) -> JsonSchemaValue:
-        return super().int_schema(schema) | {"type": ["integer", "string"]}
+OBSERVABLE_SECTIONS: dict[str, type[Section]] = {}  # filled by the registry of observables
 
 
-def json_schema() -> str:
-    text = json.dumps(Config.model_json_schema(schema_generator=_NumbersAsText), indent=1, ensure_ascii=False)
-    # Pydantic leaves its own names on the bounds of types that have a validator.
-    for own, standard in {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}.items():
-        text = text.replace(f'"{own}":', f'"{standard}":')
-    return text
+def config_type(model: type[BaseModel]) -> type[Config]:
+    """`Config` with the keys of this model alone, and with a section for each observable."""
+    return _config_type(model, tuple(OBSERVABLE_SECTIONS.items()))
+
+
+@cache
+def _config_type(model: type[BaseModel], sections: tuple[tuple[str, type[Section]], ...]) -> type[Config]:
+    fields: dict[str, Any] = {name: (section | None, None) for name, section in sections}
+    return create_model("Config", __base__=Config, __doc__=Config.__doc__, model=(model, model()), **fields)

@@ -1,71 +1,24 @@
-"""A run is a list of checked configs: one, or one for each combination of a sweep's values."""
+"""The keys that a sweep varies, their values, and the config at each combination."""
 
 import copy
 import hashlib
-import itertools
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from trimoire.config.checks import check, doubts
-from trimoire.config.reader import SECTIONS, known_key, normalised, parse_config
+from trimoire.config.keys import known_key, sections
+from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.physics.models import MODELS
 from trimoire.units import read_any_quantity
 
 MAX_POINTS = 5000
 
 
-@dataclass(frozen=True)
-class SweepPoint:
-    name: str  # its subfolder; empty without a sweep
-    values: dict[str, Any]
-    config: Config
-    refusal: str | None  # why it is left out
-
-
-@dataclass(frozen=True)
-class Run:
-    config: Config
-    points: tuple[SweepPoint, ...]
-
-    @property
-    def output(self) -> Path:
-        return Path(self.config.output).expanduser()
-
-    def warnings(self) -> list[str]:
-        skipped = [f"The sweep leaves out {point.name}. {point.refusal}" for point in self.points if point.refusal]
-        return list(dict.fromkeys(skipped + [text for p in self.points if not p.refusal for text in doubts(p.config)]))
-
-
-def load_run(document: Mapping[str, Any]) -> Run:
-    document = normalised(document)
-    axes = _axes(document.get("sweep", {}))
-    if "stack.angles" in axes:
-        document.setdefault("stack", {}).setdefault("angles", axes["stack.angles"][0])
-    base = parse_config(document | {"sweep": axes})
-    points: dict[str, SweepPoint] = {}
-    for values in itertools.product(*axes.values()):
-        point = _point(document, base, dict(zip(axes, values, strict=True)))
-        points.setdefault(point.name, point)
-    if all(point.refusal for point in points.values()):
-        raise ConfigError(next(iter(points.values())).refusal)
-    used = {key for point in points.values() for key in MODELS[point.config.model.name].model_fields}
-    for key in type(base.model).model_fields.keys() - used - {"name"}:
-        if getattr(base.model, key) != type(base.model).model_fields[key].default or f"model.{key}" in axes:
-            raise ConfigError(
-                f"model.{key} does not apply to the {base.model.name} model. Remove it, or change model.name."
-            )
-    return Run(base, tuple(points.values()))
-
-
-def _axes(sweep: Any) -> dict[str, list[Any]]:
+def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
     if not isinstance(sweep, Mapping):
         raise ConfigError("sweep must map keys to values, as in `sweep: {model.name: [tight-binding, continuum]}`.")
     axes: dict[str, list[Any]] = {}
@@ -78,7 +31,7 @@ def _axes(sweep: Any) -> dict[str, list[Any]]:
             key = known_key(str(name), place=" in sweep")
         if key in axes:
             raise ConfigError(f"sweep has {key} twice. Remove the duplicate.")
-        if key in ("output", "sweep", *SECTIONS):
+        if key in ("output", "sweep", *sections()):
             raise ConfigError(f"sweep has {key}, which cannot be swept. Name a setting, such as stack.potential.")
         values = _range(key, values) if isinstance(values, Mapping) else values
         if not isinstance(values, list | tuple) or not values:
@@ -112,32 +65,30 @@ def _check_count(key: str, count: float) -> None:
         )
 
 
-def _point(document: dict[str, Any], base: Config, values: dict[str, Any]) -> SweepPoint:
+def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
+    """The config with these values of the swept keys."""
     changed: dict[str, Any] = copy.deepcopy(document | {"sweep": {}})
     for key, value in sorted(values.items()):
-        match key.split("."):
-            case [name]:
-                changed[name] = value
-            case [section, name]:
-                changed.setdefault(section, {})[name] = value
-            case [section, name, layer]:
-                triple = list(getattr(parse_config(changed).stack, name))
-                triple[int(layer) - 1] = value
-                changed[section][name] = triple
-    config = parse_config(changed) if values else base
-    refusal = None
-    try:
-        check(config)
-    except ConfigError as error:
-        refusal = str(error)
-    read = {key: _value_at(config, key) for key in values}
-    name = "_".join(f"{key}={value_text(value)}" for key, value in read.items())
-    if len(name) > 200:
-        name = f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
-    return SweepPoint(name, read, config, refusal)
+        *path, name = key.split(".")
+        if name.isdigit():
+            triple = list(value_at(parse_config(changed), ".".join(path)))
+            triple[int(name) - 1] = value
+            name, value = path.pop(), triple
+        section = changed
+        for part in path:
+            section = section.setdefault(part, {})
+        section[name] = value
+    return parse_config(changed)
 
 
-def _value_at(config: Config, key: str) -> Any:
+def point_name(values: dict[str, Any]) -> str:
+    name = "_".join(f"{key}={value_text(value)}" for key, value in values.items())
+    return name if len(name) <= 200 else f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+
+
+def value_at(config: Config, key: str) -> Any:
+    if key.startswith("model.") and key.removeprefix("model.") in config.foreign_model_keys:
+        return config.foreign_model_keys[key.removeprefix("model.")]
     value: Any = config
     for part in key.split("."):
         value = value[int(part) - 1] if part.isdigit() else getattr(value, part)

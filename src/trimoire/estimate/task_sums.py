@@ -1,24 +1,25 @@
-"""Planning as bookkeeping: ask for sums of tasks, and the ledger notes the tasks that the store lacks.
+"""Planning as bookkeeping: ask for sums of tasks, and those that the store lacks are noted.
 
 Code that needs a sum which is not there yet is stopped by `Pending`. It is simply run again in the next round.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
-from trimoire.config import Config
 from trimoire.errors import ConfigError, RunError
+from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import PARTS
-from trimoire.sampling.problem import Precision, Problem, Rule, estimate_interval
+from trimoire.sampling.problem import Cutoffs, Problem, Rule, estimate_interval
 from trimoire.sampling.sizes import check_matrix_size
-from trimoire.store.atomic import digest
-from trimoire.store.outcomes import Store, interval_key
-from trimoire.tasks.batch import Task, TaskKey
+from trimoire.store.outcomes import Store
+from trimoire.tasks.names import digest, interval_key
+from trimoire.tasks.task import Task, TaskKey
 
 MAX_ORDER = 1_000_000
 MAX_TASKS = 2_000_000
@@ -27,59 +28,80 @@ _WIDENING = 1.15
 _MAX_WIDENINGS = 20
 
 
+T = TypeVar("T")
+
+
 class Pending(Exception):
     pass
 
 
-class Cut(NamedTuple):
-    """The settings that trade accuracy for time."""
-
-    W: float
-    L: float
-    drop: float
-    precision: Precision
+def together(*steps: Callable[[], T]) -> list[T]:
+    """Runs every step even if some are pending, so that they all place their tasks in one round."""
+    results = []
+    for step in steps:
+        try:
+            results.append(step())
+        except Pending:
+            continue
+    if len(results) < len(steps):
+        raise Pending
+    return results
 
 
 @dataclass
-class Ledger:
+class TaskRequests:
+    """The tasks that one config asks for in one round."""
+
     store: Store
-    intervals: dict[str, Interval] = field(default_factory=dict)  # estimates, kept from round to round
     missing: dict[TaskKey, Task] = field(default_factory=dict)
     used: set[TaskKey] = field(default_factory=set)
+    phase: str = "computing"  # what the missing tasks are for
+    error: float | None = None  # as it stands without them
 
-    def request(
-        self, config: Config, cut: Cut, rule: Rule, kernels: tuple[Kernel, ...] = (), interval_W: float | None = None
-    ) -> "Request":
-        """Enough moments for `kernels`, by default the config's. `interval_W` borrows the interval of a larger W."""
-        problem = self._problem(config, cut, interval_W or cut.W)
-        order = max(kernel.moments_needed(problem.interval) for kernel in kernels or [config.spectrum.broadening()])
+    def sum(
+        self, goal: Goal, cutoffs: Cutoffs, rule: Rule, kernels: tuple[Kernel, ...] = (), interval_W: float = 0
+    ) -> "TaskSum":
+        """Enough moments for `kernels`, by default the goal's. `interval_W` borrows the interval of a larger W."""
+        problem = self.problem(goal, cutoffs, interval_W)
+        order = max(kernel.moments_needed(problem.interval) for kernel in kernels or [goal.kernel])
+        return self.sum_of(problem, rule, order, may_widen=goal.half_width is None)
+
+    def sum_of(self, problem: Problem, rule: Rule, order: int, may_widen: bool = True) -> "TaskSum":
         if order > MAX_ORDER or PARTS * order * len(rule.weights(problem.stack)) > _MAX_SUMMED_VALUES:
             raise ConfigError(
                 f"spectrum.resolution or spectrum.order asks for {order:,} moments a task. The limits are "
                 f"{MAX_ORDER:,}, and {_MAX_SUMMED_VALUES // PARTS:,} over a whole path. "
                 "Use a coarser resolution, or fewer ldos.points."
             )
-        request = Request(self.store, problem, rule, order, may_widen=config.spectrum.half_width is None)
-        for task in request.tasks:
+        summed = TaskSum(self.store, problem, rule, order, may_widen)
+        self.ask(summed.tasks)
+        return summed
+
+    def ask(self, tasks: Iterable[Task]) -> None:
+        for task in tasks:
             self.used.add(key := task.key)
-            if not self.store.holds(task) and self.missing.get(key, task).order <= order:
+            if not self.store.holds(task) and self.missing.get(key, task).order <= task.order:
                 self.missing[key] = task
         if len(self.used) > MAX_TASKS:
             raise ConfigError(
                 f"The run needs over {MAX_TASKS:,} tasks. Lower dos.N, raise tolerance, or split the sweep."
             )
-        return request
 
-    def _problem(self, config: Config, cut: Cut, interval_W: float) -> Problem:
-        model, stack = config.build_model(), config.stack.build()
-        check_matrix_size(stack, cut.W, cut.L)
-        problem = Problem(model, stack, *cut, Interval(0.0, config.spectrum.half_width or 0.0))
-        if config.spectrum.half_width:
+    def include(self, other: "TaskRequests") -> None:
+        if other.missing and not self.missing:
+            self.phase, self.error = other.phase, other.error
+        self.used |= other.used
+        self.ask(other.missing.values())
+
+    def problem(self, goal: Goal, cutoffs: Cutoffs, interval_W: float = 0) -> Problem:
+        check_matrix_size(goal.stack, cutoffs.W, cutoffs.L)
+        problem = Problem(goal.model, goal.stack, *cutoffs, Interval(0.0, goal.half_width or 0.0))
+        if goal.half_width:
             return problem
-        key = digest([interval_key(problem), interval_W])
-        if key not in self.intervals:
-            self.intervals[key] = estimate_interval(model, stack, interval_W)
-        centre, half_width = self.intervals[key]
+        intervals, W = self.store.intervals, interval_W or cutoffs.W
+        if (key := digest([interval_key(problem), W])) not in intervals:
+            intervals[key] = estimate_interval(goal.model, goal.stack, W)
+        centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))
             if interval_key(problem) not in self.store.too_narrow:
@@ -89,7 +111,7 @@ class Ledger:
 
 
 @dataclass
-class Request:
+class TaskSum:
     store: Store
     problem: Problem
     rule: Rule
@@ -99,10 +121,6 @@ class Request:
     def __post_init__(self) -> None:
         self._terms = self.rule.terms(self.problem.stack)
         self.tasks = [Task(self.problem, term.probe, self.order, self.may_widen) for term in self._terms]
-
-    @property
-    def cut(self) -> Cut:
-        return Cut(self.problem.W, self.problem.L, self.problem.drop, self.problem.precision)
 
     @cached_property
     def moments(self) -> np.ndarray:

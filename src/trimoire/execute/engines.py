@@ -1,7 +1,7 @@
 """Choosing where moments are computed, and proving that it computes them right."""
 
 import os
-import tempfile
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,13 +39,17 @@ def local_backend(backend: str) -> tuple[str, str | None]:
     try:
         visible_gpus()
     except NoGpuError as error:
-        return "cpu", f"No GPU can be used ({error}), so the run falls back to the CPU."
+        notice = f"This machine's GPU cannot be used ({error}), so the run falls back to the CPU."
+        return "cpu", notice if has_gpu_hardware() else None
     return "gpu", None
 
 
+def has_gpu_hardware() -> bool:
+    return any(Path("/dev").glob("nvidia[0-9]*")) or Path("/dev/dxg").exists() or bool(shutil.which("nvidia-smi"))
+
+
 def cpu_engine() -> Engine:
-    _ensure_cache("NUMBA_CACHE_DIR")
-    from trimoire.kpm.cpu import cpu_moments  # Numba is slow to import, and planning never needs it
+    from trimoire.kpm.cpu import cpu_moments  # its SIMD types are slow to import
 
     return Engine(cpu_moments, "cpu", False)
 
@@ -53,7 +57,6 @@ def cpu_engine() -> Engine:
 def choose_engine(backend: str, gpu_share: float, node_rank: int = 0, node_size: int = 1) -> Engine:
     if backend == "cpu":
         return cpu_engine()
-    _ensure_cache("CUPY_CACHE_DIR")
     try:
         device = Device(node_rank)
     except NoGpuError as error:
@@ -81,12 +84,3 @@ def self_check(engine: Engine, precision: Precision) -> float:
             "so nothing was computed on it. Try another node or driver, or set compute.backend to cpu."
         )
     return difference
-
-
-def _ensure_cache(variable: str) -> None:
-    """Compute nodes often have a home folder that cannot be written."""
-    if variable not in os.environ and not os.access(Path.home(), os.W_OK):
-        folder = Path(tempfile.gettempdir()) / f"trimoire-cache-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        # Compiled code is loaded from it, so it must be ours.
-        os.environ[variable] = str(folder) if folder.lstat().st_uid == os.getuid() else tempfile.mkdtemp()

@@ -6,17 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimoire.errors import RunError
-from trimoire.sampling.sizes import PROCESS_BYTES, Cpu, Gpu, matrix_size
-from trimoire.store.atomic import FORMAT_VERSION, write_text
-from trimoire.tasks.batch import Batch, Task
+from trimoire.execute.hardware import PROCESS_BYTES
+from trimoire.store.atomic import write_text
+from trimoire.tasks.batch import Batch
+from trimoire.version import FORMAT_VERSION
 
+SPARE_MINUTES, SAFETY = 5, 2.5  # what a job asks for beyond its modelled time
 _GPU_HOST_BYTES = 1.5e9  # the CUDA context and its compiler
-
-
-def task_seconds(task: Task, device: Cpu | Gpu) -> float:
-    problem = task.problem
-    vectors = task.probe.expected_vectors(problem.stack, problem.W, problem.L)
-    return device.seconds(matrix_size(problem), vectors, task.order)
 
 
 @dataclass(frozen=True)
@@ -26,13 +22,18 @@ class Job:
     task_bytes: float  # for the largest task
     splitting: str  # a digest of the settings that the batch was cut by
 
-    def memory_bytes(self, ranks: int, threads: int, gpu: bool) -> float:
-        moments = 24 * sum(task.order for task in self.batch.tasks)
-        return ranks * (PROCESS_BYTES + gpu * _GPU_HOST_BYTES + threads * self.task_bytes) + 3 * moments
+    def ranks(self, wanted: int) -> int:
+        return min(wanted, len(self.batch.tasks))
 
-    def minutes(self, ranks: int, attempt: int) -> int:
-        """A generous request, doubled on each retry."""
-        return math.ceil((5 + 2.5 * self.seconds / 60 / min(ranks, len(self.batch.tasks))) * 2 ** (attempt - 1))
+    def rank_bytes(self, threads: int, gpu: bool) -> float:
+        """Rank 0 also gathers the moments."""
+        moments = 24 * sum(task.order for task in self.batch.tasks)
+        return PROCESS_BYTES + gpu * _GPU_HOST_BYTES + threads * self.task_bytes + 3 * moments
+
+    def minutes(self, ranks: int, attempt: int, limit: float | None = None) -> int:
+        """A generous request. A retry resumes, so one doubling is enough."""
+        asked = (SPARE_MINUTES + SAFETY * self.seconds / 60 / self.ranks(ranks)) * min(attempt, 2)
+        return min(math.ceil(asked), max(1, math.floor(limit or 1e9)))
 
     def save(self, path: Path) -> None:
         data = {"format_version": FORMAT_VERSION, **vars(self), "batch": self.batch.content}

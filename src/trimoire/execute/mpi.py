@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import mpi4py
+
 from trimoire.errors import RunError
 
 
@@ -18,6 +20,23 @@ def _library() -> Any:
             "Load the site's MPI module or `pip install mpich`, or set compute.ranks to 1."
         ) from error
     return MPI
+
+
+def library_name() -> str:
+    """Found without starting MPI, which fails under a launcher that does not suit it."""
+    mpi4py.rc.initialize = False
+    try:
+        return " ".join(_library().Get_library_version().strip("\0").split()[:8])
+    finally:
+        mpi4py.rc.initialize = True
+
+
+def launcher_remedy(library: str) -> str:
+    kind = "cray_shasta" if "cray" in library.lower() else "pmix" if "Open MPI" in library else "pmi2"
+    return (
+        f"On Slurm, set mpi_launcher in the profile to 'srun --mpi={kind}' (`srun --mpi=list` shows what the site "
+        "has). Elsewhere, use that library's mpiexec."
+    )
 
 
 def local_launcher() -> str:
@@ -35,8 +54,7 @@ class World:
         if mpi.COMM_WORLD.size != ranks:
             raise RunError(
                 f"The batch was planned for {ranks} MPI ranks, and this process sees {mpi.COMM_WORLD.size}: the "
-                "launcher does not match the MPI library. Use that library's mpiexec, or change mpi_launcher in the "
-                "Slurm profile."
+                f"launcher does not match the MPI library, {library_name()}. {launcher_remedy(library_name())}"
             )
         self._comm = mpi.COMM_WORLD
         node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)

@@ -15,8 +15,7 @@ from trimoire.execute.engines import Engine
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.matrix import PARTS
 from trimoire.sampling.problem import Problem, estimate_interval
-from trimoire.store.outcomes import Outcome
-from trimoire.tasks.batch import Task
+from trimoire.tasks.task import Outcome, Task
 
 _safe_interval = lru_cache(maxsize=256)(estimate_interval)
 

@@ -6,91 +6,120 @@ import socket
 import sys
 import time
 import traceback
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from types import FrameType
 
 from trimoire.errors import RunError
-from trimoire.execute.engines import choose_engine, self_check
-from trimoire.execute.job import Job, task_seconds
+from trimoire.execute.engines import Engine, choose_engine, self_check
+from trimoire.execute.job import Job
 from trimoire.execute.mpi import World
 from trimoire.execute.threads import compute
-from trimoire.sampling.sizes import Cpu
-from trimoire.store.atomic import try_lock
-from trimoire.store.outcomes import Folder, load_checkpoint, save_checkpoint, verify_batch, write_batch
-from trimoire.tasks.batch import Batch, Task, share_out
-from trimoire.workflow.status import FAILED, FINISHED, STARTED
+from trimoire.store.atomic import write_text
+from trimoire.store.attempts import FAILED, FINISHED, STARTED, record_attempt
+from trimoire.store.batch_file import is_whole, write_batch
+from trimoire.store.checkpoints import load_checkpoint, save_checkpoint
+from trimoire.store.folder import Folder
+from trimoire.store.locks import try_lock
+from trimoire.tasks.batch import Batch, share_out
+from trimoire.tasks.task import Task
+from trimoire.tasks.times import Cpu, task_seconds
 
 
-def work(folder: Folder, name: str, backend: str, ranks: int, threads: int, gpu_share: float) -> None:
-    """Computes the batch, or ends the process and all its fellow ranks with status 1."""
-    world = World(1)
-    signal.signal(signal.SIGTERM, _stop)
+@dataclass
+class Worker:
+    backend: str
+    threads: int
+    gpu_share: float
+    world: World = field(default_factory=lambda: World(1))
+    on_task: Callable[[Task], None] = lambda task: None
+    _engine: Engine | None = None
+    _checked: set[str] = field(default_factory=set)
+
+    def engine_for(self, tasks: Sequence[Task]) -> Engine:
+        """A GPU is checked against the CPU before its first task."""
+        if not self._engine:
+            self._engine = choose_engine(self.backend, self.gpu_share, self.world.node_rank, self.world.node_size)
+        for precision in {task.problem.precision for task in tasks if self._engine.is_gpu} - self._checked:
+            self_check(self._engine, precision)
+            self._checked.add(precision)
+        return self._engine
+
+    def store_batch(self, folder: Folder, name: str, log: Callable[[str], None]) -> None:
+        world = self.world
+        with recording_failure(folder, name, world.rank):
+            # A job left over from a killed run may be at this very batch. Wait for it instead of repeating it.
+            lock = try_lock(folder.lock(name), wait=True) if world.rank == 0 else None
+            try:
+                if not world.from_root(world.rank == 0 and is_whole(folder.batch(name))):
+                    self._compute(folder, Job.load(folder.spec(name)).batch, log)
+            finally:
+                if lock:
+                    lock.close()
+
+    def store_logged_batch(self, folder: Folder, name: str) -> None:
+        """For a process that stores several batches, each with its own log and timing."""
+        start = time.monotonic()
+        self.store_batch(folder, name, lambda line: write_text(folder.log(name), f"{line}\n", durable=False))
+        write_text(folder.log(name).with_suffix(".tsv"), f"s\n{time.monotonic() - start:.2f}\n", durable=False)
+
+    def _compute(self, folder: Folder, batch: Batch, log: Callable[[str], None]) -> None:
+        world, outcomes = self.world, {}
+        if world.rank == 0:
+            job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+            record_attempt(folder, batch.name, 0, STARTED, f"on {node_name()}{job}")
+            outcomes = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
+        engine, saved_keys = self.engine_for(batch.tasks), world.from_root(set(outcomes))
+        remaining = [task for task in batch.tasks if task.key not in saved_keys]
+        share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
+        earlier = f"; {len(outcomes)} were saved earlier" if outcomes else ""
+        log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {self.threads} core(s) of {node_name()}{earlier}")
+
+        fresh = {}
+        for task, outcome in compute([remaining[index] for index in share], engine, self.threads):
+            save_checkpoint(folder, task, outcome)
+            fresh[task.key] = outcome
+            self.on_task(task)
+        for of_rank in world.to_root(fresh):
+            outcomes.update(of_rank)
+        if world.rank == 0:
+            write_batch(folder, batch, (outcomes[task.key] for task in batch.tasks), engine.name)
+            record_attempt(folder, batch.name, 0, FINISHED, f"{len(batch.tasks)} tasks")
+            for task in batch.tasks:
+                folder.checkpoint(task).unlink(missing_ok=True)
+
+
+def node_name() -> str:
+    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+
+
+@contextmanager
+def recording_failure(folder: Folder, name: str, rank: int) -> Iterator[None]:
     try:
-        world = World(ranks)
-        # A job left over from a killed run may be at this very batch. Wait for it instead of repeating it.
-        lock = try_lock(folder.lock(name), wait=True) if world.rank == 0 else None
-        if not world.from_root(world.rank == 0 and _is_stored(folder, name)):
-            _compute_batch(folder, Job.load(folder.spec(name)).batch, world, backend, threads, gpu_share)
-        if lock:
-            lock.close()
+        yield
     except BaseException as error:
-        expected = isinstance(error, RunError | KeyboardInterrupt)
-        if not expected:
-            traceback.print_exc()
-        _record(folder, name, world, FAILED, str(error) if isinstance(error, RunError) else repr(error))
-        world.abort()
+        cause = "It was interrupted." if isinstance(error, KeyboardInterrupt) else repr(error)
+        record_attempt(folder, name, rank, FAILED, str(error) if isinstance(error, RunError) else cause)
+        raise
 
 
-def _compute_batch(folder: Folder, batch: Batch, world: World, backend: str, threads: int, gpu_share: float) -> None:
-    job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
-    _record(folder, batch.name, world, STARTED, f"on {socket.gethostname()}{job}")
-    engine = choose_engine(backend, gpu_share, world.node_rank, world.node_size)
-    if engine.is_gpu:
-        for precision in {task.problem.precision for task in batch.tasks}:
-            self_check(engine, precision)
+def stop_on_sigterm() -> None:
+    def stop(number: int, frame: FrameType | None) -> None:
+        raise RunError("Stopped by SIGTERM: the job was cancelled or reached its time limit. Finished tasks are saved.")
 
-    mine: list[Task] = []
-    outcomes = {}
-    if world.rank == 0:
-        outcomes = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
-        mine = [task for task in batch.tasks if task.key not in outcomes]
-    remaining = world.from_root(mine)
-    share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
-    saved_earlier = f"; {len(outcomes)} were saved earlier" if outcomes else ""
-    print(f"rank {world.rank}: {len(share)} tasks on {engine.name}{saved_earlier}", flush=True)
-
-    fresh = {}
-    for task, outcome in compute([remaining[index] for index in share], engine, threads):
-        save_checkpoint(folder, task, outcome)
-        fresh[task.key] = outcome
-    for of_rank in world.to_root(fresh):
-        outcomes.update(of_rank)
-    if world.rank == 0:
-        write_batch(folder, batch, (outcomes[task.key] for task in batch.tasks), engine.name)
-        _record(folder, batch.name, world, FINISHED, f"{len(batch.tasks)} tasks")
-        for task in batch.tasks:
-            folder.checkpoint(task).unlink(missing_ok=True)
+    signal.signal(signal.SIGTERM, stop)
 
 
-def _is_stored(folder: Folder, name: str) -> bool:
+def work(folder: Folder, name: str, ranks: int, worker: Worker) -> None:
+    """As a process of its own: stores the batch, or ends with all its fellow ranks and status 1."""
+    stop_on_sigterm()
     try:
-        verify_batch(folder.batch(name))
-    except RunError:
-        return False
-    return True
-
-
-def _record(folder: Folder, name: str, world: World, event: str, detail: str) -> None:
-    """The workflow overwrites a job's log on a retry. This file keeps every attempt."""
-    line = f"{time.strftime('%Y-%m-%d %H:%M:%S')}\trank {world.rank}\t{event}\t{' '.join(detail.split())}"
-    with suppress(OSError):  # the disk may be full, which may be the very thing to report
-        print(line, file=sys.stderr, flush=True)
-    with suppress(OSError):
-        if event == FAILED or world.rank == 0:
-            folder.attempts(name).parent.mkdir(exist_ok=True)
-            with folder.attempts(name).open("a", encoding="utf-8") as file:
-                file.write(line + "\n")
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    raise RunError("Stopped by SIGTERM: the job was cancelled or reached its time limit. Finished tasks are saved.")
+        with recording_failure(folder, name, 0):
+            worker.world = World(ranks)
+        worker.store_batch(folder, name, lambda line: print(line, flush=True))
+    except BaseException as error:
+        with suppress(OSError):
+            expected = isinstance(error, RunError | KeyboardInterrupt)
+            print(f"error: {error}" if expected else traceback.format_exc(), file=sys.stderr, flush=True)
+        worker.world.abort()

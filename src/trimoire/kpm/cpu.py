@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding
-from numba import njit, uint64
 
+from trimoire.compiled import compiled
 from trimoire.kpm.groups import LOOKAHEAD, row_groups
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
@@ -26,6 +26,7 @@ from trimoire.kpm.simd import (
     subtract,
     swap_pairs,
     to_double,
+    uint64,
 )
 
 _FLUSH = 2.0**-30  # added to one sum and taken from the other, it rounds away what would become denormal
@@ -82,7 +83,7 @@ def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
     return padded[start : start + size]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _recurrence(
     group_start: np.ndarray,
     offset: np.ndarray,

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from trimoire.caches import prepare_caches
+
 Launch = Callable[[tuple[int, ...], tuple[int, ...], tuple[Any, ...]], None]
 
 
@@ -15,6 +17,7 @@ class NoGpuError(RuntimeError):
 
 def visible_gpus() -> int:
     """At least one, or NoGpuError says why not."""
+    prepare_caches()
     try:
         import cupy
 

@@ -7,8 +7,8 @@ and empty rows fill a group where the part changes.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix
 
@@ -48,7 +48,7 @@ def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int)
     return RowGroups(position, group_start, offset, blocks.ravel(), run_start, run_part)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _interleave(
     row_start: np.ndarray,
     column: np.ndarray,

@@ -11,6 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+uint64 = types.uint64
+
 
 class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:

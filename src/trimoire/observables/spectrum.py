@@ -1,104 +1,91 @@
-"""Results are moments. Curves, error bars and carrier densities are evaluated from them on demand."""
+"""Results that are Chebyshev moments. Curves and error bars are evaluated from them on demand."""
 
-import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+import copy
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from trimoire.config import Config, parse_config
 from trimoire.config.checks import check_spectrum
+from trimoire.config.reader import parse_config
+from trimoire.config.schema import Config
+from trimoire.estimate.budget import CUTOFF_PARTS, REMEDIES, SAMPLING, Budget, Error, percent
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics import rules
-from trimoire.physics.lattice import OMEGA, OUTER
-from trimoire.sampling.path import path_momenta
+from trimoire.observables.protocol import Dataset, Listing, Observable
+from trimoire.observables.result import Result, array, resolved
+from trimoire.sampling.problem import Cutoffs
 
-# Two spins of six orbitals in each cell of area 4π²/Ω. The DoS already holds both valleys.
-STATES_PER_A2 = 2 * 6 * OMEGA / (4 * math.pi**2)
-_SUM_RULE_TOLERANCE = 0.02
-_COUNT_ROUNDING = 1e-9  # states per orbital
-_EMPTY_GAP = 1e-7  # states per orbital
+if TYPE_CHECKING:
+    import h5py
 
-
-def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
-    """States per orbital between neutrality and E. At neutrality, half of the states that were counted are filled."""
-    return kernel.count(moments, interval, energy) - moments[..., :1] / 2
+ENERGY = Dataset("energy", "eV", "energy")
 
 
-def sampling_bar(deviations: np.ndarray) -> np.ndarray:
-    """Replicates add in quadrature. One difference of two grids has chance zeros, so its largest value counts."""
-    if len(deviations) == 1:
-        return np.full(deviations.shape[1], np.abs(deviations).max())
-    return np.sqrt((deviations**2).sum(axis=0))
+class Spectrum(Result):
+    _curve: ClassVar[str]  # the array whose largest value errors are relative to
 
+    def __init__(self, config: Config, interval: Interval, moments: np.ndarray, cut_errors: Budget) -> None:
+        super().__init__(config)
+        self.interval, self._moments = interval, moments
+        self._cut_errors = cut_errors  # empty where they were not measured
 
-@dataclass(frozen=True, kw_only=True)
-class Spectrum:
-    _config: Config = field(repr=False)  # resolved: no `auto` is left
-    interval: Interval
-    moments: np.ndarray = field(repr=False)
-    _cut_errors: dict[str, float] = field(repr=False)  # of W, L and the arithmetic; empty where they were not measured
+    @array
+    def moments(self) -> np.ndarray:
+        return self._moments
 
-    @property
-    def config(self) -> dict[str, Any]:
-        """The settings that were used, with the values that `auto` chose."""
-        model = self._config.build_model()
-        only_its_keys = {"name": model.name, **model.model_dump(exclude_none=True)}
-        return self._config.model_dump(mode="json", exclude_none=True) | {"model": only_its_keys}
-
-    @cached_property
+    @array
     def energy(self) -> np.ndarray:
+        """In eV."""
         return self._config.spectrum.energies()
 
     @property
     def resolution(self) -> float:
+        """The broadening σ, in eV."""
         return self._kernel.width(self.interval)
 
     @property
     def dirac_energy(self) -> float:
-        return self._config.build_model().dirac_energy()
+        return self._config.model.dirac_energy()
 
     @property
     def budget(self) -> dict[str, float]:
         """Each error that was measured, as the largest error over the largest value."""
-        return dict(self._cut_errors)
+        return {part: error.relative for part, error in self._cut_errors.items()}
 
     @property
     def converged(self) -> bool | None:
         """Whether the tolerance is met, or None where the errors were not all measured."""
-        if not self._cut_errors or "sampling" not in self.budget:
+        if not self._cut_errors or SAMPLING not in self.budget:
             return None
         return sum(self.budget.values()) <= self._config.tolerance
 
     def evaluate(self, **spectrum: Any) -> Self:
         """The same moments at another `window`, `points`, `kernel`, `poles`, `resolution` or `order`.
 
-        The errors of W, L and the arithmetic hold for the broadening and window they were measured at. Beyond those
-        they are dropped.
+        The errors of the cut-offs hold for the broadening and window they were measured at. Beyond those they are
+        dropped.
         """
         if unknown := spectrum.keys() - {"window", "points", "kernel", "poles", "resolution", "order"}:
             raise TypeError(f"evaluate() takes window, points, kernel, poles, resolution and order, not {min(unknown)}")
-        kept = self.config["spectrum"]
-        if spectrum.keys() & {"resolution", "order"}:
-            kept |= {"resolution": None, "order": None}
-        config = parse_config(self.config | {"spectrum": kept | spectrum})
+        cleared = {"resolution": None, "order": None} if spectrum.keys() & {"resolution", "order"} else {}
+        config = parse_config(resolved(self._config, spectrum=cleared | spectrum))
         check_spectrum(config, config.truncation.W)
-        changed = replace(self, _config=config, _cut_errors={})
+        changed = copy.copy(self)
+        Spectrum.__init__(changed, config, self.interval, self._moments, {})
         peak = changed._peak
         (low, high), (old_low, old_high) = config.spectrum.window, self._config.spectrum.window
-        if changed._kernel != self._kernel or low < old_low or high > old_high or peak == 0:
-            return changed
-        return replace(changed, _cut_errors={name: e * self._peak / peak for name, e in self._cut_errors.items()})
+        if changed._kernel == self._kernel and old_low <= low and high <= old_high and peak > 0:
+            scale = self._peak / peak
+            changed._cut_errors = {part: Error(scale * e.relative, e.states) for part, e in self._cut_errors.items()}
+        return changed
 
     @property
     def _kernel(self) -> Kernel:
         return self._config.spectrum.broadening()
 
-    @cached_property
+    @array
     def _layers(self) -> np.ndarray:
-        layers = self._kernel.density(self.moments, self.interval, self.energy)
+        layers = self._kernel.density(self._moments, self.interval, self._own.energy)
         if self._kernel.name != "jackson" or layers.min() >= 0:
             return layers
         # The Jackson kernel is positive. Rounding, or noise in the split by layer, is not allowed to hide that.
@@ -107,126 +94,90 @@ class Spectrum:
 
     @property
     def _peak(self) -> float:
-        raise NotImplementedError
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ldos(Spectrum):
-    """The momentum LDoS in 1/eV. `moments` has the shape (3, momenta, order)."""
-
-    @cached_property
-    def q(self) -> np.ndarray:
-        assert self._config.ldos
-        return path_momenta(self._config.stack.build(), self._config.ldos.path, self._config.ldos.points)
+        return float(np.abs(getattr(self._own, self._curve)).max())
 
     @property
-    def ldos_layer(self) -> np.ndarray:
-        return self._layers
-
-    @cached_property
-    def ldos(self) -> np.ndarray:
-        return self._layers.mean(axis=0)
-
-    @property
-    def budget(self) -> dict[str, float]:
-        return self._cut_errors | {"sampling": 0.0} if self._cut_errors else {}
-
-    @property
-    def error(self) -> np.ndarray | None:
-        return np.full(self.ldos.shape, sum(self._cut_errors.values()) * self._peak) if self._cut_errors else None
-
-    @property
-    def _peak(self) -> float:
-        return float(np.abs(self.ldos).max())
+    def _cut_error(self) -> float:
+        """In the curve's own unit."""
+        return sum(error.relative for error in self._cut_errors.values()) * self._peak
 
 
-@dataclass(frozen=True, kw_only=True)
-class Dos(Spectrum):
-    """The DoS per orbital and eV, with both valleys and no spin. `moments` has the shape (3, order)."""
+def with_cutoffs(config: Config, cutoffs: Cutoffs, **sections: dict[str, Any]) -> Config:
+    """The config with the values that `auto` chose."""
+    chosen: dict[str, dict[str, Any]] = {
+        "truncation": {"W": cutoffs.W, "L": cutoffs.L},
+        "compute": {"drop": cutoffs.drop},
+        "spectrum": {"resolution": config.spectrum.broadening().resolution},
+    }
+    return parse_config(resolved(config, **chosen, **sections))
 
-    samples: int  # of the stochastic rule; 0 for a grid
-    _deviations: np.ndarray = field(repr=False)  # (replicates, order), or one difference of two grids, or none
-    _cut_count_error: float = field(repr=False)  # what the cut-offs add to the error of a count, in states per orbital
 
-    @property
-    def dos_layer(self) -> np.ndarray:
-        return self._layers
+S = TypeVar("S", bound=Spectrum)
 
-    @cached_property
-    def dos(self) -> np.ndarray:
-        return self._layers.sum(axis=0)
 
-    @property
-    def dos_per_area(self) -> np.ndarray:
-        """States/(eV·nm²), with spin and valley."""
-        return self.dos * STATES_PER_A2 * 100
+class SpectrumObservable(Observable[S]):
+    """What the DoS and the LDoS store and say alike."""
 
-    @cached_property
-    def sampling_error(self) -> np.ndarray | None:
-        """A 95% interval for the stochastic rule; for a grid, the largest change from the next coarser one."""
-        if not len(self._deviations):
-            return None
-        return sampling_bar(self._kernel.density(self._deviations, self.interval, self.energy))
+    def attributes(self, result: S) -> dict[str, Any]:
+        return {
+            "interval_centre": result.interval.centre,
+            "interval_half_width": result.interval.half_width,
+            "resolution": result.resolution,
+            "dirac_energy": result.dirac_energy,
+        }
 
-    @property
-    def budget(self) -> dict[str, float]:
-        if self.sampling_error is None or self._peak == 0:
-            return dict(self._cut_errors)
-        return self._cut_errors | {"sampling": float(self.sampling_error.max() / self._peak)}
+    def stored(self, file: "h5py.File") -> tuple[Interval, np.ndarray, Budget]:
+        attrs = file.attrs
+        parts = [part for part in CUTOFF_PARTS if f"error_{part}" in attrs]
+        count = float(attrs.get("cut_count_error", 0)) / max(1, len(parts))
+        interval = Interval(float(attrs["interval_centre"]), float(attrs["interval_half_width"]))
+        return interval, file["moments"][()], {part: Error(float(attrs[f"error_{part}"]), count) for part in parts}
 
-    @property
-    def error(self) -> np.ndarray | None:
-        """The sum of the measured errors. A grid run with every setting given has none."""
-        if self.sampling_error is None or not (self._cut_errors or len(self._deviations) > 1):
-            return None
-        return self.sampling_error + sum(self._cut_errors.values()) * self._peak
+    def cautions(self, result: S) -> list[str]:
+        budget, tolerance = result.budget, result._config.tolerance
+        if result.converged is not False:
+            return []
+        worst = max(budget, key=budget.__getitem__)
+        return [
+            f"The tolerance of {percent(tolerance)} was NOT met: the error of the {self.label} is "
+            f"{percent(sum(budget.values()))}, and its largest part is that of {worst}. {REMEDIES[worst]}"
+        ]
 
-    @cached_property
-    def density(self) -> np.ndarray:
-        """Electrons per cm² from charge neutrality to each energy, with spin and valley."""
-        return self._count(self.energy)[0] * STATES_PER_A2 * 1e16
+    def verdict(self, result: S) -> str:
+        budget, tolerance = result.budget, result._config.tolerance
+        error = sum(budget.values())
+        side = f"{'within' if error <= tolerance else 'above'} the tolerance of {percent(tolerance)}"
+        if result.converged is not None:
+            parts = ", ".join(f"{part} {percent(share)}" for part, share in budget.items())
+            return f"The error is {percent(error)} ({parts}), {side}."
+        known = f" That of {' and '.join(budget)} is {percent(error)}, {side}." if budget else ""
+        return f"Not every error was measured: that needs W and L set to auto.{known}"
 
-    @cached_property
-    def density_error(self) -> np.ndarray | None:
-        return self._count(self.energy)[1] * STATES_PER_A2 * 1e16 if len(self._deviations) else None
+    def budget_listing(self, result: S, sampling: str) -> Listing:
+        cut, compute, budget = result._config.truncation, result._config.compute, result.budget
+        settings = f"{cut.W:g} 1/Å", f"{cut.L:g} 1/Å", f"{compute.precision}, drop {compute.drop:g} eV", sampling
+        rows = [
+            (part, setting, percent(budget[part]) if part in budget else "not measured")
+            for part, setting in zip((*CUTOFF_PARTS, SAMPLING), settings, strict=True)
+        ]
+        return Listing("Error budget", ("Source", "Setting", "Error"), rows)
 
-    @property
-    def filling(self) -> np.ndarray:
-        """Electrons per moiré cell (2, energies), of layers 1–2 and of layers 2–3."""
-        stack = self._config.stack.build()
-        return np.array([self.density * 1e-16 * 4 * math.pi**2 / stack.moire_area(outer) for outer in OUTER])
+    def unused_keys(self, result: S) -> list[str]:
+        return [] if result._kernel.name == "high-order" else ["spectrum.poles"]
 
-    @cached_property
-    def neutrality(self) -> tuple[float, float]:
-        """The energy of charge neutrality and its error, in eV, wherever the window is. In a gap, it is the middle."""
-        potential, reach = np.array(self._config.stack.potential), 0.1 + max(map(abs, self._config.stack.mass))
-        reach += 3 * self.resolution
-        energy = np.linspace(potential.min() - reach, potential.max() + reach, 801)
-        count, bar = self._count(energy)
-        rising = np.maximum.accumulate(count) + 1e-15 * np.arange(len(count))
-        error = bar[np.abs(count).argmin()] + _COUNT_ROUNDING
-        low, middle, high = np.interp([-error, 0, error], rising, energy)
-        # Where the count is flat, its zero is set by noise.
-        gap = energy[np.abs(count) <= _EMPTY_GAP]
-        if len(gap) > 1 and np.ptp(gap) > 2 * self.resolution:
-            middle = gap.mean()
-        return float(middle), float(max(high - middle, middle - low)) if len(self._deviations) else math.nan
+    def facts(self, result: S) -> str:
+        return (
+            f"The {result._kernel.name} kernel has a width of {1000 * result.resolution:.3g} meV, from "
+            f"{result._moments.shape[-1]} moments on {result.interval.lowest:.2f} to {result.interval.highest:.2f} eV. "
+            f"The monolayer's Dirac energy is {1000 * result.dirac_energy:.2f} meV."
+        )
 
-    @property
-    def sum_rule(self) -> float:
-        """∫ DoS dE over 2πW²/Ω. It is 1 when no seeds are lost."""
-        assert self._config.truncation.W
-        return float(self.moments[:, 0].sum() / rules.sum_rule(self._config.truncation.W))
-
-    @property
-    def sum_rule_holds(self) -> bool:
-        noise = np.linalg.norm(self._deviations[:, 0]) / self.moments[:, 0].sum() if len(self._deviations) > 1 else 0
-        return bool(abs(self.sum_rule - 1) <= _SUM_RULE_TOLERANCE + 2 * noise)
-
-    def _count(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        counts = net_count(self._kernel, np.vstack([self.moments.sum(axis=0), self._deviations]), self.interval, energy)
-        return counts[0], sampling_bar(counts[1:]) + self._cut_count_error
-
-    @property
-    def _peak(self) -> float:
-        return float(np.abs(self.dos).max())
+    def method(self, result: S) -> str:
+        cut = result._config.truncation
+        error = f" Its numerical error is {percent(sum(result.budget.values()))} of its largest value."
+        return (
+            f"The {self.label} was expanded in {result._moments.shape[-1]} Chebyshev polynomials and broadened by a "
+            f"{result._kernel.name.replace('j', 'J').replace('gau', 'Gau')} kernel of width "
+            f"{1000 * result.resolution:.3g} meV, with the cut-offs W = {cut.W:g} 1/Å"
+            f"{f' and L = {cut.L:g} 1/Å' if cut.L else ''}.{error if result.converged is not None else ''}"
+        )

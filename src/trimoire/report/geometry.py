@@ -1,51 +1,50 @@
 """The atoms with their moiré pattern, and what the W and L cuts keep."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from trimoire.campaign.current_results import mark_current
-from trimoire.config import Config, Run
-from trimoire.estimate.pilots import likely_W
+from trimoire.config.schema import Config
+from trimoire.observables.protocol import Drawing
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import onsite_blocks
 from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, TAU_B, A, Stack, integer_square, rotation
 from trimoire.sampling.sizes import reachable_sites
-from trimoire.style import LAYER_COLOURS, new_figure, save, tidy
+from trimoire.style import LAYER_COLOURS, PAGE, new_figure, tidy
 
-CAPTIONS = {
-    "atoms": "The atoms of the three layers, and their moiré pattern.",
-    "cones": "The kept sites on the Dirac cones. A larger W reaches further up and down.",
-    "filling": "The middle layer's sites in the W disc. A larger L fills it more densely.",
-}
-_MOST_SITES = 40_000
+_MOST_SITES = 20_000
 _LARGEST_PATCH = 150  # Å
 
 
-def write_geometry(run: Run) -> None:
-    config = next(point.config for point in run.points if not point.refusal)
-    stack, W = config.stack.build(), likely_W(config)
-    L = config.truncation.L or 60
-    while reachable_sites(stack, W, L) > _MOST_SITES:
-        L = math.floor(L * 0.8)
-    for name, figure in zip(
-        CAPTIONS, (_atoms(stack), _cones(config, W, min(L, 20)), _filling(stack, W, L)), strict=True
-    ):
-        save(run, figure, f"figures/geometry-{name}")
-    mark_current(run, "geometry")
+def geometry_drawings(used: Config) -> Iterator[Drawing]:
+    """`used` has the cut-offs of a result."""
+    stack, W, L = used.stack.build(), used.truncation.W, used.truncation.L
+    yield Drawing("geometry-atoms", "The atoms of the three layers, and their moiré pattern.", _atoms(stack))
+    if not W:
+        return
+    drawn = L or 60
+    while L and reachable_sites(stack, W, drawn) > _MOST_SITES:
+        drawn = math.floor(drawn * 0.8)
+    caption = "The kept sites on the Dirac cones, at the W that was used and at half of it."
+    yield Drawing("geometry-cones", caption, _cones(used, W, min(drawn, 20)))
+    if L:
+        thinned = f" The run used L = {L:g} 1/Å, which has too many sites to draw." if drawn < L else ""
+        caption = f"The middle layer's sites in the W disc. A larger L fills it more densely.{thinned}"
+        yield Drawing("geometry-filling", caption, _filling(stack, W, drawn))
 
 
 def _atoms(stack: Stack) -> Figure:
     half = min(_LARGEST_PATCH, 1.3 * LATTICE_CONSTANT / abs(stack.twist(stack.smaller)))
     cells = integer_square(math.ceil(1.7 * half / LATTICE_CONSTANT)) @ A.T
-    figure = new_figure(6.2, 6)
+    figure = new_figure(height=3.3)
     axes = figure.subplots()
     for layer, colour in enumerate(LAYER_COLOURS):
         atoms = np.concatenate([cells, cells + TAU_B]) @ rotation(stack.angles[layer]).T
         x, y = atoms[np.abs(atoms).max(axis=1) < half].T / 10
-        axes.plot(x, y, "o", color=colour, ms=170 / half, mew=0, rasterized=True)
+        axes.plot(x, y, "o", color=colour, ms=92 / half, mew=0, rasterized=True)
         axes.plot([], [], "o", color=colour, label=f"layer {layer + 1}")
     axes.set(xlabel="x (nm)", ylabel="y (nm)", aspect="equal", xmargin=0, ymargin=0)
     figure.legend(frameon=False, ncols=3, loc="outside upper center")
@@ -53,14 +52,14 @@ def _atoms(stack: Stack) -> Figure:
 
 
 def _cones(config: Config, W: float, L: float) -> Figure:
-    stack, figure = config.stack.build(), new_figure(9, 4.2)
+    stack, figure = config.stack.build(), new_figure(PAGE, 3)
     side, top = figure.subplots(1, 2)
     for cut, colour in ((W, "#e69f00"), (W / 2, "#0072b2")):
         basis = truncated_basis(stack, stack.dirac_point(MIDDLE), cut, L)
         x, y = (basis.k - stack.dirac_point(MIDDLE)).T
-        energy = np.linalg.eigvalsh(onsite_blocks(config.build_model(), stack, basis))
-        side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=1.5, mew=0, rasterized=True)
-        top.plot(x, y, "o", color=colour, ms=1.5, mew=0, rasterized=True)
+        energy = np.linalg.eigvalsh(onsite_blocks(config.model, stack, basis))
+        side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=1.2, mew=0, rasterized=True)
+        top.plot(x, y, "o", color=colour, ms=1.2, mew=0, rasterized=True)
         top.plot([], [], "o", color=colour, label=f"W = {cut:.3g} 1/Å")
     side.set(xlabel="(k − K₂)ᵧ (1/Å)", ylabel="Energy (eV)")
     top.set(xlabel="(k − K₂)ₓ (1/Å)", ylabel="(k − K₂)ᵧ (1/Å)", aspect="equal")
@@ -71,12 +70,12 @@ def _cones(config: Config, W: float, L: float) -> Figure:
 
 
 def _filling(stack: Stack, W: float, L: float) -> Figure:
-    figure = new_figure(9, 3.5)
+    figure = new_figure(PAGE, 2.6)
     panels = figure.subplots(1, 3, sharey=True)
     for axes, cut in zip(panels, (L / 4, L / 2, L), strict=True):
         basis = truncated_basis(stack, stack.dirac_point(MIDDLE), W, cut)
         x, y = (basis.k[basis.layer == MIDDLE] - stack.dirac_point(MIDDLE)).T
-        axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=1.5, mew=0, rasterized=True)
+        axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=1.2, mew=0, rasterized=True)
         axes.add_patch(Circle((0, 0), W, fill=False, color="#888888", linewidth=0.8))
         axes.set(title=f"L = {cut:.3g} 1/Å", xlabel="(k − K₂)ₓ (1/Å)", aspect="equal")
     panels[0].set_ylabel("(k − K₂)ᵧ (1/Å)")

@@ -2,85 +2,116 @@
 
 import base64
 import json
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
-import yaml
+import matplotlib
 
-from trimoire.campaign.current_results import publish
-from trimoire.config import Run
+from trimoire.campaign.current_results import mark_current, result_path
+from trimoire.campaign.reduce import Entry, sweep_columns
+from trimoire.campaign.run import Run
 from trimoire.config.sweep import value_text
+from trimoire.estimate.budget import percent
+from trimoire.observables import OBSERVABLES
+from trimoire.observables.protocol import Drawing, Swept
 from trimoire.observables.result_file import read_result
-from trimoire.observables.spectrum import Dos
-from trimoire.report import geometry
-from trimoire.report.curves import density_figure, ldos_panels, result_figure, study_figure
-from trimoire.report.sweeps import sweep_figures
-from trimoire.store.atomic import write_text
-from trimoire.style import save, stack_title
+from trimoire.report import wording
+from trimoire.report.geometry import geometry_drawings
+from trimoire.report.studies import study_figure
+from trimoire.store.atomic import replacing, write_text
+from trimoire.style import FOR_PRINT
+from trimoire.units import duration
 from trimoire.version import __version__
-from trimoire.workflow.progress import duration
 
 _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 
 
 def write_report(run: Run) -> None:
     summary = json.loads((run.output / "summary.json").read_text())
-    points = summary["points"]
-    kept = [point for point in points if not point["left_out"]]
-    overview = [
-        (save(run, figure, f"figures/{name}"), caption)
-        for name, caption, figure in (sweep_figures(run, points) if run.config.sweep else ())
-    ]
+    kept = [point for point in summary["points"] if not point["left_out"]]
+    first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
+    used = next(iter(first.values()))._config
+    with matplotlib.rc_context(FOR_PRINT):
+        overview = _saved(run, "", sweep_drawings(run, kept)) if run.config.sweep else []
+        sections = [_section(run, point) for point in kept] if len(kept) <= _POINTS_IN_FULL else []
+        geometry = _saved(run, "", geometry_drawings(used))
 
     def embedded(name: str) -> str:
         return "data:image/png;base64," + base64.b64encode((run.output / name).read_bytes()).decode()
 
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
-    environment.filters.update(embedded=embedded, duration=duration, value_text=value_text, percent=_percent)
+    environment.filters.update(embedded=embedded, duration=duration, value_text=value_text, percent=percent, link=quote)
+    configs = [point.config for point in run.points if not point.refusal]
     page = environment.get_template("page.html").render(
-        title="A sweep of twisted trilayer graphene" if run.config.sweep else stack_title(run.config),
+        title="A sweep of twisted trilayer graphene" if run.config.sweep else used.title(),
+        description=wording.description(configs),
         sweep_keys=list(run.config.sweep),
-        points=points,
+        sweep_columns={key: column for key, column in sweep_columns(kept).items() if column.heading},
+        observables=list(first),
+        points=summary["points"],
         cautions=list(dict.fromkeys(text for point in kept for text in point["cautions"])),
         overview=overview,
-        sections=[_section(run, point) for point in kept] if len(kept) <= _POINTS_IN_FULL else [],
-        geometry=[(f"figures/geometry-{name}.png", caption) for name, caption in geometry.CAPTIONS.items()],
-        config=yaml.safe_dump(
-            run.config.model_dump(mode="json", exclude_none=True),
-            sort_keys=False,
-            default_flow_style=None,
-            allow_unicode=True,
-        ),
+        sections=sections,
+        geometry=geometry,
+        first_point=kept[0]["name"],
+        settings={OBSERVABLES[name].title: wording.used_settings(name, result) for name, result in first.items()},
+        model=wording.model_and_limits(configs),
+        methods=wording.methods(first),
+        references=wording.references(configs),
         cost=summary["cost"],
         version=__version__,
     )
-    write_text(publish(run, "report.html"), page)
+    write_text(result_path(run, "report.html"), page)
+    mark_current(run, "report")
 
 
-def _percent(fraction: float) -> str:
-    return f"{100 * fraction:.2g}%" if fraction < 0.1 else f"{100 * fraction:.0f}%"
+def sweep_drawings(run: Run, kept: list[Entry]) -> Iterable[Drawing]:
+    configs = {point.name: point.config for point in run.points}
+    for name, observable in OBSERVABLES.items():
+        points = [
+            Swept(entry["values"], configs[entry["name"]], entry, partial(read_result, _file(run, entry, name)))
+            for entry in kept
+            if name in entry
+        ]
+        yield from observable.sweep_drawings(points) if points else ()
 
 
-def _section(run: Run, point: dict[str, Any]) -> dict[str, Any]:
+def _file(run: Run, point: Entry, observable: str) -> Path:
+    return run.output / point["name"] / f"{observable}.h5"
+
+
+def _saved(run: Run, prefix: str, drawings: Iterable[Drawing]) -> list[dict[str, Any]]:
+    saved = []
+    for name, caption, figure in drawings:
+        stem = f"{prefix}figures/{name}"
+        for suffix in ("png", "pdf"):
+            with replacing(result_path(run, f"{stem}.{suffix}"), durable=False) as file:
+                figure.savefig(file, format=suffix)
+            figure.set_layout_engine("none")  # once is enough, and it is most of the time
+        saved.append({"stem": stem, "caption": caption, "inches": figure.get_figwidth()})
+    return saved
+
+
+def _section(run: Run, point: Entry) -> Entry:
     prefix = f"{point['name']}/" if point["name"] else ""
-    observables = []
-    for name in filter(point.__contains__, ("dos", "ldos")):
-        result = read_result(run.output / f"{prefix}{name}.h5")
-        if isinstance(result, Dos):
-            figures = {
-                "dos": (result_figure(result), "The density of states, in all and for each layer."),
-                "density": (density_figure(result), "The carrier density from neutrality, and the DoS against it."),
-            }
-        else:
-            figures = {"ldos": (result_figure(result), "The momentum local density of states.")}
-            if len(result.q) > 1:
-                layers = {f"layer {index + 1}": (result, values) for index, values in enumerate(result.ldos_layer)}
-                figures["ldos-layers"] = ldos_panels(layers), "The same for each layer."
-        saved = [(save(run, figure, f"{prefix}figures/{file}"), caption) for file, (figure, caption) in figures.items()]
-        observables.append({"name": name, "result": result, "config": result.config, "figures": saved})
-    studies = [
-        study | {"figure": save(run, study_figure(study), f"{prefix}figures/convergence-{study['parameter']}")}
-        for study in point["studies"]
-        if len(study["values"]) > 1
-    ]
-    return point | {"observables": observables, "studies": studies}
+    results = {name: read_result(_file(run, point, name)) for name in OBSERVABLES if name in point}
+    shown = []
+    for name, result in results.items():
+        observable = OBSERVABLES[name]
+        tables = [f"{prefix}{table}.{suffix}" for table in observable.tables(result) for suffix in ("csv", "units.txt")]
+        figures = _saved(run, prefix, observable.drawings(result, results))
+        shown.append(
+            {"kind": observable, "result": result, "figures": figures, "files": [f"{prefix}{name}.h5", *tables]}
+        )
+    studies = []
+    for study in point["studies"]:
+        if len(study["values"]) > 1:
+            caption = "The largest difference from the finest setting, over that curve's largest value."
+            caption += f" A rate is γ in the fit exp(−γ·{study['parameter']})." * any(study["rates"])
+            drawing = Drawing(f"convergence-{study['parameter']}", caption, study_figure(study))
+            studies.append(study | {"figure": _saved(run, prefix, [drawing])[0]})
+    return point | {"observables": shown, "studies": studies}

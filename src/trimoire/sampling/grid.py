@@ -13,7 +13,7 @@ import numpy as np
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import MIDDLE, OMEGA, OUTER, Stack
-from trimoire.sampling.problem import Term, orbital_seeds
+from trimoire.sampling.problem import Rule, Term, orbital_seeds
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class GridPoint:
 
 
 @dataclass(frozen=True)
-class GridRule:
+class GridRule(Rule):
     """One bin for each outer layer. The DoS is their sum."""
 
     N: int

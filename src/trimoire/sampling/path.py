@@ -9,7 +9,7 @@ import numpy as np
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import Stack, rotation
-from trimoire.sampling.problem import Term, orbital_seeds
+from trimoire.sampling.problem import Rule, Term, orbital_seeds
 
 Corner = str | tuple[float, float]
 
@@ -36,7 +36,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class PathRule:
+class PathRule(Rule):
     """One bin for each momentum."""
 
     points: tuple[Origin, ...]
@@ -52,6 +52,9 @@ class PathRule:
     def weights(self, stack: Stack) -> np.ndarray:
         return np.full(len(self.points), 1 / 2)
 
+    def observed(self, bins: np.ndarray) -> np.ndarray:
+        return bins
+
 
 def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:
     """K_j, an explicit pair, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
@@ -66,3 +69,8 @@ def path_momenta(stack: Stack, corners: Sequence[Corner], per_segment: int) -> n
     points = [corner_momentum(stack, corner) for corner in corners]
     segments = [np.linspace(start, end, per_segment, endpoint=False) for start, end in pairwise(points)]
     return np.concatenate([*segments, [points[-1]]])
+
+
+def path_distance(momenta: np.ndarray) -> np.ndarray:
+    """The length of the path up to each of its momenta."""
+    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(momenta, axis=0), axis=1))])

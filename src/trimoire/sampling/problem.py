@@ -49,6 +49,23 @@ class Rule(Protocol):
 
     def weights(self, stack: Stack) -> np.ndarray: ...
 
+    def observed(self, bins: np.ndarray) -> np.ndarray:
+        """The curves (n, …) that the bins (bins, …) stand for: by default one, their sum."""
+        return bins.sum(axis=0, keepdims=True)
+
+    def noise(self, bins: np.ndarray) -> np.ndarray | float:
+        """The standard error of `observed`."""
+        return 0.0
+
+
+class Cutoffs(NamedTuple):
+    """The settings that trade accuracy for time."""
+
+    W: float
+    L: float
+    drop: float
+    precision: Precision
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -59,6 +76,10 @@ class Problem:
     drop: float
     precision: Precision
     interval: Interval
+
+    @property
+    def cutoffs(self) -> Cutoffs:
+        return Cutoffs(self.W, self.L, self.drop, self.precision)
 
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)

@@ -1,4 +1,4 @@
-"""How large a task is, and how long it takes. These are estimates from the settings alone: nothing is assembled."""
+"""How large a matrix is. These are estimates from the settings alone: nothing is assembled."""
 
 import math
 from dataclasses import dataclass
@@ -7,15 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from trimoire.errors import ConfigError
-from trimoire.kpm.matrix import steps_for
 from trimoire.physics import rules
 from trimoire.physics.lattice import K_LENGTH, OMEGA, B, K, Stack
 from trimoire.physics.models import Model
 from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
-PROCESS_BYTES = 230e6  # the interpreter with its libraries
-_LAUNCH_SECONDS = 3e-6
+_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -37,43 +35,6 @@ class Size:
     def host_bytes(self) -> float:
         """The peak while one task is assembled and run."""
         return 5 * self.matrix_bytes + 32 * self.vector_bytes
-
-
-@dataclass(frozen=True)
-class Cpu:
-    """One core. The defaults are nominal, so that a plan does not depend on where it is made."""
-
-    block_seconds: float = 0.4e-9  # one block and one vector in single precision, at full width
-    assembly_seconds: float = 0.4e-6  # one block
-
-    def seconds(self, size: Size, vectors: int, order: int) -> float:
-        # Walking the matrix costs as much as about three more vectors, however few there are.
-        lanes = vectors * size.itemsize / 4
-        lanes += 3 * math.ceil(lanes / 16)
-        return 0.004 + size.blocks * (self.assembly_seconds + self.block_seconds * lanes * 16 / 19 * steps_for(order))
-
-
-@dataclass(frozen=True)
-class Gpu:
-    """A model, not a measurement: half of the memory bandwidth, with the gathered rows served by the cache."""
-
-    usable_bytes: float
-    bandwidth: float
-
-    def seconds(self, size: Size, vectors: int, order: int) -> float:
-        gathered = size.blocks * 2 * size.itemsize / 3
-        traffic = size.matrix_bytes * math.ceil(vectors / 64) + (1.5 * size.vector_bytes + gathered) * max(vectors, 8)
-        on_device = steps_for(order) * (_LAUNCH_SECONDS + traffic / (self.bandwidth / 2))
-        return 0.01 + max(on_device, size.blocks * Cpu.assembly_seconds)
-
-    def check_fits(self, size: Size) -> None:
-        needed = 1.3 * size.matrix_bytes + 8 * size.vector_bytes
-        if needed > self.usable_bytes:
-            raise ConfigError(
-                f"A matrix of about {2 * size.rows:,.0f} orbitals needs {needed / 1e9:.3g} GB on the GPU, and "
-                f"compute.gpu_memory with compute.gpu_share allows {self.usable_bytes / 1e9:.3g} GB. "
-                "Lower truncation.W or truncation.L, use a larger GPU, or set compute.backend to cpu."
-            )
 
 
 def reachable_sites(stack: Stack, W: float, L: float) -> float:
@@ -102,9 +63,6 @@ def matrix_size(problem: Problem) -> Size:
     blocks = rows * (1 + 4 / 3 * float(kept.sum()) / _SAMPLES)
     copies = 2 if any(stack.mass) else 1
     return Size(rows * copies, blocks * copies, 4 if problem.precision == "single" else 8)
-
-
-_SAMPLES = 6
 
 
 @lru_cache(maxsize=4096)

@@ -17,7 +17,7 @@ from scipy import sparse, special
 from trimoire.kpm.matrix import Seeds
 from trimoire.physics.basis import Basis, site_keys
 from trimoire.physics.lattice import MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
-from trimoire.sampling.problem import Term
+from trimoire.sampling.problem import Rule, Term
 
 REPLICATES = 24
 CONFIDENCE = 0.95
@@ -81,7 +81,7 @@ class RandomSample:
 
 
 @dataclass(frozen=True)
-class StochasticRule:
+class StochasticRule(Rule):
     """One bin for each replicate. The DoS is their sum."""
 
     samples: int
@@ -95,6 +95,9 @@ class StochasticRule:
         points = self.disc.weights(lattice_disc(self.disc.radius)).sum()
         weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * points * self.samples)
         return np.full(min(self.samples, REPLICATES), weight)
+
+    def noise(self, bins: np.ndarray) -> np.ndarray:
+        return bins.std(axis=0, ddof=1) * np.sqrt(len(bins))
 
     def deviations(self, bins: np.ndarray) -> np.ndarray:
         """Moments (replicates, order) whose curves, added in quadrature, give Student's interval for the total."""

@@ -1,46 +1,14 @@
-"""Tasks, and the batches that they are computed in. A batch is named by its content."""
+"""Tasks that are computed and stored together. A batch is named by its content."""
 
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
-from trimoire.sampling.grid import GridPoint
-from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Probe, Problem
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
-from trimoire.store.atomic import digest
-
-TaskKey = tuple[str, str]
-
-
-@lru_cache(maxsize=65536)
-def problem_key(problem: Problem) -> str:
-    return digest(problem.to_dict())
-
-
-def probe_from_label(label: str) -> Probe:
-    match label.split():
-        case ["grid", *numbers]:
-            return GridPoint(*map(int, numbers))
-        case ["random", seed, radius, vectors, taper, index]:
-            return RandomSample(int(seed), SeedDisc(float(radius), int(vectors), int(taper)), int(index))
-        case ["origin", qx, qy]:
-            return Origin(float(qx), float(qy))
-    raise ValueError(f"unknown task {label!r}")
-
-
-class Task(NamedTuple):
-    problem: Problem
-    probe: Probe
-    order: int
-    may_widen: bool  # whether the interval was our choice
-
-    @property
-    def key(self) -> TaskKey:
-        """What determines the moments. A lower order is a prefix of a higher one, so the order is not part of it."""
-        return problem_key(self.problem), self.probe.label
+from trimoire.sampling.problem import Problem
+from trimoire.tasks.names import digest
+from trimoire.tasks.task import Task, probe_from_label
 
 
 @dataclass(frozen=True)

@@ -1,45 +1,97 @@
-"""A line now and then on how far the current round is, from the files that the workers leave."""
+"""How far a run is: a live bar in a terminal or a notebook, and a plain line now and then elsewhere."""
 
-import json
-import os
+import html
 import sys
-import threading
 import time
-from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
-from trimoire.store.outcomes import Folder
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+from trimoire.estimate.budget import percent
+from trimoire.units import duration
 
 
-def watch(folder: Folder, rounds: Path, every: float) -> None:
-    threading.Thread(target=_report, args=(folder, rounds, every), daemon=True).start()
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
-def _report(folder: Folder, rounds: Path, every: float) -> None:
-    first_seen: dict[int, tuple[float, int]] = {}
-    while True:
-        time.sleep(every)
-        with suppress(OSError, ValueError):  # no round yet
-            number = max(int(path.stem.removeprefix("round-")) for path in rounds.glob("round-*.json"))
-            path = rounds / f"round-{number}.json"
-            plan = json.loads(path.read_text())
-            total = sum(plan["batches"].values())
-            stored = {name.removesuffix(".h5") for name in _names(folder.root / "batches")}
-            done = sum(tasks for name, tasks in plan["batches"].items() if name in stored)
-            done = min(total, done + max(0, len(_names(folder.checkpoints)) - plan["foreign_checkpoints"]))
-            since, before = first_seen.setdefault(number, (path.stat().st_mtime, plan["checkpointed"]))
-            if done < total:
-                rate = (done - before) / (time.time() - since)
-                left = f", about {duration((total - done) / rate)} left" if rate > 0 else ""
-                more = " in this round; more may follow" if plan["adaptive"] else ""
-                print(f"Round {number + 1}: {done} of {total} tasks ({done / total:.0%}){left}{more}", file=sys.stderr)
+def in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return bool(ipython and hasattr(ipython.get_ipython(), "kernel"))
 
 
-def _names(folder: Path) -> list[str]:
-    return [entry.name for entry in os.scandir(folder) if entry.name[0] != "."] if folder.exists() else []
+class Progress:
+    """Shows nothing."""
+
+    def __init__(self, every: float = 0.2) -> None:
+        self._every, self._rounds, self._label = every, 0, ""
+        self._since, self._shown, self._at_start = 0.0, 0.0, 0.0
+
+    def start_round(self, phase: str, error: float | None, tasks: int, done: float = 0.0) -> None:
+        self._rounds += 1
+        so_far = "" if error is None else f", error so far {percent(error)}"
+        self._label = f"Round {self._rounds}: {phase}, {tasks} task{'s' * (tasks != 1)}{so_far}"
+        self._since = self._shown = time.monotonic()
+        self._at_start = done
+        self._show(done, "")
+
+    def update(self, done: float) -> None:
+        """`done` is the round's share that is finished."""
+        if (now := time.monotonic()) - self._shown >= self._every and self._at_start < done < 1:
+            self._shown = now
+            self._show(done, f"about {duration((now - self._since) * (1 - done) / (done - self._at_start))} left")
+
+    def close(self) -> None:
+        pass
+
+    def _show(self, done: float, left: str) -> None:
+        pass
+
+
+class _Lines(Progress):
+    def _show(self, done: float, left: str) -> None:
+        say(f"{self._label}{f': {done:.0%}, {left}' if left else ''}")
+
+
+class _Bar(Progress):
+    def __init__(self) -> None:
+        from rich import console, progress
+
+        super().__init__()
+        columns = "{task.description}", progress.BarColumn(20), progress.TaskProgressColumn(), "{task.fields[left]}"
+        self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+        self._task = self._bar.add_task("", total=1, left="")
+
+    def _show(self, done: float, left: str) -> None:
+        self._bar.update(self._task, description=self._label, completed=done, left=left)
+        self._bar.start()
+
+    def close(self) -> None:
+        self._bar.stop()
+
+
+class _NotebookBar(Progress):
+    _handle: Any = None
+
+    def _show(self, done: float, left: str) -> None:
+        from IPython.display import HTML, display
+
+        bar = HTML(f'<progress value="{done:.3f}"></progress> {html.escape(self._label)} {left}')
+        if self._handle:
+            self._handle.update(bar)
+        else:
+            self._handle = display(bar, display_id=True)
+
+    def close(self) -> None:
+        self._label = f"Done after {self._rounds} round{'s' * (self._rounds != 1)}."
+        if self._handle and sys.exc_info()[0] is None:
+            self._show(1, "")
+
+
+def progress_display(wanted: bool | None, every: float = 10) -> Progress:
+    """None shows a bar where one can be drawn, and nothing elsewhere."""
+    if wanted is False:
+        return Progress()
+    if in_notebook():
+        return _NotebookBar()
+    if sys.stderr and sys.stderr.isatty():
+        return _Bar()
+    return _Lines(every) if wanted else Progress()

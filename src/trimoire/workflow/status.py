@@ -1,14 +1,16 @@
 """What has become of each batch, read from the files that the workers leave."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 from trimoire.errors import RunError
-from trimoire.store.atomic import is_locked
-from trimoire.store.outcomes import Folder, verify_batch
-
-STARTED, FAILED, FINISHED = "started", "failed", "finished"
+from trimoire.store.attempts import FAILED, FINISHED, STARTED, read_attempts
+from trimoire.store.batch_file import verified_locations
+from trimoire.store.folder import Folder
+from trimoire.store.locks import is_locked
+from trimoire.workflow import slurm
 
 
 @dataclass(frozen=True)
@@ -18,33 +20,46 @@ class BatchState:
     cause: str = ""
 
 
-def batch_states(folder: Folder, verify: bool = True) -> dict[str, list[BatchState]]:
+def batch_states(folder: Folder) -> dict[str, list[BatchState]]:
     states = defaultdict(list)
     for name in sorted({path.stem for path in folder.specs() + folder.batches()}):
-        state = _state(folder, name, verify)
+        state = _state(folder, name)
         states[state.state].append(state)
     return states
 
 
-def _state(folder: Folder, name: str, verify: bool) -> BatchState:
+def failure_lines(folder: Folder, names: list[str]) -> list[str]:
+    """The first few distinct causes."""
+    states = (_state(folder, name) for name in names if not folder.batch(name).exists())
+    causes = {state.cause: state.path for state in states if state.state == "failed"}
+    return [f"{path}: {cause}" for cause, path in list(causes.items())[:5]]
+
+
+def _state(folder: Folder, name: str) -> BatchState:
     path = folder.batch(name)
     if path.exists():
         try:
-            if verify:
-                verify_batch(path)
+            verified_locations(path)
         except RunError as error:
             return BatchState(path, "failed", str(error))
         return BatchState(path, "done")
     if is_locked(folder.lock(name)):
         return BatchState(path, "running")
-    attempts = folder.attempts(name)
-    lines = attempts.read_text(encoding="utf-8", errors="replace").splitlines() if attempts.exists() else []
-    events = [fields[2:] for line in lines if len(fields := line.split("\t")) == 4]
+    events = read_attempts(folder, name)
     if not events or events[-1][0] == FINISHED:
         return BatchState(path, "waiting")
-    if events[-1][0] == STARTED:
-        cause = f"It started {events[-1][1]} and was killed without notice: out of memory, a dead node or kill -9."
+    event, detail = events[-1]
+    if event == STARTED:
+        # Many file systems have no locks, or locks that hold on one node only.
+        if job := re.search(r"in Slurm job (\d+)", detail):
+            state = slurm.job_state(job[1])
+            if state is None or state in slurm.ALIVE:
+                return BatchState(path, "waiting" if state in ("PENDING", "REQUEUED") else "running")
+            detail += "" if state == slurm.GONE else f", which Slurm calls {state},"
+        cause = f"It started {detail} and was killed without notice: out of memory, a dead node or kill -9."
         return BatchState(path, "failed", cause)
+    if detail.startswith(slurm.REFUSAL):
+        return BatchState(path, "failed", detail)
     # One rank's failure stops the others, so the first of the last attempt is the cause.
-    last_start = max((index for index, (event, _) in enumerate(events) if event != FAILED), default=-1)
-    return BatchState(path, "failed", events[last_start + 1][1])
+    ends = [i for i, (event, detail) in enumerate(events) if event != FAILED or detail.startswith(slurm.REFUSAL)]
+    return BatchState(path, "failed", events[max(ends, default=-1) + 1][1])

@@ -1,1 +1,162 @@
-"""The DoS."""
+"""The total density of states."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.config.schema import Config
+from trimoire.errors import ConfigError
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.studies import Ladder
+from trimoire.estimate.task_sums import TaskRequests
+from trimoire.observables.dos.estimates import DosEstimate
+from trimoire.observables.dos.estimator import DosEstimator, check_margin
+from trimoire.observables.dos.peaks import Feature, central_peak
+from trimoire.observables.dos.result import DosResult
+from trimoire.observables.dos.section import DosSection
+from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, SweepColumn, Swept
+from trimoire.observables.result import Result
+from trimoire.observables.spectrum import ENERGY, SpectrumObservable
+from trimoire.sampling.grid import GridRule
+
+if TYPE_CHECKING:
+    import h5py
+
+
+class Dos(SpectrumObservable[DosResult]):
+    name, title, label = "dos", "Density of states", "DoS"
+    section = DosSection
+    is_default = True
+    datasets: ClassVar = {
+        "energy": ENERGY,
+        "dos": Dataset("energy", "1/eV", "density of states per orbital, both valleys, no spin"),
+        "dos_layer": Dataset("layer energy", "1/eV", "each layer's share of dos"),
+        "error": Dataset("energy", "1/eV", "sum of the measured errors of dos"),
+        "sampling_error": Dataset("energy", "1/eV", "95% interval (stochastic), or change from a coarser grid"),
+        "dos_per_area": Dataset("energy", "1/(eV nm^2)", "density of states with spin and valley"),
+        "density": Dataset("energy", "1/cm^2", "electrons from charge neutrality, with spin and valley"),
+        "density_error": Dataset("energy", "1/cm^2", "sum of the measured errors of density"),
+        "filling": Dataset("pair energy", "1", "electrons per moire cell"),
+        "moments": Dataset("layer moment", "1", "summed Chebyshev moments"),
+        "deviations": Dataset("replicate moment", "1", "moments of sampling_error"),
+    }
+    sweep_columns: ClassVar = {
+        "central_height": SweepColumn("1/eV", "Central peak (1/eV)"),
+        "central_width": SweepColumn("eV", "Its width (meV)", 1000),
+        "neutrality": SweepColumn("eV"),
+        "error": SweepColumn("share of the largest value", "Error (%)", 100),
+    }
+
+    def wanted(self, config: Config) -> DosSection | None:
+        """Studies of the DoS imply it."""
+        study = config.convergence
+        implied = study.N or (study.observable == self.name and (study.W or study.L))
+        return super().wanted(config) or (DosSection.model_validate({}) if implied else None)
+
+    def check(self, config: Config) -> list[str]:
+        if (dos := self.wanted(config)) and dos.method == "stochastic":
+            if dos.N == 1:
+                raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
+            if config.truncation.W:
+                check_margin(Goal.of(config), dos.radius, config.truncation.W)
+        return []
+
+    def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
+        return self._estimator(config, requests).choose()
+
+    def guess(self, config: Config, requests: TaskRequests) -> DosEstimate:
+        return self._estimator(config, requests).guess()
+
+    def _estimator(self, config: Config, requests: TaskRequests) -> DosEstimator:
+        dos = self.wanted(config)
+        assert dos
+        N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
+        return DosEstimator(Goal.of(config), dos, N, requests)
+
+    def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:
+        ladders, dos = estimate.free_ladders(), self.wanted(config)
+        if dos and (asked := config.convergence.N):
+            sizes = {*asked, estimate.settings.get("N", asked[0])}
+            ladders["N"] = Ladder({N: (estimate.finest.problem.cutoffs, GridRule(N, dos.symmetry)) for N in sizes})
+        return ladders
+
+    def read(self, config: Config, file: "h5py.File") -> DosResult:
+        deviations = file["deviations"][()] if "deviations" in file else np.empty((0, file["moments"].shape[1]))
+        return DosResult(config, *self.stored(file), int(file.attrs["samples"]), deviations)
+
+    def attributes(self, result: DosResult) -> dict[str, Any]:
+        return super().attributes(result) | {
+            "sum_rule": result.sum_rule,
+            "samples": result.samples,
+            "neutrality": result.neutrality[0],
+            "neutrality_error": result.neutrality[1],
+            "cut_count_error": result._cut_count_error,
+        }
+
+    def tables(self, result: DosResult) -> dict[str, dict[str, Column]]:
+        def column(name: str, index: Any = ...) -> Column:
+            return Column(getattr(result._own, name)[index], self.datasets[name].units)
+
+        curves = {"energy": column("energy"), "dos": column("dos")}
+        curves |= {f"dos_layer{layer + 1}": column("dos_layer", layer) for layer in range(3)}
+        names = "error", "dos_per_area", "density", "density_error"
+        curves |= {name: column(name) for name in names if getattr(result._own, name) is not None}
+        curves |= {"filling12": column("filling", 0), "filling23": column("filling", 1)}
+        units = dict(zip(Feature._fields, ("", "eV", "1/cm^2", "1/eV", "eV"), strict=True))
+        peaks = {name: Column([getattr(f, name) for f in result.peaks()], unit) for name, unit in units.items()}
+        return {"dos": curves, "peaks": peaks}
+
+    def summary(self, result: DosResult) -> dict[str, Any]:
+        height, width = (None if math.isnan(value) else value for value in central_peak(result, result.peaks()))
+        error = None if result._own.error is None else sum(result.budget.values())
+        return {"central_height": height, "central_width": width, "neutrality": result.neutrality[0], "error": error}
+
+    def cautions(self, result: DosResult) -> list[str]:
+        found = super().cautions(result)
+        if not result.sum_rule_holds:
+            found.append(
+                f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
+                "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
+                "Raise truncation.L or dos.N."
+            )
+        return found
+
+    def drawings(self, result: DosResult, beside: dict[str, Result]) -> Iterator[Drawing]:
+        from trimoire.observables.dos.figures import drawings
+
+        return drawings(result)
+
+    def sweep_drawings(self, points: list[Swept[DosResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.dos.sweep_figures import sweep_drawings
+
+        return sweep_drawings(points)
+
+    def listings(self, result: DosResult) -> list[Listing]:
+        dos = result._config.section(self.name)
+        sampling = f"{result.samples} samples, r = {dos.radius:g} 1/Å" if result.samples else f"grid, N = {dos.N}"
+        header = "Kind", "Energy (meV)", "Density (10¹² cm⁻²)", "Height (1/eV)", "Width (meV)"
+        rows = [
+            (f.kind, f"{1000 * f.energy:.1f}", f"{f.density / 1e12:.2f}", f"{f.height:.5f}", f"{1000 * f.width:.1f}")
+            for f in result.peaks()
+        ]
+        peaks = Listing("Peaks and minima", header, rows, "None stands out from the sampling error.")
+        return [self.budget_listing(result, sampling), peaks]
+
+    def unused_keys(self, result: DosResult) -> list[str]:
+        return super().unused_keys(result) + (["dos.symmetry"] if result.samples else ["dos.seed", "dos.radius"])
+
+    def facts(self, result: DosResult) -> str:
+        energy, error = (1000 * value for value in result.neutrality)
+        return (
+            f"{super().facts(result)} The DoS integrates to {result.sum_rule:.4f} times the sum rule. "
+            f"Charge neutrality is at {energy:.2f}{'' if math.isnan(error) else f' ± {error:.2g}'} meV."
+        )
+
+    def method(self, result: DosResult) -> str:
+        N = result._config.section(self.name).N
+        rule = (
+            f"{result.samples} quasi-random momenta with a stochastic trace" if result.samples else f"a {N} × {N} grid"
+        )
+        return f"The moiré cell was sampled by {rule}. {super().method(result)}"

@@ -1,11 +1,12 @@
 """The van Hove peaks and the minima of a DoS that stand out from its noise."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from trimoire.observables.spectrum import Dos
+if TYPE_CHECKING:
+    from trimoire.observables.dos.result import DosResult
 
 _LEAST_PROMINENCE = 0.005  # of the largest value
 CENTRAL_REACH = 0.04  # eV on each side of neutrality
@@ -19,7 +20,7 @@ class Feature(NamedTuple):
     width: float  # eV, at half of the prominence
 
 
-def features(result: Dos) -> list[Feature]:
+def features(result: "DosResult") -> list[Feature]:
     from scipy import signal  # slow to import, and only the reduction needs it
 
     energy, dos = result.energy, result.dos
@@ -39,7 +40,7 @@ def features(result: Dos) -> list[Feature]:
     return sorted(found, key=lambda feature: feature.energy)
 
 
-def central_peak(result: Dos, found: list[Feature]) -> tuple[float, float]:
+def central_peak(result: "DosResult", found: list[Feature]) -> tuple[float, float]:
     """The height and width of the tallest peak near neutrality. With no peak there: the largest value, and no width."""
     neutral = result.neutrality[0]
     peaks = [(f.height, f.width) for f in found if f.kind == "peak" and abs(f.energy - neutral) <= CENTRAL_REACH]

@@ -31,6 +31,13 @@ class Model(BaseModel):
     def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
         """The blocks t_αβ(ξ) (n, 2, 2), with α on an outer layer and β on the middle one."""
 
+    def check(self) -> None:
+        """Raises ConfigError if the keys, each valid by itself, contradict each other."""
+
+    def likely_half_width(self, W: float) -> float:
+        """Of the spectrum within W: the cones reach v·W, and the coupling adds about half an eV."""
+        return self.dirac_velocity() * W + 0.5
+
     def dirac_energy(self) -> float:
         return float(np.trace(self.onsite(K[None])[0]).real / 2)
 

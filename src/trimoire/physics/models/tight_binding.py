@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from trimoire.errors import ConfigError
 from trimoire.physics.lattice import K_LENGTH, LATTICE_CONSTANT, OMEGA, TAU_B, A, B, K, integer_square, lattice_disc
 from trimoire.physics.models.base import Model, c2t_blocks
 from trimoire.units import Length, Momentum
@@ -31,6 +32,10 @@ class TightBinding(Model):
     range: Length | None = Field(
         None, gt=1.43, description="Tight-binding: keep only the shells nearer than this, in Å. Unset keeps all."
     )
+
+    def check(self) -> None:
+        if self.delta > self.tau:
+            raise ConfigError(f"model.delta is {self.delta} 1/Å, more than model.tau. Use at most {self.tau}.")
 
     def onsite(self, p: np.ndarray) -> np.ndarray:
         first, second = (_powers(np.exp(1j * (p @ A[:, axis]))) for axis in (0, 1))

@@ -1,0 +1,141 @@
+"""A config goes in, and a result comes out."""
+
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, TypeVar
+
+from trimoire.api.arguments import Source, document_of, warn
+from trimoire.api.loading import open_folder
+from trimoire.campaign.rounds import Campaign
+from trimoire.campaign.run import Run, load_run
+from trimoire.errors import ConfigError
+from trimoire.observables import OBSERVABLES
+from trimoire.observables.dos.result import DosResult
+from trimoire.observables.ldos.result import LdosResult
+from trimoire.workflow import session
+from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
+from trimoire.workflow.progress import progress_display, say
+
+Folder = str | os.PathLike[str] | None
+F = TypeVar("F", bound=Callable[..., Any])
+_PARAMETERS = """
+    Parameters
+    ----------
+    config
+        A mapping with the keys of a config, or the path of a YAML file. Keywords change it, or take its place.
+    cores
+        How many cores to use. By default all, or one GPU if there is one.
+    folder
+        A folder that keeps the finished tasks, so that an interrupted or repeated call resumes. `output=` is the same.
+    progress
+        Whether to show how far the work is. By default a bar is drawn in terminals and notebooks.
+    **settings
+        Any key of a config by its last name, with or without a unit: `angles=[-1.4, 0, 2.8]`, `resolution="3 meV"`,
+        `window="±100 meV"`, `tolerance="1%"`, `model="continuum"`, `potential=`, `mass=`, `shift=`, `relaxation=True`,
+        `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
+
+    Raises
+    ------
+    ConfigError
+        For bad input. Doubts, and a tolerance that is missed, are a `TrimoireWarning`.
+    RunError
+        If the computation fails.
+    """
+
+
+def _documented(function: F) -> F:
+    function.__doc__ = (function.__doc__ or "").rstrip() + "\n" + _PARAMETERS
+    return function
+
+
+@_documented
+def dos(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> DosResult:
+    """The density of states, with its error, the carrier density and the peaks.
+
+    >>> trimoire.dos(angles=[-1.4, 0, 2.8], resolution="3 meV").plot()
+    """
+    return compute_one("dos", config, cores, folder, progress, settings)
+
+
+@_documented
+def ldos(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> LdosResult:
+    """The momentum local density of states, along `path=` at `points=` momenta a segment, or on the square `map=`.
+
+    >>> trimoire.ldos(angles=[-1.4, 0, 2.8], path=["K1", "K2", "G12"], points=20).plot()
+    """
+    return compute_one("ldos", config, cores, folder, progress, settings)
+
+
+@_documented
+def run(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> Any:
+    """What `trimoire run` does on this machine, sweeps included. It fills the config's output folder, or `folder`.
+
+    Returns what `trimoire.load` gives for that folder.
+
+    >>> trimoire.run(angles=[-1.4, 0, 2.8], sweep={"model.name": ["tight-binding", "continuum"]}).to_xarray()
+    """
+    loaded = _loaded(document_of(config, settings), folder)
+    machine = _machine(loaded, cores, use_ranks=True)
+    campaign = Campaign(loaded, machine.hardware)
+    with session.lock_output(loaded):
+        session.clear_the_way(loaded, {}, [], say)
+        write_results(campaign, compute_rounds(campaign, machine.compute, progress_display(progress), warn))
+    for text in session.late_warnings(loaded):
+        warn(text)
+    return open_folder(loaded.output, warn=None)
+
+
+def compute_one(
+    name: str, config: Source, cores: int | None, folder: Folder, progress: bool | None, settings: dict[str, Any]
+) -> Any:
+    folder = folder or settings.get("output")
+    document: dict[str, Any] = {name: {}} | document_of(config, settings, name)
+    if document.get("sweep"):
+        raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
+    loaded = _loaded({key: value for key, value in document.items() if key == name or key not in OBSERVABLES}, folder)
+    machine = _machine(loaded, cores, use_ranks=False)
+    campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)
+    with session.lock_output(loaded) if folder else nullcontext():
+        compute_rounds(campaign, machine.compute, progress_display(progress), warn)
+        result = campaign.latest.estimates[""].by_observable[name].result(loaded.config)
+    for text in OBSERVABLES[name].cautions(result):
+        warn(text)
+    return result
+
+
+def _loaded(document: dict[str, Any], folder: Folder) -> Run:
+    loaded = load_run(document | ({"output": os.fspath(folder)} if folder else {}))
+    for text in loaded.warnings():
+        warn(text)
+    return loaded
+
+
+def _machine(loaded: Run, cores: int | None, use_ranks: bool) -> ThisMachine:
+    if cores is not None and (isinstance(cores, bool) or not hasattr(cores, "__index__") or cores < 1):
+        raise ConfigError(f"cores is {cores!r}. Give a whole number from 1, or None for all.")
+    machine = ThisMachine(loaded, cores and int(cores), use_ranks)
+    if machine.notice:
+        warn(machine.notice)
+    return machine

@@ -1,0 +1,85 @@
+"""The Hamiltonian at one momentum, and the geometry of a stack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from trimoire.api.arguments import Source, document_of, warn
+from trimoire.config.checks import check_cutoffs, check_stack, foreign_key_doubts
+from trimoire.config.reader import parse_config
+from trimoire.errors import ConfigError
+from trimoire.estimate.goal import Goal
+from trimoire.physics.basis import truncated_basis
+from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.lattice import OUTER, Stack
+from trimoire.sampling.path import corner_momentum, path_distance, path_momenta
+
+
+class Hamiltonian(NamedTuple):
+    """Site i holds the orbitals 2i (A) and 2i + 1 (B) of `matrix`."""
+
+    matrix: sparse.csr_array  # eV
+    sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃
+    k: np.ndarray  # (n, 2), in 1/Å
+
+
+def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamiltonian:
+    """The truncated Hamiltonian at q: a named point, or a pair in 1/Å, measured from Γ.
+
+    `config` and `settings` are as for `trimoire.dos`. The cut-offs must be numbers. Every site within them is kept,
+    connected or not.
+
+    >>> trimoire.hamiltonian(angles=[-1.4, 0, 2.8], W=0.2, L=12, q="K2").matrix
+    """
+    parsed = parse_config(document_of(config, settings) | {"convergence": {"q": q}})
+    check_stack(parsed)
+    check_cutoffs(parsed)
+    for text in foreign_key_doubts([parsed], refuse=False):
+        warn(text)
+    goal = Goal.of(parsed)
+    if not (goal.W and goal.L):
+        raise ConfigError(
+            "truncation.W and truncation.L are auto, and a matrix has no tolerance. Give both as numbers."
+        )
+    basis = truncated_basis(goal.stack, corner_momentum(goal.stack, parsed.convergence.q), goal.W, goal.L)
+    matrix = sparse_hamiltonian(goal.model, goal.stack, basis, goal.W, goal.fixed_drop)
+    return Hamiltonian(matrix, np.column_stack([basis.layer + 1, basis.m[:, 0], basis.m[:, 2]]), basis.k)
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """Momenta are in 1/Å, measured from Γ, and lengths in Å. Pairs are those of layers 1–2 and 2–3."""
+
+    dirac_points: np.ndarray  # (3, 2)
+    moire_vectors: np.ndarray  # (2, 2, 2): for each pair, its two reciprocal vectors as rows
+    moire_lengths: np.ndarray  # (2,)
+    _stack: Stack = field(repr=False)
+
+    def point(self, name: str) -> np.ndarray:
+        """A named point, such as "G12"."""
+        return self.path([name], 1)[0]
+
+    def path(self, corners: Sequence[Any], points: int = 60) -> np.ndarray:
+        """The momenta of a path, as `ldos.path` and `ldos.points` make them."""
+        ldos = parse_config({"stack": {"angles": [1, 0, 2]}, "ldos": {"path": corners, "points": points}}).section(
+            "ldos"
+        )
+        return path_momenta(self._stack, ldos.path, ldos.points)
+
+    def distance(self, corners: Sequence[Any], points: int = 60) -> np.ndarray:
+        """The length of that path up to each of its momenta."""
+        return path_distance(self.path(corners, points))
+
+
+def geometry(config: Source = None, **settings: Any) -> Geometry:
+    """A stack's Dirac points, moiré vectors and lengths, named points and paths.
+
+    >>> trimoire.geometry(angles=[-1.4, 0, 2.8]).moire_lengths
+    """
+    check_stack(parsed := parse_config(document_of(config, settings)))
+    stack = parsed.stack.build()
+    vectors, lengths = [stack.moire(outer).T for outer in OUTER], [stack.moire_length(outer) for outer in OUTER]
+    return Geometry(np.array([stack.dirac_point(j) for j in range(3)]), np.array(vectors), np.array(lengths), stack)

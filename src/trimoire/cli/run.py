@@ -1,0 +1,73 @@
+"""`trimoire run`. It drives the rounds itself, unless an option or a profile calls for Snakemake."""
+
+import json
+import logging
+import os
+from typing import Any, NoReturn
+
+from trimoire import bundled
+from trimoire.campaign.rounds import Campaign, Round
+from trimoire.campaign.run import Run
+from trimoire.cli.words import Words, read_words
+from trimoire.errors import ConfigError
+from trimoire.estimate.task_sums import TaskRequests
+from trimoire.execute.hardware import local_cores
+from trimoire.execute.job import Job
+from trimoire.execute.worker import stop_on_sigterm
+from trimoire.store.folder import Folder
+from trimoire.workflow import session
+from trimoire.workflow.allocation import Allocation, allocated_nodes
+from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
+from trimoire.workflow.progress import Progress, progress_display, say
+
+
+def run_command(given: list[str]) -> None:
+    words = read_words(given)
+    document, run = words.load()
+    if words.rest or os.environ.get("SNAKEMAKE_PROFILE"):
+        options = [*words.rest, *(["--cores", words.cores] if words.cores else [])]
+        hand_to_snakemake(options, {"config": document, "overrides": words.overrides, "batches": words.batches})
+    _run_directly(run, words)
+
+
+def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
+    from trimoire.workflow import snakemake_internals
+    from trimoire.workflow.rules import COMMAND_VARIABLE
+
+    parser, given = snakemake_internals.parse_command([*options, "--snakefile", str(bundled.ROOT / "Snakefile")])
+    if given.directory:
+        raise ConfigError("--directory would move every relative path. Change to that folder, or set `output`.")
+    if not (given.cores or given.jobs):
+        given.cores = local_cores()
+    if not (given.dryrun or given.verbose or given.quiet is not None):
+        # The progress lines say it better. Snakemake's own --quiet would hide its errors too.
+        logging.getLogger("snakemake.logging").addFilter(lambda record: record.levelno >= logging.WARNING)
+    os.environ[COMMAND_VARIABLE] = json.dumps(command)
+    snakemake_internals.run_snakemake(parser, given)
+
+
+def _run_directly(run: Run, words: Words) -> None:
+    def warn(text: str) -> None:
+        say(f"warning: {text}")
+
+    cores = words.core_count()
+    say(session.opening_line(run))
+    for text in run.warnings():
+        warn(text)
+    nodes = [] if cores else allocated_nodes()
+    machine = Allocation(run, nodes) if nodes else ThisMachine(run, cores)
+    if machine.notice:
+        say(machine.notice)
+    campaign = Campaign(run, machine.hardware)
+    first = campaign.plan()  # a config that planning refuses leaves nothing behind
+    stop_on_sigterm()
+    with session.lock_output(run):
+        if words.batches:
+            campaign.save(first)
+            jobs = [Job.load(path) for name in words.batches if (path := Folder(run.output).spec(name)).exists()]
+            machine.compute(campaign, Round(TaskRequests(campaign.store), jobs or first.jobs), Progress())
+            say("Stored. Give the command without the batch to finish the run.")
+            return
+        session.clear_the_way(run, words.overrides, [], say)
+        computed = compute_rounds(campaign, machine.compute, progress_display(True), warn)
+        say("\n".join(session.closing_lines(run, repeated=write_results(campaign, computed))))

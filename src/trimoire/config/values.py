@@ -1,0 +1,49 @@
+"""The kinds of value that sections are built from."""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
+from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
+
+from trimoire.units import Count, Energy, Momentum
+
+NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23")
+T = TypeVar("T")
+
+
+def spelling(value: Any) -> Any:
+    return re.sub(r"[\s_−–-]+", "-", value.strip().lower()) if isinstance(value, str) else value
+
+
+class _OrAuto:
+    @staticmethod
+    def __get_pydantic_json_schema__(core: Any, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        return {"anyOf": [handler(core), {"const": "auto"}]}
+
+
+def _corner(value: Any, validate: Any) -> Any:
+    if not isinstance(value, str):
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise ValueError(f"is not a point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
+        return validate(value)
+    name = re.sub(r"[\s_]", "", value.upper().translate(str.maketrans("₁₂₃Γ", "123G"))).replace("GAMMA", "G")
+    if name not in NAMED_POINTS:
+        raise ValueError(f"is not a named point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
+    return name
+
+
+# `auto` is held as None.
+Auto = Annotated[T | None, BeforeValidator(lambda value: None if spelling(value) == "auto" else value), _OrAuto]
+Word = Annotated[T, BeforeValidator(spelling)]
+Component = Annotated[Momentum, Field(ge=-100, le=100)]
+Corner = Annotated[tuple[Component, Component] | str, WrapValidator(_corner)]
+LayerEnergy = Annotated[Energy, Field(ge=-2, le=2)]
+Order = Annotated[Count, Field(ge=2, le=1_000_000)]
+GridSize = Annotated[Count, Field(ge=1, le=1000)]
+CutW = Annotated[Momentum, Field(gt=0)]
+CutL = Annotated[Momentum, Field(gt=0, le=1000)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)

@@ -1,0 +1,28 @@
+"""The parts of an error budget."""
+
+from typing import NamedTuple
+
+W, L, ARITHMETIC, SAMPLING = "W", "L", "arithmetic", "sampling"
+CUTOFF_PARTS = (W, L, ARITHMETIC)
+REMEDIES = {
+    W: "Raise truncation.W, or set it to auto.",
+    L: "Raise truncation.L, or set it to auto.",
+    ARITHMETIC: "Lower compute.drop, or use double precision.",
+    SAMPLING: "Raise dos.N, or set it to auto.",
+}
+
+
+class Error(NamedTuple):
+    relative: float  # the largest difference over the largest value
+    states: float = 0.0  # the largest difference in the count from neutrality, in states per orbital
+
+
+Budget = dict[str, Error]
+
+
+def total(budget: Budget) -> float:
+    return sum(error.relative for error in budget.values())
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.2g}%" if fraction < 0.01 else f"{100 * fraction:.3g}%"

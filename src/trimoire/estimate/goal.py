@@ -1,0 +1,76 @@
+"""What an estimator must reach, and which settings it may choose."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trimoire.config.checks import check_window, window_reach
+from trimoire.config.schema import Config
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.kernels import Kernel
+from trimoire.physics.lattice import K_LENGTH, Stack
+from trimoire.physics.models import Model
+from trimoire.sampling.problem import Cutoffs, Precision
+
+DEFAULT_DROP = 1e-5
+W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """None stands for `auto`."""
+
+    model: Model
+    stack: Stack
+    kernel: Kernel
+    window: tuple[float, float]
+    tolerance: float
+    W: float | None
+    L: float | None
+    drop: float | None
+    precision: Precision
+    half_width: float | None
+
+    @classmethod
+    def of(cls, config: Config) -> "Goal":
+        spectrum, cut, compute = config.spectrum, config.truncation, config.compute
+        given = cut.W, cut.L, compute.drop, compute.precision, spectrum.half_width
+        return cls(config.model, config.stack.build(), spectrum.broadening(), spectrum.window, config.tolerance, *given)
+
+    @cached_property
+    def least_W(self) -> float:
+        """The W whose cones just span the window."""
+        return window_reach(self.model, self.stack, self.window) / self.model.dirac_velocity()
+
+    @cached_property
+    def likely_W(self) -> float:
+        """A first guess for 1%, fitted to measured errors: the window, the coupling's reach and a moiré step."""
+        coupling = (float(np.ptp(self.stack.potential)) / 2 + 0.55) / self.model.dirac_velocity()
+        guess = self.least_W + coupling + 1.3 * K_LENGTH * abs(self.stack.twist(self.stack.larger))
+        return self.W or min(W_LADDER[:-3], key=lambda W: abs(math.log(W / guess)))
+
+    @cached_property
+    def sigma(self) -> float:
+        """The resolution. Where an order sets it, this is near enough to size pilots by."""
+        return self.kernel.width(Interval(0, self.half_width or self.model.likely_half_width(self.likely_W)))
+
+    @property
+    def fixed_drop(self) -> float:
+        return DEFAULT_DROP if self.drop is None else self.drop
+
+    @property
+    def drop_is_free(self) -> bool:
+        """With W and L both given, every tolerance shares one matrix, and so its samples."""
+        return self.drop is None and not (self.W and self.L)
+
+    def energies(self) -> np.ndarray:
+        """The window, at four energies to a σ."""
+        low, high = self.window
+        return np.linspace(low, high, min(20_000, 3 + math.ceil(4 * (high - low) / self.sigma)))
+
+    def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
+        """A given L wins over the one proposed."""
+        check_window(self.model, self.stack, self.window, W)
+        return Cutoffs(W, self.L or round(L, 2), self.fixed_drop if drop is None else drop, self.precision)

@@ -1,0 +1,38 @@
+"""The errors of a ladder of settings, each against the finest one on the very same momenta and seeds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from trimoire.estimate.budget import Error
+from trimoire.estimate.task_sums import TaskSum
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.kernels import Kernel
+
+ALL_LAYERS = slice(None)
+
+
+def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
+    """States per orbital between neutrality and E. At neutrality, half of the states that were counted are filled."""
+    return kernel.count(moments, interval, energy) - moments[..., :1] / 2
+
+
+def errors_against_finest(
+    ladder: Sequence[TaskSum], kernel: Kernel, energy: np.ndarray, layers: slice = ALL_LAYERS, less_noise: bool = False
+) -> list[Error]:
+    """max|ρ − ρ*| / max|ρ*| for each rung, where ρ* is the last.
+
+    Noise makes the largest difference too large by over two standard errors. `less_noise` takes one off.
+    """
+    curves, counts = [], []
+    for rung in ladder:
+        moments, interval = rung.moments[:, layers].sum(axis=1), rung.problem.interval
+        curves.append(kernel.density(moments if less_noise else rung.rule.observed(moments), interval, energy))
+        counts.append(net_count(kernel, moments.sum(axis=0), interval, energy))
+    rule, errors = ladder[-1].rule, []
+    peak = max(float(np.abs(rule.observed(curves[-1])).max()), 1e-300)
+    for curve, count in zip(curves, counts, strict=True):
+        change = np.abs(rule.observed(curve - curves[-1]))
+        largest = max(change.max() / 2, (change - (rule.noise(curve - curves[-1]) if less_noise else 0)).max())
+        errors.append(Error(float(largest) / peak, float(np.abs(count - counts[-1]).max())))
+    return errors

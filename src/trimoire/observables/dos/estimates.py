@@ -1,0 +1,86 @@
+"""From sums of tasks to the moments of a DoS and of its sampling error."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trimoire.config.schema import Config
+from trimoire.estimate.budget import Budget
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.studies import Ladder
+from trimoire.estimate.task_sums import TaskSum
+from trimoire.kpm.interval import Interval
+from trimoire.observables.dos.result import DosResult, sampling_bar
+from trimoire.observables.protocol import Estimate
+from trimoire.observables.spectrum import with_cutoffs
+from trimoire.physics import rules
+
+
+class DosEstimate(Estimate[DosResult]):
+    samples = 0
+    settings: dict[str, Any]  # the keys under `dos` that were chosen
+
+    def __init__(self, finest: TaskSum, budget: Budget) -> None:
+        self.finest, self.budget = finest, budget
+        self.rule: Any = finest.rule
+
+    @property
+    def interval(self) -> Interval:
+        return self.finest.problem.interval
+
+    def moments(self) -> np.ndarray:
+        return self.finest.moments.sum(axis=0)
+
+    @abstractmethod
+    def deviations(self) -> np.ndarray:
+        """Moments whose curves give the sampling error."""
+
+    @abstractmethod
+    def free_ladders(self) -> dict[str, Ladder]:
+        """The studies that need no further task."""
+
+    def bar(self, goal: Goal) -> float:
+        """The sampling error over the largest value."""
+        moments = np.vstack([self.moments().sum(axis=0), self.deviations()])
+        curves = goal.kernel.density(moments, self.interval, goal.energies())
+        return float(sampling_bar(curves[1:]).max() / max(np.abs(curves[0]).max(), 1e-300))
+
+    def result(self, config: Config) -> DosResult:
+        used = with_cutoffs(config, self.finest.problem.cutoffs, dos=self.settings)
+        return DosResult(used, self.interval, self.moments(), self.budget, self.samples, self.deviations())
+
+
+class GridEstimate(DosEstimate):
+    def __init__(self, finest: TaskSum, budget: Budget, coarser: TaskSum | None = None) -> None:
+        """The sampling error is measured against `coarser`."""
+        super().__init__(finest, budget)
+        self.coarser, self.settings = coarser, {"method": "grid", "N": self.rule.N}
+        self.title = f"DoS by the grid rule, N = {self.rule.N}"
+
+    def deviations(self) -> np.ndarray:
+        if not self.coarser:
+            return np.empty((0, self.finest.order))
+        return (self.moments().sum(axis=0) - self.coarser.moments.sum(axis=(0, 1)))[None]
+
+    def free_ladders(self) -> dict[str, Ladder]:
+        grids = [replace(self.rule, N=N) for N in range(1, self.rule.N + 1) if self.rule.N % N == 0]
+        grids += [self.coarser.rule] if self.coarser else []
+        return {"N": Ladder({grid.N: (self.finest.problem.cutoffs, grid) for grid in grids})}
+
+
+class SampledEstimate(DosEstimate):
+    def __init__(self, finest: TaskSum, budget: Budget) -> None:
+        super().__init__(finest, budget)
+        problem, radius = finest.problem, self.rule.disc.radius
+        self.samples, self.settings = self.rule.samples, {"method": "stochastic", "radius": radius}
+        margin = problem.L - rules.seed_extent(problem.stack, problem.W, radius)
+        self.title = f"DoS by the stochastic rule, {self.samples} samples, r = {radius:g} 1/Å, margin {margin:.1f} 1/Å"
+
+    def deviations(self) -> np.ndarray:
+        return self.rule.deviations(self.finest.moments)
+
+    def free_ladders(self) -> dict[str, Ladder]:
+        counts = {max(1, self.samples >> halvings) for halvings in range(6)}
+        return {"samples": Ladder({n: (self.finest.problem.cutoffs, replace(self.rule, samples=n)) for n in counts})}

@@ -1,0 +1,189 @@
+"""The density of states, with its error bars and the carrier density."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.config.schema import Config
+from trimoire.estimate.budget import SAMPLING, Budget
+from trimoire.estimate.ladder import net_count
+from trimoire.kpm.interval import Interval
+from trimoire.observables.dos.peaks import Feature, features
+from trimoire.observables.result import array
+from trimoire.observables.spectrum import Spectrum
+from trimoire.physics import rules
+from trimoire.physics.lattice import OMEGA, OUTER
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Two spins of six orbitals in each cell of area 4π²/Ω. The DoS already holds both valleys.
+STATES_PER_A2 = 2 * 6 * OMEGA / (4 * math.pi**2)
+_SUM_RULE_TOLERANCE = 0.02
+_COUNT_ROUNDING = 1e-9  # states per orbital
+_EMPTY_GAP = 1e-7  # states per orbital
+
+
+def sampling_bar(deviations: np.ndarray) -> np.ndarray:
+    """Replicates add in quadrature. One difference of two grids has chance zeros, so its largest value counts."""
+    if len(deviations) == 1:
+        return np.full(deviations.shape[1], np.abs(deviations).max())
+    return np.sqrt((deviations**2).sum(axis=0))
+
+
+class DosResult(Spectrum):
+    """The DoS per orbital and eV, with both valleys and no spin, evaluated from `moments` of the shape (3, order).
+
+    Arrays: `energy`, `dos`, `dos_layer`, `error`, `sampling_error`, `dos_per_area`, `density`, `density_error` and
+    `filling`. An error that is not known is None.
+    """
+
+    _kind: ClassVar[str] = "dos"
+    _curve: ClassVar[str] = "dos"
+
+    def __init__(
+        self,
+        config: Config,
+        interval: Interval,
+        moments: np.ndarray,
+        cut_errors: Budget,
+        samples: int,
+        deviations: np.ndarray,
+    ) -> None:
+        super().__init__(config, interval, moments, cut_errors)
+        self.samples = samples  # of the stochastic rule; 0 for a grid
+        self._deviations = deviations  # (replicates, order), or one difference of two grids, or none
+
+    @array
+    def deviations(self) -> np.ndarray | None:
+        """The moments behind `sampling_error`."""
+        return self._deviations if len(self._deviations) else None
+
+    @array
+    def dos_layer(self) -> np.ndarray:
+        """Each layer's share (3, energies)."""
+        return self._own._layers
+
+    @array
+    def dos(self) -> np.ndarray:
+        """In 1/eV."""
+        return self._own._layers.sum(axis=0)
+
+    @array
+    def dos_per_area(self) -> np.ndarray:
+        """States/(eV·nm²), with spin and valley."""
+        return self._own.dos * STATES_PER_A2 * 100
+
+    @array
+    def sampling_error(self) -> np.ndarray | None:
+        """A 95% interval for the stochastic rule; for a grid, the largest change from the next coarser one."""
+        if not len(self._deviations):
+            return None
+        return sampling_bar(self._kernel.density(self._deviations, self.interval, self._own.energy))
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Each error that was measured, as the largest error over the largest value."""
+        if self._own.sampling_error is None or self._peak == 0:
+            return super().budget
+        return super().budget | {SAMPLING: float(self._own.sampling_error.max() / self._peak)}
+
+    @array
+    def error(self) -> np.ndarray | None:
+        """The sum of the measured errors. A grid run with every setting given has none."""
+        if self._own.sampling_error is None or not (self._cut_errors or len(self._deviations) > 1):
+            return None
+        return self._own.sampling_error + self._cut_error
+
+    @array
+    def density(self) -> np.ndarray:
+        """Electrons per cm² from charge neutrality to each energy, with spin and valley."""
+        return self._own._counts[0] * STATES_PER_A2 * 1e16
+
+    @array
+    def density_error(self) -> np.ndarray | None:
+        return self._own._counts[1] * STATES_PER_A2 * 1e16 if len(self._deviations) else None
+
+    @array
+    def filling(self) -> np.ndarray:
+        """Electrons per moiré cell (2, energies), of layers 1–2 and of layers 2–3."""
+        return self._per_cell(self._own.density)
+
+    @property
+    def neutrality(self) -> tuple[float, float]:
+        """The energy of charge neutrality and its error, in eV, wherever the window is. In a gap, it is the middle."""
+        return self._own._neutrality
+
+    @property
+    def _neutrality(self) -> tuple[float, float]:
+        potential, reach = np.array(self._config.stack.potential), 0.1 + max(map(abs, self._config.stack.mass))
+        reach += 3 * self.resolution
+        energy = np.linspace(potential.min() - reach, potential.max() + reach, 801)
+        count, bar = self._count(energy)
+        rising = np.maximum.accumulate(count) + 1e-15 * np.arange(len(count))
+        error = bar[np.abs(count).argmin()] + _COUNT_ROUNDING
+        low, middle, high = np.interp([-error, 0, error], rising, energy)
+        # Where the count is flat, its zero is set by noise.
+        gap = energy[np.abs(count) <= _EMPTY_GAP]
+        if len(gap) > 1 and np.ptp(gap) > 2 * self.resolution:
+            middle = gap.mean()
+        return float(middle), float(max(high - middle, middle - low)) if len(self._deviations) else math.nan
+
+    @property
+    def sum_rule(self) -> float:
+        """∫ DoS dE over 2πW²/Ω. It is 1 when no seeds are lost."""
+        assert self._config.truncation.W
+        return float(self._moments[:, 0].sum() / rules.sum_rule(self._config.truncation.W))
+
+    @property
+    def sum_rule_holds(self) -> bool:
+        noise = np.linalg.norm(self._deviations[:, 0]) / self._moments[:, 0].sum() if len(self._deviations) > 1 else 0
+        return bool(abs(self.sum_rule - 1) <= _SUM_RULE_TOLERANCE + 2 * noise)
+
+    def peaks(self) -> list[Feature]:
+        """The peaks and minima in the window that stand out from the sampling error."""
+        return list(self._own._features)
+
+    def plot(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+        layer: int | None = None,
+        x: str = "energy",
+        **options: Any,
+    ) -> "Axes":
+        """Draws the DoS with its error, and returns the axes.
+
+        `layer` (1 to 3) draws that layer's share alone. `x` is "energy", "density" or "filling" (of the cell of the
+        smaller twist; "filling12" and "filling23" name a pair). Other options go to Matplotlib's `plot`.
+        """
+        from trimoire.observables.dos.figures import draw_dos
+        from trimoire.style import given_or_new_axes
+
+        draw_dos(axes := given_or_new_axes(axes, ax), self, label, layer, x, options)
+        return axes
+
+    @property
+    def _features(self) -> list[Feature]:
+        return features(self)
+
+    def _per_cell(self, density: np.ndarray | float) -> np.ndarray:
+        stack = self._config.stack.build()
+        return np.array([density * 1e-16 * 4 * math.pi**2 / stack.moire_area(outer) for outer in OUTER])
+
+    @property
+    def _cut_count_error(self) -> float:
+        return sum(error.states for error in self._cut_errors.values())
+
+    @property
+    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._count(self._own.energy)
+
+    def _count(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """States per orbital from neutrality, and their error."""
+        moments = np.vstack([self._moments.sum(axis=0), self._deviations])
+        counts = net_count(self._kernel, moments, self.interval, energy)
+        return counts[0], sampling_bar(counts[1:]) + self._cut_count_error

@@ -1,0 +1,94 @@
+"""The momentum local density of states."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from trimoire.config.schema import Config
+from trimoire.errors import ConfigError
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.studies import Ladder
+from trimoire.estimate.task_sums import TaskRequests, TaskSum
+from trimoire.observables.ldos.estimator import LdosEstimate, estimate_ldos, guess_ldos
+from trimoire.observables.ldos.result import LdosResult
+from trimoire.observables.ldos.section import LdosSection
+from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, Swept
+from trimoire.observables.result import Result
+from trimoire.observables.spectrum import ENERGY, SpectrumObservable
+from trimoire.sampling.path import PathRule, path_momenta
+
+if TYPE_CHECKING:
+    import h5py
+
+_MAX_MOMENTA = 100_000
+_MAX_VALUES = 100_000_000
+
+
+class Ldos(SpectrumObservable[LdosResult]):
+    name, title, label = "ldos", "Momentum LDoS", "LDoS"
+    section = LdosSection
+    datasets: ClassVar = {
+        "energy": ENERGY,
+        "q": Dataset("momentum axis", "1/angstrom", "base momentum"),
+        "distance": Dataset("momentum", "1/angstrom", "distance along the path"),
+        "ldos": Dataset("momentum energy", "1/eV", "momentum local density of states, mean over layers"),
+        "ldos_layer": Dataset("layer momentum energy", "1/eV", "momentum local density of states of each layer"),
+        "error": Dataset("momentum energy", "1/eV", "sum of the measured errors of ldos"),
+        "moments": Dataset("layer momentum moment", "1", "Chebyshev moments"),
+    }
+
+    def check(self, config: Config) -> list[str]:
+        ldos = self.wanted(config)
+        if ldos.count > _MAX_MOMENTA or ldos.count * config.spectrum.points > _MAX_VALUES:
+            raise ConfigError(
+                f"ldos.points is {ldos.points}, which makes {ldos.count} momenta at {config.spectrum.points} "
+                f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_VALUES:.0e} values: "
+                "lower ldos.points or spectrum.points."
+            )
+        return []
+
+    def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
+        return estimate_ldos(Goal.of(config), self.wanted(config).momenta(config.stack.build()), requests)
+
+    def guess(self, config: Config, requests: TaskRequests) -> LdosEstimate:
+        return guess_ldos(Goal.of(config), self.wanted(config).momenta(config.stack.build()), requests)
+
+    def studied(self, config: Config, main: TaskSum) -> Ladder:
+        """Layer 1 at one momentum."""
+        rule = PathRule.through(path_momenta(config.stack.build(), [config.convergence.q], 1))
+        return Ladder({0: (main.problem.cutoffs, rule)}, layers=slice(1))
+
+    def read(self, config: Config, file: "h5py.File") -> LdosResult:
+        return LdosResult(config, *self.stored(file))
+
+    def columns(self, result: LdosResult) -> dict[str, Column]:
+        """One row for each momentum and energy."""
+        own = result._own
+        qx, qy = np.repeat(own.q, len(own.energy), axis=0).T
+        columns = {"qx": Column(qx, "1/angstrom"), "qy": Column(qy, "1/angstrom")}
+        columns |= {"energy": Column(np.tile(own.energy, len(own.q)), "eV"), "ldos": Column(own.ldos.ravel(), "1/eV")}
+        columns |= {f"ldos_layer{j + 1}": Column(values.ravel(), "1/eV") for j, values in enumerate(own.ldos_layer)}
+        return columns | ({} if own.error is None else {"error": Column(own.error.ravel(), "1/eV")})
+
+    def cautions(self, result: LdosResult) -> list[str]:
+        found = super().cautions(result)
+        if lost := int((np.abs(result._moments[..., 0]) < 1e-6).any(axis=0).sum()):
+            found.append(
+                f"At {lost} of {len(result._own.q)} momenta a layer's origin is outside its W disc, and that layer "
+                "adds nothing to the LDoS. Raise truncation.W if its states matter there."
+            )
+        return found
+
+    def drawings(self, result: LdosResult, beside: dict[str, Result]) -> Iterator[Drawing]:
+        from trimoire.observables.ldos.figures import drawings
+
+        return drawings(result)
+
+    def sweep_drawings(self, points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.ldos.figures import sweep_drawings
+
+        return sweep_drawings(points)
+
+    def listings(self, result: LdosResult) -> list[Listing]:
+        return [self.budget_listing(result, "exact")]

@@ -1,0 +1,71 @@
+"""The momentum local density of states."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.estimate.budget import SAMPLING
+from trimoire.observables.result import array
+from trimoire.observables.spectrum import Spectrum
+from trimoire.sampling.path import path_distance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class LdosResult(Spectrum):
+    """The momentum LDoS in 1/eV, evaluated from `moments` of the shape (3, momenta, order).
+
+    Arrays: `energy`, `q`, `distance`, `ldos`, `ldos_layer` and `error`. An error that is not known is None.
+    """
+
+    _kind: ClassVar[str] = "ldos"
+    _curve: ClassVar[str] = "ldos"
+
+    @array
+    def q(self) -> np.ndarray:
+        """The momenta (n, 2), from Γ, in 1/Å."""
+        return self._config.section("ldos").momenta(self._config.stack.build())
+
+    @array
+    def distance(self) -> np.ndarray | None:
+        """Along the path, in 1/Å."""
+        return path_distance(self._own.q)
+
+    @array
+    def ldos_layer(self) -> np.ndarray:
+        """(3, momenta, energies)"""
+        return self._own._layers
+
+    @array
+    def ldos(self) -> np.ndarray:
+        """The mean over the layers (momenta, energies)."""
+        return self._own._layers.mean(axis=0)
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Each error that was measured, as the largest error over the largest value."""
+        return super().budget | {SAMPLING: 0.0} if self._cut_errors else {}
+
+    @array
+    def error(self) -> np.ndarray | None:
+        return np.full(self._own.ldos.shape, self._cut_error) if self._cut_errors else None
+
+    def plot(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+        layer: int | None = None,
+        **options: Any,
+    ) -> "Axes":
+        """Draws a curve for one momentum, or else an image, and returns the axes.
+
+        `layer` (1 to 3) draws that layer alone. Other options go to Matplotlib's `plot` or `pcolormesh`.
+        """
+        from trimoire.observables.ldos.figures import draw_ldos
+        from trimoire.style import given_or_new_axes
+
+        draw_ldos(axes := given_or_new_axes(axes, ax), self, label, layer, options)
+        return axes

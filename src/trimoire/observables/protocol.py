@@ -1,0 +1,170 @@
+"""What an observable brings. Planning, the reduction, sweeps, the report and the API know nothing else about it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
+from trimoire.config.values import Section
+from trimoire.estimate.studies import Ladder
+from trimoire.estimate.task_sums import TaskRequests, TaskSum
+
+if TYPE_CHECKING:
+    import h5py
+    from matplotlib.figure import Figure
+
+    from trimoire.observables.result import Result
+
+R = TypeVar("R", bound="Result")
+
+
+class Dataset(NamedTuple):
+    dimensions: str
+    units: str
+    meaning: str
+
+
+class Column(NamedTuple):
+    values: Sequence[Any] | np.ndarray
+    units: str = ""
+
+
+class Drawing(NamedTuple):
+    name: str  # of its files
+    caption: str
+    figure: "Figure"
+
+
+class Listing(NamedTuple):
+    """A table in the report."""
+
+    heading: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    if_empty: str = ""
+
+
+class SweepColumn(NamedTuple):
+    """A number of `summary` that goes into `sweep.csv`. With a heading, the report lists it too."""
+
+    units: str
+    heading: str = ""
+    factor: float = 1
+
+
+@dataclass(frozen=True)
+class Swept(Generic[R]):
+    """One point of a sweep. Its result is read only when a figure needs it."""
+
+    values: dict[str, Any]
+    config: Config
+    summary: dict[str, Any]
+    load: Callable[[], R]
+
+
+class Estimate(ABC, Generic[R]):
+    """The sums of tasks that make one result. They need not be computed until `result` is called."""
+
+    finest: TaskSum  # `plan` describes it, and studies vary its cut-offs
+    title: str
+
+    @abstractmethod
+    def result(self, config: Config) -> R: ...
+
+
+class Observable(ABC, Generic[R]):
+    name: ClassVar[str]  # of its config section, its file and its function
+    title: ClassVar[str]
+    label: ClassVar[str]  # within a sentence
+    section: ClassVar[type[Section]]
+    datasets: ClassVar[dict[str, Dataset]]  # attributes of its result
+    sweep_columns: ClassVar[dict[str, SweepColumn]] = {}
+    is_default: ClassVar[bool] = False  # computed when a config names no observable
+
+    def wanted(self, config: Config) -> Any:
+        """Its section, or None if the config does not ask for it."""
+        implied = self.is_default and not any(config.section(name) for name in OBSERVABLES)
+        return config.section(self.name) or (self.section() if implied else None)
+
+    def check(self, config: Config) -> list[str]:
+        """Raises ConfigError if the config cannot give a right answer, and returns any warnings."""
+        return []
+
+    @abstractmethod
+    def estimate(self, config: Config, requests: TaskRequests) -> Estimate[R]:
+        """Asks for tasks. It is run again in each round for as long as it raises `Pending`."""
+
+    def guess(self, config: Config, requests: TaskRequests) -> Estimate[R]:
+        """The final estimate as it is likely to be, from no stored task. Needed if `estimate` can be pending."""
+        return self.estimate(config, requests)
+
+    def ladders(self, config: Config, estimate: Estimate[R]) -> dict[str, Ladder]:
+        """Its own convergence studies."""
+        return {}
+
+    def studied(self, config: Config, main: TaskSum) -> Ladder:
+        """One rung, with the rule and the layers that the W and L studies of this observable compare."""
+        return Ladder({0: (main.problem.cutoffs, main.rule)})
+
+    @abstractmethod
+    def read(self, config: Config, file: "h5py.File") -> R: ...
+
+    def attributes(self, result: R) -> dict[str, Any]:
+        """Of its HDF5 file."""
+        return {}
+
+    def tables(self, result: R) -> dict[str, dict[str, Column]]:
+        """CSV files, by name."""
+        return {}
+
+    def columns(self, result: R) -> dict[str, Column]:
+        """What `to_csv` writes."""
+        return self.tables(result)[self.name]
+
+    def summary(self, result: R) -> dict[str, Any]:
+        return {}
+
+    def cautions(self, result: R) -> list[str]:
+        """What a user must be told about a result."""
+        return []
+
+    def verdict(self, result: R) -> str:
+        """Its error, in a sentence."""
+        return "Its error was not measured."
+
+    def drawings(self, result: R, beside: dict[str, "Result"]) -> Iterator[Drawing]:
+        """`beside` holds all results of the same config, by name."""
+        yield from ()
+
+    def sweep_drawings(self, points: list[Swept[R]]) -> Iterator[Drawing]:
+        yield from ()
+
+    def listings(self, result: R) -> list[Listing]:
+        return []
+
+    def unused_keys(self, result: R) -> list[str]:
+        """Those that had no effect on the result. The report does not show them."""
+        return []
+
+    def facts(self, result: R) -> str:
+        """A paragraph for the report."""
+        return ""
+
+    def method(self, result: R) -> str:
+        """Sentences for the methods section of a paper."""
+        return ""
+
+
+OBSERVABLES: dict[str, Observable[Any]] = {}
+
+
+def register(observable: Observable[Any]) -> None:
+    OBSERVABLES[observable.name] = observable
+    OBSERVABLE_SECTIONS[observable.name] = observable.section
+
+
+def wanted_observables(config: Config) -> list[Observable[Any]]:
+    return [observable for observable in OBSERVABLES.values() if observable.wanted(config)]

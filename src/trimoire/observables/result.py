@@ -1,0 +1,105 @@
+"""What all results share. A result's arrays belong to whoever reads them: editing one changes nothing else."""
+
+import copy
+import os
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from trimoire.config.paths import expanded_path
+from trimoire.config.schema import Config
+from trimoire.errors import TrimoireWarning
+from trimoire.observables.protocol import OBSERVABLES
+from trimoire.observables.result_file import write_result, write_table
+
+if TYPE_CHECKING:
+    import xarray
+
+T = TypeVar("T")
+
+
+class array(Generic[T]):
+    """A property that is computed once, and hands out copies. What is assigned to it is only handed back."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __get__(self, result: Any, owner: type | None = None) -> T:
+        if result is None:
+            return self  # type: ignore[return-value]
+        if self.name in result._assigned:
+            return result._assigned[self.name]
+        values: Any = getattr(result._own, self.name)
+        return copy.copy(values)
+
+    def __set__(self, result: Any, values: T) -> None:
+        result._assigned[self.name] = values
+
+
+class _Originals:
+    """A result's arrays as they were computed."""
+
+    def __init__(self, result: "Result") -> None:
+        self._result = result
+
+    def __getattr__(self, name: str) -> Any:
+        computed = self._result._computed
+        if name not in computed:
+            member = getattr(type(self._result), name, None)
+            computed[name] = member.compute(self._result) if isinstance(member, array) else getattr(self._result, name)
+        return computed[name]
+
+
+class Result:
+    _kind: ClassVar[str]  # the name of its observable
+
+    def __init__(self, config: Config) -> None:
+        self._config = config  # resolved: no `auto` is left
+        self._computed: dict[str, Any] = {}
+        self._assigned: dict[str, Any] = {}
+
+    @property
+    def _own(self) -> Any:
+        return _Originals(self)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The settings that were used, with the values that `auto` chose."""
+        return self._config.model_dump(mode="json", exclude_none=True)
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Each error that was measured."""
+        return {}
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the tolerance is met, or None where the errors were not all measured."""
+        return None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes an HDF5 file that `trimoire.load` opens."""
+        target = expanded_path(os.fspath(path), "The path")
+        if target.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", ".json", ".npy", ".npz", ".png", ".pdf"):
+            text = f"save() writes HDF5, whatever the name {target.name} says. For a table, use to_csv()."
+            warnings.warn(text, TrimoireWarning, stacklevel=2)
+        write_result(target, self)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Writes a table, and its units in a file beside it."""
+        write_table(expanded_path(os.fspath(path), "The path"), OBSERVABLES[self._kind].columns(self))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The datasets and attributes of the HDF5 file, with their dimensions and units."""
+        from trimoire.observables.result_file import as_xarray
+
+        return as_xarray(self)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._config.title()}. {OBSERVABLES[self._kind].verdict(self)}>"
+
+
+def resolved(config: Config, **sections: dict[str, Any]) -> dict[str, Any]:
+    """The config as a mapping, with some keys of some sections changed."""
+    document = config.model_dump(exclude_none=True)
+    return document | {name: document.get(name, {}) | keys for name, keys in sections.items()}

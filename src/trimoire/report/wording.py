@@ -1,0 +1,67 @@
+"""The report's prose: what was computed, with which model, and how to cite it."""
+
+from typing import Any
+
+import yaml
+
+from trimoire.config.schema import Config
+from trimoire.observables import OBSERVABLES
+from trimoire.observables.result import Result
+from trimoire.version import __version__
+
+_MODELS = {
+    "tight-binding": "an ab initio tight-binding model, with the hoppings of Jung and MacDonald within a layer [2] and "
+    "those of Fang and Kaxiras between layers [3]",
+    "continuum": "the continuum model, in which Dirac cones are coupled by the three shortest moiré steps",
+}
+_REFERENCES = {
+    1: "K. Beard and D. Massatt, Momentum Space Algorithm for Electronic Structure of Double-Incommensurate Trilayer "
+    "Graphene.",
+    2: "J. Jung and A. H. MacDonald (2013), as tabulated in [1].",
+    3: "S. Fang and E. Kaxiras (2016), as tabulated in [1].",
+}
+
+
+def description(configs: list[Config]) -> str:
+    return (f"{len(configs)} points. The first: " if len(configs) > 1 else "") + configs[0].description()
+
+
+def used_settings(name: str, result: Result) -> str:
+    """Without the other observables, and without what only shares out the work."""
+    config: dict[str, Any] = result.config
+    kept = ["stack", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
+    settings = {key: config[key] for key in kept if key in config}
+    settings["compute"] = {key: value for key, value in config["compute"].items() if key in ("precision", "drop")}
+    for key in OBSERVABLES[name].unused_keys(result):
+        section, _, last = key.rpartition(".")
+        (settings[section] if section else settings).pop(last, None)
+    return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+def _model(config: Config) -> str:
+    return _MODELS.get(config.model.name, f"the {config.model.name} model")
+
+
+def model_and_limits(configs: list[Config]) -> str:
+    models = ", and ".join(dict.fromkeys(map(_model, configs)))
+    return (
+        f"The electrons follow {models}. They do not interact, so a potential is the screened one. Only neighbouring "
+        "layers couple. There is no disorder and no external strain. The stated errors are numerical: they do not "
+        "include the error of the model."
+    )
+
+
+def methods(results: dict[str, Result]) -> str:
+    config = next(iter(results.values()))._config
+    angles = ", ".join(f"{angle:.6g}°" for angle in config.stack.angles).replace("-", "−")
+    start = (
+        f"We computed the electronic structure of twisted trilayer graphene with the layer angles {angles} using "
+        f"trimoire {__version__}, which implements the momentum-space method of Beard and Massatt [1]. We used "
+        f"{_model(config)}. The layers were rigid."
+    )
+    return " ".join([start, *(OBSERVABLES[name].method(result) for name, result in results.items())])
+
+
+def references(configs: list[Config]) -> dict[int, str]:
+    cited = "[1]" + "".join(map(_model, configs))
+    return {number: text for number, text in _REFERENCES.items() if f"[{number}]" in cited}

@@ -1,0 +1,43 @@
+"""A task is one Hamiltonian at one q, and what is asked of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trimoire.sampling.grid import GridPoint
+from trimoire.sampling.path import Origin
+from trimoire.sampling.problem import Probe, Problem
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.tasks.names import problem_key
+
+TaskKey = tuple[str, str]
+
+
+def probe_from_label(label: str) -> Probe:
+    match label.split():
+        case ["grid", *numbers]:
+            return GridPoint(*map(int, numbers))
+        case ["random", seed, radius, vectors, taper, index]:
+            return RandomSample(int(seed), SeedDisc(float(radius), int(vectors), int(taper)), int(index))
+        case ["origin", qx, qy]:
+            return Origin(float(qx), float(qy))
+    raise ValueError(f"unknown task {label!r}")
+
+
+class Task(NamedTuple):
+    problem: Problem
+    probe: Probe
+    order: int
+    may_widen: bool  # whether the interval was our choice
+
+    @property
+    def key(self) -> TaskKey:
+        """What determines the moments. A lower order is a prefix of a higher one, so the order is not part of it."""
+        return problem_key(self.problem), self.probe.label
+
+
+class Outcome(NamedTuple):
+    moments: np.ndarray  # (PARTS, order)
+    escaped: bool  # the interval proved too narrow, and the moments mean nothing
+    seconds: float
+    kernel_seconds: float

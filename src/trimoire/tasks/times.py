@@ -1,0 +1,54 @@
+"""How long a task takes, by a model. No plan depends on a clock."""
+
+import math
+from dataclasses import dataclass
+
+from trimoire.errors import ConfigError
+from trimoire.kpm.matrix import steps_for
+from trimoire.sampling.sizes import Size, matrix_size
+from trimoire.tasks.task import Task
+
+_LAUNCH_SECONDS = 3e-6
+
+
+@dataclass(frozen=True)
+class Cpu:
+    """One core. The defaults are nominal, so that a plan does not depend on where it is made."""
+
+    block_seconds: float = 0.4e-9  # one block and one vector in single precision, at full width
+    assembly_seconds: float = 0.4e-6  # one block
+
+    def seconds(self, size: Size, vectors: int, order: int) -> float:
+        # Walking the matrix costs as much as about three more vectors, however few there are.
+        lanes = vectors * size.itemsize / 4
+        lanes += 3 * math.ceil(lanes / 16)
+        return 0.004 + size.blocks * (self.assembly_seconds + self.block_seconds * lanes * 16 / 19 * steps_for(order))
+
+
+@dataclass(frozen=True)
+class Gpu:
+    """A model, not a measurement: half of the memory bandwidth, with the gathered rows served by the cache."""
+
+    usable_bytes: float
+    bandwidth: float
+
+    def seconds(self, size: Size, vectors: int, order: int) -> float:
+        gathered = size.blocks * 2 * size.itemsize / 3
+        traffic = size.matrix_bytes * math.ceil(vectors / 64) + (1.5 * size.vector_bytes + gathered) * max(vectors, 8)
+        on_device = steps_for(order) * (_LAUNCH_SECONDS + traffic / (self.bandwidth / 2))
+        return 0.01 + max(on_device, size.blocks * Cpu.assembly_seconds)
+
+    def check_fits(self, size: Size) -> None:
+        needed = 1.3 * size.matrix_bytes + 8 * size.vector_bytes
+        if needed > self.usable_bytes:
+            raise ConfigError(
+                f"A matrix of about {2 * size.rows:,.0f} orbitals needs {needed / 1e9:.3g} GB on the GPU, and "
+                f"compute.gpu_memory with compute.gpu_share allows {self.usable_bytes / 1e9:.3g} GB. "
+                "Lower truncation.W or truncation.L, use a larger GPU, or set compute.backend to cpu."
+            )
+
+
+def task_seconds(task: Task, device: Cpu | Gpu) -> float:
+    problem = task.problem
+    vectors = task.probe.expected_vectors(problem.stack, problem.W, problem.L)
+    return device.seconds(matrix_size(problem), vectors, task.order)

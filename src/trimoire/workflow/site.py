@@ -1,0 +1,69 @@
+"""What a Slurm job asks for, from its batch and from the site's settings in the profile."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from trimoire.config.schema import ComputeSection
+from trimoire.execute.hardware import Hardware
+from trimoire.execute.job import Job
+from trimoire.workflow import slurm
+
+# Resources that are words. Snakemake would evaluate them as Python, for each job: `2024_017` is a number to it.
+WORDS = "slurm_partition", "slurm_account", "gres", "gpu_model", "constraint", "qos", "mpi_launcher", "slurm_extra"
+_CORES_FOR_A_GPU = 4  # they assemble the next matrices
+
+
+def cluster_hardware(compute: ComputeSection, words: dict[str, str], threads: int | None) -> Hardware:
+    """`threads` is the profile's own setting, if it has one."""
+    partition, gpu = slurm.partition(words.get("slurm_partition")), compute.backend != "cpu"
+    cores = max(1, min(_CORES_FOR_A_GPU, partition.cores_per_gpu or _CORES_FOR_A_GPU)) if gpu else 1
+    return Hardware(True, gpu, threads or cores, minutes_limit=partition.minutes_limit)
+
+
+@dataclass(frozen=True)
+class Request:
+    hardware: Hardware
+    words: dict[str, str]
+    ranks: int  # of this job
+
+    @property
+    def _gres_gpus(self) -> int:
+        return slurm.gpu_count(self.words.get("gres", ""))
+
+    @property
+    def _gpu_binding(self) -> str:
+        """`--gpus` alone does not spread the GPUs over the nodes as the ranks are spread."""
+        model = f"{self.words['gpu_model']}:" if "gpu_model" in self.words else ""
+        return f"--gpus-per-task={model}1" if self.hardware.gpu and not self._gres_gpus else ""
+
+    def shape(self) -> dict[str, Any]:
+        """The resources that do not depend on the tasks. None leaves one out."""
+        several, gpu = self.ranks > 1, self.hardware.gpu
+        # `gres` counts for each node, so a node takes as many ranks as it is asked for GPUs.
+        spread = f"--ntasks-per-node={min(self._gres_gpus, self.ranks)}" if gpu and self._gres_gpus else ""
+        extra = [self.words.get("slurm_extra", ""), *([self._gpu_binding, spread] if several else [])]
+        return {
+            "tasks": self.ranks,
+            "gpu": self.ranks if gpu and not self._gres_gpus else None,  # Slurm refuses --gpus beside a typed --gres
+            "mpi": self.words.get("mpi_launcher", "srun --mpi=pmi2") if several else None,
+            "slurm_extra": " ".join(filter(None, extra)) or None,
+        }
+
+    def launcher(self, threads: int) -> str:
+        """Without SLURM_KILL_BAD_EXIT, srun lets the other ranks wait for one that has died."""
+        launcher = self.shape()["mpi"]
+        options = f" --cpus-per-task={threads} {self._gpu_binding}" if "srun" in launcher else ""
+        return f"SLURM_KILL_BAD_EXIT=1 {launcher}{options} -n {self.ranks}"
+
+    def rank_megabytes(self, job: Job, threads: int, attempt: int) -> int:
+        needed = job.rank_bytes(max(threads, 1 + self.hardware.gpu), self.hardware.gpu)
+        return math.ceil((500 + 1.3 * needed / 1e6) * 1.5 ** (attempt - 1))
+
+    def describe(self, job: Job) -> str:
+        hardware = self.hardware
+        limit = f" (the partition allows {hardware.minutes_limit:g})" if hardware.minutes_limit else ""
+        return (
+            f"{job.minutes(self.ranks, 1, hardware.minutes_limit)} min{limit}, {self.ranks} rank(s), each with "
+            f"{hardware.cores} core(s){', a GPU' * hardware.gpu} and {self.rank_megabytes(job, hardware.cores, 1)} MB"
+        )
