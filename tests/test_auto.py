@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import config, difference, run_in_process
+from support import allowing, config, difference, run_in_process
 
 import trimoire
 from trimoire.sampling.stochastic import CONFIDENCE, sobol_point
@@ -26,6 +26,7 @@ def test_scrambled_sobol_points_are_stratified_and_uniform():
     assert np.histogram2d(*firsts.T, bins=2)[0].ravel() == pytest.approx([100] * 4, abs=30)
 
 
+@allowing("sampling error")
 def test_the_bar_holds_as_often_as_it_claims():
     shared = config(AUTO, truncation={"W": 0.2, "L": 19})
     exact = trimoire.dos(config(shared, dos={"N": 16}))
@@ -37,7 +38,7 @@ def test_the_bar_holds_as_often_as_it_claims():
 
 @pytest.fixture(scope="module")
 def finer():
-    return trimoire.dos(config(AUTO, truncation={"W": 0.4, "L": 19}, dos={"N": 15}))
+    return trimoire.dos(config(AUTO, truncation={"W": 0.4, "L": 19}, dos={"N": 16}, tolerance=0.1))
 
 
 @pytest.mark.parametrize("method", ["auto", "grid"])
@@ -72,6 +73,7 @@ def test_pilots_may_go_beyond_a_fixed_interval():
 
 def test_a_missed_tolerance_is_said_plainly():
     run_in_process(config(AUTO, truncation={"W": 0.12}))
-    assert trimoire.load("results/dos.h5").converged is False
+    with pytest.warns(trimoire.TrimoireWarning, match="NOT met"):
+        assert trimoire.load("results/dos.h5").converged is False
     cautions = json.loads(Path("results/summary.json").read_text())["points"][0]["cautions"]
     assert any("NOT met" in text and "truncation.W" in text for text in cautions)

@@ -3,6 +3,7 @@ from pathlib import Path
 from typing import ClassVar
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 from hypothesis import given
@@ -71,6 +72,26 @@ def test_configs_as_people_write_them(variant):
     assert read(variant) == read(CLEAN)
 
 
+@pytest.mark.parametrize(
+    ("short", "full"),
+    [
+        ({"model": "Continuum"}, {"model": {"name": "continuum"}}),
+        ({"ldos": "true", "dos": False}, {"ldos": {}}),
+        ({"ldos": "no"}, {}),
+        ({"spectrum": {"window": "±100 meV"}}, {"spectrum": {"window": [-0.1, 0.1]}}),
+        ({"spectrum": {"window": "+-0.1"}}, {"spectrum": {"window": [-0.1, 0.1]}}),
+        (
+            {"model": {"name": "continuum", "velocity": "1e6 m/s"}},
+            {"model": {"name": "continuum", "velocity": 6.582119569}},
+        ),
+        ({"ldos": {"path": [np.array([1.7, 0]), np.array([1.7, 0.1])]}}, {"ldos": {"path": [[1.7, 0], [1.7, 0.1]]}}),
+    ],
+)
+def test_what_is_unambiguous_is_accepted(short, full):
+    stack = {"stack": {"angles": [-1.4, 0, 2.8]}}
+    assert load_run(stack | short) == load_run(stack | full)
+
+
 BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
     f"{b}: &{b} [{','.join([f'*{a}'] * 9)}]\n" for a, b in zip("abcdefghi", "bcdefghij", strict=True)
 )
@@ -116,6 +137,18 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         (STACK + "sweep: {stack.angles.1: {from: 1, to: 2, step: 1e-6}}", "sweep.*limit"),
         (STACK + "sweep: {stack.angles.1: {from: 1, to: 2, step: -1}}", "sweep.*step"),
         (STACK + "sweep: {stack.angels: [[1, 0, 2]]}", "stack.angles"),
+        (
+            "stack: {angles: [1.4, 2.8]}",
+            r"\[-1.4, 0, 2.8\] if the stack is helical.*\[1.4, 0, 2.8\] if it is alternating",
+        ),
+        ("stack: {theta12: 1.4, theta23: 2.8}", "stack.angles.*helical.*alternating"),
+        (STACK + "spectrum: {sigma: 0.01}", "spectrum.resolution"),
+        (STACK + "broadening: 0.01", "spectrum.resolution"),
+        ("[stack]\nangles = [-1.4, 0, 2.8]", "line 2.*TOML"),
+        ("stack:\n  angles:[-1.4, 0, 2.8]", "line 2.*space after the colon"),
+        (STACK + "truncation: {W:0.2, L: 9}", "space after"),
+        (f"```yaml\n{STACK}```", "line 1.*Markdown fence"),
+        (STACK + "dos: false", "nothing else is asked for"),
         (STACK + BOMB, "aliases"),
         (STACK + "a: &a [*a]", "alias"),
         ((STACK + "output: résultat").encode("cp1252"), "line 2.*UTF-8"),

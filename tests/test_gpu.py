@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import sparse
-from support import EMULATED_GPU, command, difference, stack
+from support import EMULATED_GPU, ROOT, command, difference, stack
 
 from trimoire import RunError
 from trimoire.execute.engines import choose_engine, local_backend, self_check
@@ -21,6 +21,7 @@ from trimoire.kpm.reference import reference_moments
 from trimoire.physics.models import TightBinding
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 INTERVAL = Interval(-0.1, 1.9)
 PROBLEM = Problem(TightBinding(), stack(-2, 0, 3, mass=(0.02, 0, 0)), 0.15, 4, 0, "single", INTERVAL)
@@ -83,6 +84,35 @@ def test_vectors_in_flight_keep_to_their_share_of_memory_and_to_the_same_bits(dr
         gpu.GpuMoments(Device(), 0.001)(*arguments)
 
 
+def test_several_matrices_share_a_launch_and_keep_their_bits(driver):
+    wide = replace(PROBLEM, W=0.2, L=6)
+    items = [problem.prepare(RandomSample(0, SeedDisc(3.0), i)) for i, problem in enumerate([PROBLEM, wide, PROBLEM])]
+    engine = gpu.GpuMoments(Device(), 0.9)
+    together = engine.several(items, INTERVAL, 70)[0]
+    assert driver.counts["downloads"] == 1
+    for item, moments in zip(items, together, strict=True):
+        assert np.array_equal(moments, engine(*item, INTERVAL, 70))
+        assert difference(moments, reference_moments(*item, INTERVAL, 70)) < 2e-5
+
+
+def test_no_host_work_is_done_while_the_device_is_held(driver, monkeypatch):
+    engine, held = gpu.GpuMoments(Device(), 0.9), []
+    for name in ("sliced_ellpack", "joined", "_launches", "moments_from_products"):
+        original = getattr(gpu, name)
+        monkeypatch.setattr(gpu, name, lambda *a, f=original: held.append(engine._lock.locked()) or f(*a))
+    engine(*case("single", 6), 4)
+    assert held == [False] * 4
+
+
+def test_memory_that_others_hold_is_not_planned_with_and_running_out_is_explained(driver):
+    arguments = *case("single", 300), 10
+    early, roomy = gpu.GpuMoments(Device(), 0.9), gpu.GpuMoments(Device(), 0.9)(*arguments)
+    driver.held_by_others = driver.memory - driver.peak // 2
+    assert np.array_equal(gpu.GpuMoments(Device(), 0.9)(*arguments), roomy)
+    with pytest.raises(RunError, match=r"ran out of memory.*compute.gpu_share"):
+        early(*arguments)
+
+
 def test_each_rank_takes_its_own_gpu(driver, monkeypatch):
     assert [choose_engine("gpu", 0.9, rank, 2).name[:10] for rank in (0, 1)] == ["emulated-0", "emulated-1"]
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3")
@@ -135,6 +165,13 @@ for architecture in ("sm_80", "sm_90"):
     )
 
 
+@pytest.mark.parametrize("scenario", ["pool", "device", "old_gpu", "no_nvrtc"])
+def test_the_real_cupy_on_a_replaced_driver(scenario):
+    assert real_cupy((ROOT / "tests/replaced_driver.py").read_text() + f"\n{scenario}()\nprint('passed')").endswith(
+        "passed\n"
+    )
+
+
 def test_real_cupy_has_everything_that_the_emulator_stands_in_for():
     said = real_cupy("""
 import cupy
@@ -142,7 +179,9 @@ from cupy import cuda
 from trimoire.execute.engines import local_backend
 print(local_backend("auto")[0], all(map(callable, [
     cupy.RawModule.get_function, cupy.asarray, cupy.zeros, cupy.ndarray.get, cupy.get_default_memory_pool,
-    cuda.MemoryPool.set_limit, cuda.Device.__enter__, cuda.Stream.__enter__, cuda.Stream.begin_capture,
+    cuda.MemoryPool.set_limit, cuda.Device.use, cuda.runtime.memGetInfo,
+    cuda.MemoryPool.get_limit, cuda.MemoryPool.total_bytes, cuda.MemoryPool.free_bytes,
+    cuda.Stream.__enter__, cuda.Stream.begin_capture,
     cuda.Stream.end_capture, cuda.Stream.record, cuda.Graph.launch, cuda.Event.synchronize,
     cuda.runtime.getDeviceCount, cuda.runtime.getDeviceProperties,
 ])))

@@ -11,6 +11,7 @@ from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import BlockMatrix, Seeds
+from trimoire.kpm.reexpansion import order_needed, reexpanded
 from trimoire.kpm.reference import reference_moments
 from trimoire.physics.basis import site_keys
 from trimoire.physics.lattice import index_reach
@@ -90,6 +91,19 @@ def test_the_high_order_kernel_converges_at_its_order(poles):
 def test_a_gaussian_too_narrow_for_the_moments_is_refused():
     with pytest.raises(ConfigError, match="needs 760 moments, and 759 are stored"):
         Kernel("gaussian", 0.01).density(np.ones(759), INTERVAL, np.zeros(1))
+
+
+@pytest.mark.parametrize("target", [Interval(0, 2.9), Interval(0.4, 2.4), Interval(-0.1, 1.91)])
+@pytest.mark.parametrize("order", [2, 37, 2500])
+def test_moments_are_expanded_on_a_wider_interval_from_fewer_of_them(target, order):
+    levels = np.random.default_rng(0).uniform(INTERVAL.lowest, INTERVAL.highest, 9)
+
+    def moments(interval, count):
+        return chebyshev.chebvander((levels - interval.centre) / interval.half_width, count - 1)
+
+    needed = order_needed(INTERVAL, target, order)
+    assert np.abs(reexpanded(moments(INTERVAL, needed), INTERVAL, target, order) - moments(target, order)).max() < 1e-7
+    assert needed <= order * (INTERVAL.half_width / target.half_width) ** 0.5 + 80
 
 
 def test_a_narrow_interval_shows_in_the_moments():

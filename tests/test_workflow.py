@@ -51,7 +51,7 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
     assert re.search(r"^batch +3$", command(*snakemake, "-n"), re.MULTILINE) and not Path("results").exists()
     assert "The results are in" in command(*snakemake, "--cores", "all")
     for name, expected in case["expected"].items():
-        assert difference(dataset("results/dos.h5", name), expected) < case["tolerance"]
+        assert difference(dataset("results/dos.h5", name), expected) < 6e-5
     assert {"dos.png", "dos.pdf", "convergence-N.png", "geometry-atoms.png"} <= set(os.listdir("results/figures"))
     assert "Nothing to be done" in command(*snakemake, "--cores", "all")
 

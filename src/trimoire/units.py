@@ -26,6 +26,7 @@ _DEGREES = dict.fromkeys(["°", "deg", "degree", "degrees"], 1.0) | {"rad": 180 
 _ENERGIES = {"eV": 1.0, "meV": 1e-3}
 _MOMENTA = {form.format(unit): 1 / size for unit, size in _LENGTHS.items() for form in ("1/{}", "/{}", "{}^-1", "{}-1")}
 _VELOCITIES = {f"eV{join}{unit}": size for unit, size in _LENGTHS.items() for join in ("*", " ", "")}
+_VELOCITIES |= {"m/s": 6.582119569e-6, "km/s": 6.582119569e-3}  # times ħ
 
 
 def _arithmetic(node: ast.expr) -> float:

@@ -111,7 +111,8 @@ def compute_one(
     name: str, config: Source, cores: int | None, folder: Folder, progress: bool | None, settings: dict[str, Any]
 ) -> Any:
     folder = folder or settings.get("output")
-    document: dict[str, Any] = {name: {}} | document_of(config, settings, name)
+    document: dict[str, Any] = document_of(config, settings, name)
+    document[name] = document.get(name) or {}
     if document.get("sweep"):
         raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
     loaded = _loaded({key: value for key, value in document.items() if key == name or key not in OBSERVABLES}, folder)

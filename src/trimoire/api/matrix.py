@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.api.arguments import Source, document_of, warn
-from trimoire.config.checks import check_cutoffs, check_stack, foreign_key_doubts
+from trimoire.config.checks import beyond_the_valley, check_cutoffs, check_stack, foreign_key_doubts, where_K_is
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
@@ -44,7 +44,12 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
         raise ConfigError(
             "truncation.W and truncation.L are auto, and a matrix has no tolerance. Give both as numbers."
         )
-    basis = truncated_basis(goal.stack, corner_momentum(goal.stack, parsed.convergence.q), goal.W, goal.L)
+    momentum = corner_momentum(goal.stack, parsed.convergence.q)
+    basis = truncated_basis(goal.stack, momentum, goal.W, goal.L)
+    if not len(basis):
+        raise ConfigError(f"At q = {momentum.tolist()} no site is within the cut-offs. {where_K_is(goal.stack)}")
+    if beyond_the_valley(momentum[None], goal.stack)[0]:
+        warn(f"q = {momentum.tolist()} is outside the valley that is computed. {where_K_is(goal.stack)}")
     matrix = sparse_hamiltonian(goal.model, goal.stack, basis, goal.W, goal.fixed_drop)
     return Hamiltonian(matrix, np.column_stack([basis.layer + 1, basis.m[:, 0], basis.m[:, 2]]), basis.k)
 

@@ -1,6 +1,7 @@
 """From stored moments to results, tables and a summary."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from trimoire.campaign.rounds import Round
 from trimoire.campaign.run import Run, SweepPoint
 from trimoire.config.sweep import value_text
 from trimoire.errors import RunError
+from trimoire.estimate.budget import REMEDIES, percent
 from trimoire.estimate.studies import Table
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.protocol import Column, SweepColumn
@@ -73,8 +75,22 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
         entry[name] |= result.config["truncation"]
         entry["cautions"] += observable.cautions(result)
     tables = [study.table(point.config.spectrum.energies()) for study in estimates.studies]
+    entry["cautions"] += _study_cautions(point, tables)
     entry["studies"] = _write_studies(run, prefix, tables)
     return entry
+
+
+def _study_cautions(point: SweepPoint, tables: list[Table]) -> Iterator[str]:
+    """Where a study holds a cut-off that the config gives, it has measured that cut-off's error."""
+    tolerance = point.config.tolerance
+    for table in tables:
+        given = getattr(point.config.truncation, table.parameter, None)
+        if given in table.values and (error := table.errors[-1, table.values.index(given)]) > tolerance:
+            yield (
+                f"The tolerance of {percent(tolerance)} was NOT met: in the study, {table.parameter} = {given:g} is "
+                f"{percent(error)} away from {table.values[-1]:g}, at order {table.orders[-1]}. "
+                f"{REMEDIES[table.parameter]}"
+            )
 
 
 def _write_studies(run: Run, prefix: str, tables: list[Table]) -> list[Entry]:

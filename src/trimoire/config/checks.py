@@ -8,7 +8,7 @@ from trimoire.config.reader import models_with
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.physics import rules
-from trimoire.physics.lattice import OUTER, Stack
+from trimoire.physics.lattice import MIDDLE, OUTER, Stack
 from trimoire.physics.models import Model
 from trimoire.sampling.sizes import check_matrix_size
 
@@ -70,22 +70,49 @@ def check_window(model: Model, stack: Stack, window: tuple[float, float], W: flo
     if reach > velocity * W:
         wider = reach / velocity
         widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < rules.W_UPPER else ""
+        unit = f" If you meant meV, write [{window[0]:g} meV, {window[1]:g} meV]." * (max(map(abs, window)) >= 1)
+        if (largest := max(stack.potential, key=abs)) and abs(largest) >= 1:
+            unit = f" If stack.potential was meant in meV, write {largest:g} meV."
         raise ConfigError(
-            f"spectrum.window is {list(window)} eV, beyond v·W = {velocity * W:.3g} eV, where the W cut removes "
-            f"states. Narrow the window{widen}."
+            f"spectrum.window is {list(window)} eV, which reaches {reach:.3g} eV from a layer's Dirac point"
+            f"{' (with stack.potential)' * any(stack.potential)}. That is beyond v·W = {velocity * W:.3g} eV, where "
+            f"the W cut removes states. Narrow the window{widen}.{unit}"
         )
 
 
 def window_reach(model: Model, stack: Stack, window: tuple[float, float]) -> float:
-    """How far the window goes from the Dirac points, in eV."""
-    return float(np.abs(np.array(window) - np.mean(stack.potential)).max())
+    """How far the window goes from the farthest layer's Dirac point, in eV."""
+    return float(np.abs(np.subtract.outer(window, stack.potential) - model.dirac_energy()).max())
+
+
+def beyond_the_valley(momenta: np.ndarray, stack: Stack) -> np.ndarray:
+    distances = [np.linalg.norm(momenta - stack.dirac_point(layer), axis=1) for layer in range(3)]
+    return np.min(distances, axis=0) >= rules.W_UPPER
+
+
+def where_K_is(stack: Stack) -> str:
+    x, y = stack.dirac_point(MIDDLE).round(4) + 0.0
+    return (
+        f"q is absolute: it is measured from Γ, not from K, and K2 is at [{x:g}, {y:g}] 1/Å. Add that to a momentum "
+        "measured from K. For the other valley, use −q: time reversal makes the two equal."
+    )
+
+
+def check_momenta(key: str, momenta: np.ndarray, stack: Stack) -> list[str]:
+    if (far := beyond_the_valley(momenta, stack)).all():
+        raise ConfigError(f"{key} lies wholly outside the valley that is computed. {where_K_is(stack)}")
+    text = (
+        f"{far.sum()} momenta of {key} are outside the valley that is computed, and hold nothing. {where_K_is(stack)}"
+    )
+    return [text] if far.any() else []
 
 
 def check_cutoffs(config: Config) -> None:
     cut, study = config.truncation, config.convergence
     for key, values in (("truncation.W", [cut.W or 0]), ("convergence.W", study.W)):
         if (W := max(values, default=0)) >= rules.W_UPPER:
-            raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than 0.85.")
+            unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * rules.W_UPPER)
+            raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than 0.85.{unit}")
     if cut.W and cut.L:
         check_matrix_size(config.stack.build(), cut.W, cut.L)
 
@@ -120,6 +147,30 @@ def doubts(config: Config) -> list[str]:
             f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
             f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
         )
+    if W and window_reach(config.model, stack, spectrum.window) + 2 * sigma > 0.9 * W * config.model.dirac_velocity():
+        found.append(
+            f"spectrum.window, with its broadening, comes near v·W = {W * config.model.dirac_velocity():.3g} eV from "
+            "a layer's Dirac point, where the W cut removes states. Check the result against a larger W."
+        )
+    return found + _unit_doubts(config)
+
+
+def _unit_doubts(config: Config) -> list[str]:
+    """Values that are allowed, and far more likely to be a number of meV or a percentage."""
+    spectrum, found = config.spectrum, []
+    energies = {f"stack.{key}": max(getattr(config.stack, key), key=abs) for key in ("potential", "mass")}
+    energies |= {f"model.{key}": getattr(config.model, key, 0) for key in ("w0", "w1")}
+    for key, value in energies.items():
+        if abs(value) >= 1:
+            found.append(f"{key} has {value:g} eV, which is very large. If you meant meV, write {value:g} meV.")
+    width = np.ptp(spectrum.window)
+    if (sigma := spectrum.resolution) and sigma >= max(0.1, width / 2):
+        found.append(
+            f"spectrum.resolution is {sigma:g} eV, which smooths away all of a window {1000 * width:g} meV wide. "
+            f"If you meant meV, write {sigma:g} meV."
+        )
+    if config.tolerance >= 0.5:
+        found.append(f"tolerance is {config.tolerance:.0%}. If you meant per cent, write {config.tolerance:g}%.")
     return found
 
 

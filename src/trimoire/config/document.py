@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from trimoire.config.keys import all_keys
 from trimoire.errors import ConfigError
 
 _MAX_BYTES = 1_000_000
@@ -39,6 +40,7 @@ def read_document(path: Path) -> dict[str, Any]:
 def parse_document(text: str, path: str) -> dict[str, Any]:
     text = text.replace("\u00a0", " ").replace("\u200b", "").rstrip("\x1a")
     text = re.sub(r"[ \t]+(?=\r?\n|\Z)", "", text)
+    _refuse_other_formats(text, path)
     try:
         root = yaml.compose(text, yaml.BaseLoader)
         document = None if root is None else _Builder().build(root, "")
@@ -51,6 +53,24 @@ def parse_document(text: str, path: str) -> dict[str, Any]:
             f"{path} holds no keys, and stack.angles is required. Write `stack: {{angles: [-1.4, 0, 2.8]}}`."
         )
     return document
+
+
+def _refuse_other_formats(text: str, path: str) -> None:
+    names = {key.rpartition(".")[2] for key in all_keys()}
+    for number, line in enumerate(text.splitlines(), 1):
+        if line.lstrip().startswith(("```", "~~~")):
+            raise ConfigError(
+                f"{path}, line {number}: {line.strip()[:20]} is a Markdown fence. Delete both such lines."
+            )
+        if re.match(r"[\w.]+\s*=", line):
+            raise ConfigError(
+                f"{path}, line {number}: `{line[:40]}` looks like TOML, and a config is YAML. Write `key: value`, as "
+                "in `stack: {angles: [-1.4, 0, 2.8]}`."
+            )
+        if (match := re.match(r"\s*([A-Za-z_]\w*):([^\s/\\].*)", line)) and match[1].lower() in names:
+            raise ConfigError(
+                f"{path}, line {number}: there is no space after the colon. Write `{match[1]}: {match[2][:40]}`."
+            )
 
 
 def _decoded(raw: bytes, path: Path) -> str:
@@ -72,6 +92,8 @@ def _syntax_message(error: yaml.YAMLError, text: str, path: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{path} is not a YAML text file ({str(error).splitlines()[0]}). Check that it is the right file."
     number = error.problem_mark.line
+    if found := re.search(r"\b[A-Za-z_]\w*:[^\s/\\]", "".join(text.splitlines()[number : number + 1])):
+        return f"{path}, line {number + 1}: there is no space after the colon in `{found[0]}`. Add one."
     if "\t" in "".join(text.splitlines()[number : number + 1]):
         return f"{path}, line {number + 1}: YAML does not allow a tab here. Replace the tabs with spaces."
     return f"{path}, line {number + 1}: {error.problem}. Check the indents, brackets and spaces after colons."

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import reprlib
 from collections.abc import Mapping
 from functools import cache
@@ -13,6 +14,33 @@ from pydantic import BaseModel
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.errors import ConfigError
 from trimoire.physics.models import MODELS, Model
+from trimoire.units import read_any_quantity
+
+_OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {
+    "field": "stack.potential",
+    "displacement_field": "stack.potential",
+    "relax": "relaxation",
+    "relaxed": "relaxation",
+}
+_ALWAYS_THERE = "stack", "model", "truncation", "spectrum", "convergence", "compute"
+_YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
+
+
+def two_readings(first: Any = 1.4, second: Any = 2.8) -> str:
+    try:
+        a, b = (f"{abs(read_any_quantity(twist)):g}" for twist in (first, second))
+    except ValueError:
+        return two_readings()
+    return (
+        f"Twists of {a}° and {b}° are [-{a}, 0, {b}] if the stack is helical (both turn the same way), and "
+        f"[{a}, 0, {b}] if it is alternating."
+    )
+
+
+def switch(value: Any) -> bool | None:
+    """What a yes or a no stands for, or None if the value is neither."""
+    word = str(value).strip().lower() if isinstance(value, str | bool | np.bool_) else ""
+    return True if word in _YES else False if word in _NO else None
 
 
 @cache
@@ -43,6 +71,13 @@ def known_key(key: str, place: str = "") -> str:
     spelling, known = key.strip().lower().replace("-", "_").replace(" ", "_"), all_keys()
     if spelling in known:
         return known[spelling]
+    last = spelling.rpartition(".")[2]
+    if re.fullmatch(r"(theta|θ|twist|angle)_?\d*s?", last) and last != "angles":
+        raise ConfigError(f"{key[:80]}{place} is not a known key. Give stack.angles, one a layer. {two_readings()}")
+    if last in _OTHER_NAMES:
+        raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {_OTHER_NAMES[last]}?")
+    if ":" in key:
+        raise ConfigError(f"{key[:80]}{place} has no space after a colon. Write `{key[:80].replace(':', ': ')}`.")
     misplaced = [name for name in known if name.rpartition(".")[2] == spelling.rpartition(".")[2]]
     nearest = difflib.get_close_matches(spelling, misplaced or known, n=1, cutoff=0)[0]
     raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {known[nearest]}?")
@@ -60,7 +95,13 @@ def normalised(document: Mapping[Any, Any], section: str = "") -> dict[str, Any]
         if key in seen:
             raise ConfigError(f"{key} is given twice, in different spellings. Remove the duplicate.")
         seen.add(key)
-        if key in nested:
+        if key == "model" and isinstance(value, str) and ":" not in value:
+            value = {"name": value}
+        if key in nested and key not in _ALWAYS_THERE and (wanted := switch(value)) is not None:
+            result[short] = {} if wanted else False
+        elif key in nested:
+            if isinstance(value, str) and ":" in value:
+                known_key(value.split()[0], f" under {key}")
             if not isinstance(value, Mapping | None):
                 example = next((known for known in all_keys().values() if known.startswith(f"{key}.")), "").rpartition(
                     "."
@@ -69,11 +110,20 @@ def normalised(document: Mapping[Any, Any], section: str = "") -> dict[str, Any]
                     f"{key} is {reprlib.repr(value)}, but it is a section. Write `{key}: {{{example}: ...}}`."
                 )
             result[short] = normalised(value or {}, f"{key}.")
-        elif isinstance(value, np.ndarray):
-            result[short] = value.tolist()
         elif value is not None:
-            result[short] = os.fspath(value) if isinstance(value, os.PathLike) else value
+            result[short] = _plain(value)
     return result
+
+
+def _plain(value: Any, depth: int = 4) -> Any:
+    """NumPy's arrays and numbers as lists and numbers, and paths as text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if depth and isinstance(value, list | tuple | range) and len(value) <= 100_000:
+        return [_plain(item, depth - 1) for item in value]
+    if depth and isinstance(value, Mapping):
+        return {key: _plain(item, depth - 1) for key, item in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def merged(*documents: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """From a mapping to a `Config`, with errors that name the key, the value and the remedy."""
 
+import re
 import reprlib
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trimoire.config.keys import all_keys, normalised
-from trimoire.config.schema import DEFAULT_MODEL, Config, config_type
+from trimoire.config.keys import all_keys, normalised, sections, two_readings
+from trimoire.config.schema import DEFAULT_MODEL, OBSERVABLE_SECTIONS, Config, config_type
 from trimoire.config.values import spelling
 from trimoire.errors import ConfigError
 from trimoire.physics.models import MODELS, Model
@@ -29,7 +30,13 @@ _BOUNDS = {
 
 def parse_config(document: Mapping[str, Any]) -> Config:
     """The config with its types and ranges checked, but not yet its physics."""
-    document = {"stack": {}} | normalised(document)
+    document = normalised(document)
+    switched_off = {name for name in list(OBSERVABLE_SECTIONS)[:1] if document.get(name) is False}  # the default
+    document = {"stack": {}} | _without_switched_off(document)
+    if not any(name in document for name in OBSERVABLE_SECTIONS) and switched_off:
+        raise ConfigError(
+            f"{min(switched_off)} is false, and nothing else is asked for. Add {' or '.join(OBSERVABLE_SECTIONS)}."
+        )
     given: dict[str, Any] = document.pop("model", {})
     name = spelling(given.pop("name", DEFAULT_MODEL))
     if not isinstance(name, str) or name not in MODELS:
@@ -39,6 +46,15 @@ def parse_config(document: Mapping[str, Any]) -> Config:
         alone = {"stack": {"angles": [1, 0, 2]}, "model": {key: value}}
         foreign[key] = getattr(_validated(config_type(models_with(key)[0]), alone).model, key)
     return _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
+
+
+def _without_switched_off(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    nested = sections()
+    return {
+        key: _without_switched_off(value, f"{prefix}{key}.") if prefix + key in nested else value
+        for key, value in document.items()
+        if not (prefix + key in nested and value is False)
+    }
 
 
 def models_with(key: str) -> list[type[Model]]:
@@ -53,14 +69,41 @@ def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
         for detail in error.errors():
             names = (".".join(map(str, detail["loc"][:depth])) for depth in (3, 2, 1))
             key = next(name for name in names if name.lower() in all_keys())
-            messages.setdefault(key, _message(key, detail))
+            messages.setdefault(key, _message(key, detail) + _likely_unit(kind, document, detail))
         raise ConfigError("\n".join(messages.values())) from None
+
+
+def _likely_unit(kind: type[Config], document: dict[str, Any], detail: ErrorDetails) -> str:
+    """For a bare number that is too large: the first unit with which it would be accepted."""
+    number = str(detail["input"]).strip()
+    too_large = detail["type"].startswith("greater_than" if number[:1] == "-" else "less_than")
+    if not too_large or not re.fullmatch(r"[-+\d.eE]+", number):
+        return ""
+    number = number.removesuffix(".0")
+    for unit in (" meV", "%", " m/s", " 1/nm", " MB"):
+        try:
+            kind.model_validate(_with_value(document, detail["loc"], number + unit))
+        except ValidationError as error:
+            if any(other["loc"] == detail["loc"] for other in error.errors()):
+                continue
+        return f" If you meant {unit.strip().replace('%', 'per cent')}, write {number}{unit}."
+    return ""
+
+
+def _with_value(container: Any, place: tuple[int | str, ...], value: str) -> Any:
+    if not place or not isinstance(container, Mapping | list | tuple):
+        return value
+    if isinstance(container, Mapping):
+        return {key: _with_value(old, place[1:], value) if key == place[0] else old for key, old in container.items()}
+    return [_with_value(old, place[1:], value) if index == place[0] else old for index, old in enumerate(container)]
 
 
 def _message(key: str, detail: ErrorDetails) -> str:
     value = reprlib.repr(detail["input"]).replace("'", "")
     in_list = any(isinstance(part, int) for part in detail["loc"])
     if detail["type"] == "missing":
+        if key == "stack.angles" and in_list and len(detail["input"]) == 2:
+            return f"{key} is {value}, and it needs three angles, one a layer. {two_readings(*detail['input'])}"
         if in_list:
             return f"{key} is {value}, which has too few values. Give {'three' if key.startswith('stack') else 'two'}."
         return f"{key} is required. Add it, as in `stack: {{angles: [-1.4, 0, 2.8]}}`."

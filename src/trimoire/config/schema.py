@@ -6,9 +6,9 @@ from functools import cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, create_model, field_serializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
-from trimoire.config.values import Auto, Corner, CutL, CutW, GridSize, LayerEnergy, Order, Section, Word
+from trimoire.config.values import Auto, Corner, CutL, CutW, GridSize, LayerEnergy, Order, Section, Word, both_sides
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import Stack
 from trimoire.physics.models import Model
@@ -38,7 +38,9 @@ class TruncationSection(Section):
 
 
 class SpectrumSection(Section):
-    window: tuple[Energy, Energy] = Field((-0.2, 0.2), description="The lowest and highest energy, in eV.")
+    window: Annotated[tuple[Energy, Energy], BeforeValidator(both_sides)] = Field(
+        (-0.2, 0.2), description="The lowest and highest energy, in eV."
+    )
     points: Count = Field(4000, ge=2, le=1_000_000, description="The number of energies.")
     resolution: Annotated[Energy, Field(gt=0, le=1)] | None = Field(
         None, description=f"The broadening σ, in eV. It is {DEFAULT_RESOLUTION} unless `order` is given."

@@ -76,7 +76,8 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             name, value = path.pop(), triple
         section = changed
         for part in path:
-            section = section.setdefault(part, {})
+            section[part] = section.get(part) or {}
+            section = section[part]
         section[name] = value
     return parse_config(changed)
 

@@ -33,6 +33,14 @@ def _corner(value: Any, validate: Any) -> Any:
     return name
 
 
+def both_sides(value: Any) -> Any:
+    """`±100 meV` is [−100 meV, 100 meV]."""
+    only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if isinstance(only, str) and (match := re.fullmatch(r"\s*(?:±|\+/?[-−])\s*(.+)", only)):
+        return [f"-{match[1]}", match[1]]
+    return value
+
+
 # `auto` is held as None.
 Auto = Annotated[T | None, BeforeValidator(lambda value: None if spelling(value) == "auto" else value), _OrAuto]
 Word = Annotated[T, BeforeValidator(spelling)]

@@ -1,7 +1,7 @@
 """What an estimator must reach, and which settings it may choose."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,7 @@ class Goal:
     drop: float | None
     precision: Precision
     half_width: float | None
+    empty_below: float = 0  # a curve that stays under this holds no states
 
     @classmethod
     def of(cls, config: Config) -> "Goal":
@@ -47,7 +48,7 @@ class Goal:
     @cached_property
     def likely_W(self) -> float:
         """A first guess for 1%, fitted to measured errors: the window, the coupling's reach and a moiré step."""
-        coupling = (float(np.ptp(self.stack.potential)) / 2 + 0.55) / self.model.dirac_velocity()
+        coupling = 0.55 / self.model.dirac_velocity()
         guess = self.least_W + coupling + 1.3 * K_LENGTH * abs(self.stack.twist(self.stack.larger))
         return self.W or min(W_LADDER[:-3], key=lambda W: abs(math.log(W / guess)))
 
@@ -55,6 +56,11 @@ class Goal:
     def sigma(self) -> float:
         """The resolution. Where an order sets it, this is near enough to size pilots by."""
         return self.kernel.width(Interval(0, self.half_width or self.model.likely_half_width(self.likely_W)))
+
+    @cached_property
+    def at_sigma(self) -> "Goal":
+        """For comparing different W: each has an interval of its own, so σ fixes the broadening, and not an order."""
+        return replace(self, kernel=replace(self.kernel, resolution=self.sigma, order=None), half_width=None)
 
     @property
     def fixed_drop(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trimoire.estimate.budget import Error
-from trimoire.estimate.task_sums import TaskSum
+from trimoire.estimate.task_sums import TaskSum, common_interval
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 
@@ -17,22 +17,32 @@ def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: n
     return kernel.count(moments, interval, energy) - moments[..., :1] / 2
 
 
+def error_scale(peak: float, empty_below: float) -> float:
+    """What errors are relative to. A window that holds no states has no scale of its own, and any error will do."""
+    return max(peak, 1e-300) if peak >= empty_below else 100 * empty_below
+
+
 def errors_against_finest(
-    ladder: Sequence[TaskSum], kernel: Kernel, energy: np.ndarray, layers: slice = ALL_LAYERS, less_noise: bool = False
+    ladder: Sequence[TaskSum],
+    kernel: Kernel,
+    energy: np.ndarray,
+    layers: slice = ALL_LAYERS,
+    less_noise: bool = False,
+    empty_below: float = 0,
 ) -> list[Error]:
-    """max|ρ − ρ*| / max|ρ*| for each rung, where ρ* is the last.
+    """max|ρ − ρ*| / max|ρ*| for each rung, where ρ* is the last. All are broadened on one interval.
 
     Noise makes the largest difference too large by over two standard errors. `less_noise` takes one off.
     """
-    curves, counts = [], []
+    interval, curves, counts = common_interval(ladder), [], []
     for rung in ladder:
-        moments, interval = rung.moments[:, layers].sum(axis=1), rung.problem.interval
+        moments = rung.on(interval, kernel.moments_needed(interval))[:, layers].sum(axis=1)
         curves.append(kernel.density(moments if less_noise else rung.rule.observed(moments), interval, energy))
         counts.append(net_count(kernel, moments.sum(axis=0), interval, energy))
     rule, errors = ladder[-1].rule, []
-    peak = max(float(np.abs(rule.observed(curves[-1])).max()), 1e-300)
+    scale = error_scale(float(np.abs(rule.observed(curves[-1])).max()), empty_below)
     for curve, count in zip(curves, counts, strict=True):
         change = np.abs(rule.observed(curve - curves[-1]))
         largest = max(change.max() / 2, (change - (rule.noise(curve - curves[-1]) if less_noise else 0)).max())
-        errors.append(Error(float(largest) / peak, float(np.abs(count - counts[-1]).max())))
+        errors.append(Error(float(largest) / scale, float(np.abs(count - counts[-1]).max())))
     return errors

@@ -10,7 +10,7 @@ from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.sampling.problem import Cutoffs, Rule
 
-_ROUNDING_FLOOR = {"single": 3e-6, "double": 1e-12}
+ROUNDING_FLOOR = {"single": 3e-6, "double": 1e-12}
 
 
 @dataclass(frozen=True)
@@ -53,4 +53,4 @@ class Study:
         problem = sums[-1].problem
         errors = np.array([errors_against_finest(sums, kernel, energy, self._layers) for kernel in self._kernels])
         orders = [kernel.moments_needed(problem.interval) for kernel in self._kernels]
-        return Table(self.parameter, list(self._sums), orders, errors[..., 0], _ROUNDING_FLOOR[problem.precision])
+        return Table(self.parameter, list(self._sums), orders, errors[..., 0], ROUNDING_FLOOR[problem.precision])

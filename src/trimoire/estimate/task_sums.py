@@ -3,7 +3,7 @@
 Code that needs a sum which is not there yet is stopped by `Pending`. It is simply run again in the next round.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -15,6 +15,7 @@ from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import PARTS
+from trimoire.kpm.reexpansion import enclosing, order_needed, padded_order, reexpanded
 from trimoire.sampling.problem import Cutoffs, Problem, Rule, estimate_interval
 from trimoire.sampling.sizes import check_matrix_size
 from trimoire.store.outcomes import Store
@@ -65,6 +66,21 @@ class TaskRequests:
         problem = self.problem(goal, cutoffs, interval_W)
         order = max(kernel.moments_needed(problem.interval) for kernel in kernels or [goal.kernel])
         return self.sum_of(problem, rule, order, may_widen=goal.half_width is None)
+
+    def comparable(self, goal: Goal, rungs: Sequence[tuple[Cutoffs, Rule]]) -> list["TaskSum"]:
+        """Each pays for its own interval only, and has the moments for an interval that holds them all.
+
+        On that one they share a kernel, so a difference between them holds no change of broadening.
+        """
+        problems = [self.problem(goal, cutoffs) for cutoffs, _ in rungs]
+        common = enclosing(problem.interval for problem in problems)
+        sums = []
+        for problem, (_, rule) in zip(problems, rungs, strict=True):
+            order = order_needed(problem.interval, common, goal.kernel.moments_needed(common))
+            if goal.kernel.resolution:  # enough for any wider interval, so that a further rung redoes nothing
+                order = max(order, padded_order(1.01 * goal.kernel.moments_needed(problem.interval)))
+            sums.append(self.sum_of(problem, rule, order, may_widen=goal.half_width is None))
+        return sums
 
     def sum_of(self, problem: Problem, rule: Rule, order: int, may_widen: bool = True) -> "TaskSum":
         if order > MAX_ORDER or PARTS * order * len(rule.weights(problem.stack)) > _MAX_SUMMED_VALUES:
@@ -139,3 +155,11 @@ class TaskSum:
             coarse[bin_] += multiplicity * whole.astype(np.int64)
             fine[bin_] += multiplicity * np.rint((moments * 2**8 - whole) * 2**38).astype(np.int64)
         return (coarse / 2**8 + fine / 2**46) * weights[:, None, None]
+
+    def on(self, interval: Interval, order: int) -> np.ndarray:
+        """`moments`, expanded on an interval that holds this one's."""
+        return reexpanded(self.moments, self.problem.interval, interval, order)
+
+
+def common_interval(sums: Iterable[TaskSum]) -> Interval:
+    return enclosing(summed.problem.interval for summed in sums)

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
-from trimoire.kpm.gpu import GpuMoments
+from trimoire.kpm.gpu import GpuMoments, Item
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Backend
 from trimoire.kpm.reference import reference_moments
@@ -28,6 +30,13 @@ class Engine(NamedTuple):
     moments: Backend
     name: str
     is_gpu: bool
+
+    def several(self, items: Sequence[Item], interval: Interval, order: int) -> tuple[list[np.ndarray], float]:
+        """The moments of each, and the seconds that the processor took for all."""
+        if isinstance(self.moments, GpuMoments):
+            return self.moments.several(items, interval, order)
+        start = time.perf_counter()
+        return [self.moments(*item, interval, order) for item in items], time.perf_counter() - start
 
 
 def local_backend(backend: str) -> tuple[str, str | None]:

@@ -1,10 +1,9 @@
 """From tasks to their outcomes, on a pool of threads."""
 
-import threading
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
 
 import numpy as np
@@ -15,54 +14,69 @@ from trimoire.execute.engines import Engine
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.matrix import PARTS
 from trimoire.sampling.problem import Problem, estimate_interval
+from trimoire.sampling.sizes import matrix_size
 from trimoire.tasks.task import Outcome, Task
+from trimoire.tasks.times import Cpu, task_seconds
 
-_safe_interval = lru_cache(maxsize=256)(estimate_interval)
+_ROWS_IN_A_LAUNCH = 200_000
+_MOST_IN_A_LAUNCH = 16
 
 
 def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tuple[Task, Outcome]]:
     """Yields each task as it ends. A GPU serves one thread at a time, while the others assemble the next matrices."""
-    device: AbstractContextManager = threading.Lock() if engine.is_gpu else nullcontext()
     escaped: set[Problem] = set()
 
-    def one(task: Task) -> tuple[Task, Outcome]:
-        outcome = Outcome(np.zeros((PARTS, task.order)), True, 0.0, 0.0)
-        if task.problem not in escaped:
-            outcome = _outcome(task, engine, device)
-        if outcome.escaped:
-            escaped.add(task.problem)
-        return task, outcome
+    def some(group: list[Task]) -> list[tuple[Task, Outcome]]:
+        outcomes = [Outcome(np.zeros((PARTS, task.order)), True, 0.0, 0.0) for task in group]
+        if group[0].problem not in escaped:
+            outcomes = _outcomes(group, engine)
+        if any(outcome.escaped for outcome in outcomes):
+            escaped.add(group[0].problem)
+        return list(zip(group, outcomes, strict=True))
 
+    # The dearest go first, so that no core is left alone with one at the end.
+    groups = sorted(_groups(tasks, engine.is_gpu, threads), key=lambda group: -task_seconds(group[0], Cpu()))
     pool = ThreadPoolExecutor(max(threads, 2) if engine.is_gpu else threads)
     try:
         with threadpool_limits(1):
-            for future in as_completed([pool.submit(one, task) for task in tasks]):
-                yield future.result()
+            for future in as_completed([pool.submit(some, group) for group in groups]):
+                yield from future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _outcome(task: Task, engine: Engine, device: AbstractContextManager) -> Outcome:
-    start = time.perf_counter()
-    problem, interval = task.problem, task.problem.interval
-    matrix, seeds = problem.prepare(task.probe)
-    if matrix.rows == 0:
-        return Outcome(np.zeros((PARTS, task.order)), False, time.perf_counter() - start, 0.0)
-    if not task.may_widen:
+def _groups(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[Task]]:
+    """Small matrices of one problem go to a GPU together, since one alone would leave most of it idle."""
+    for (problem, _), run in itertools.groupby(tasks, lambda task: (task.problem, task.order)):
+        alike = list(run)
+        most = min(_MOST_IN_A_LAUNCH, int(_ROWS_IN_A_LAUNCH / matrix_size(problem).rows), len(alike) // (2 * threads))
+        size = max(1, most) if on_gpu else 1
+        yield from (alike[start : start + size] for start in range(0, len(alike), size))
+
+
+def _outcomes(group: list[Task], engine: Engine) -> list[Outcome]:
+    start, (problem, _, order, may_widen) = time.perf_counter(), group[0]
+    interval, items = problem.interval, [problem.prepare(task.probe) for task in group]
+    filled = [item for item in items if item[0].rows]
+    for matrix, _ in filled if not may_widen else ():
         # At a low order, moments can stay bounded although the interval is slightly too narrow.
-        safe = _safe_interval(problem.model, problem.stack, problem.W)
+        safe = _safe_interval(problem)
         if not interval.holds(safe.lowest, safe.highest) and not interval.holds(*spectrum_edges(matrix.to_scipy())):
             raise _too_narrow(interval, safe)
     assembly = time.perf_counter() - start
-    with device:
-        start = time.perf_counter()
-        moments = engine.moments(matrix, seeds, interval, task.order)
-        kernel = time.perf_counter() - start
-    if not moments_escape(moments):
-        return Outcome(moments, False, assembly + kernel, kernel)
-    if not task.may_widen:
-        raise _too_narrow(interval, _safe_interval(problem.model, problem.stack, problem.W))
-    return Outcome(np.zeros_like(moments), True, assembly + kernel, kernel)
+    computed, kernel = engine.several(filled, interval, order) if filled else ([], 0.0)
+    outcomes, seconds = [], ((assembly + kernel) / len(group), kernel / len(group))
+    for matrix, _ in items:
+        moments = computed.pop(0) if matrix.rows else np.zeros((PARTS, order))
+        if (escapes := moments_escape(moments)) and not may_widen:
+            raise _too_narrow(interval, _safe_interval(problem))
+        outcomes.append(Outcome(np.zeros_like(moments) if escapes else moments, escapes, *seconds))
+    return outcomes
+
+
+@lru_cache(maxsize=256)
+def _safe_interval(problem: Problem) -> Interval:
+    return estimate_interval(problem.model, problem.stack, problem.W)
 
 
 def _too_narrow(interval: Interval, safe: Interval) -> RunError:

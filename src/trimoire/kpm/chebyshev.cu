@@ -6,6 +6,8 @@
 // reads a row of x as one contiguous piece. The matrix is sliced ELLPACK: a slice is the rows of one warp, padded to
 // equal length and interleaved, so the warp's loads of blocks and columns are contiguous too.
 //
+// Each tile names its own matrix, so several small matrices can advance in one launch.
+//
 // There are no atomics. Sums run in a fixed order: within a thread, a warp, a thread block, and then in `fold`.
 
 #define SLICE (32 / TEAM)
@@ -16,25 +18,35 @@ struct alignas(16) Quad {
     REAL a, b, c, d;
 };
 
+struct Tile {
+    long long first_slice, slices;  // of its matrix
+    long long start;                // of its vectors, in Quads
+    long long thread_blocks;        // that work on it; any further ones add zeros, which changes no bit
+};
+
 extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
     const long long* __restrict__ slice_start, const int* __restrict__ column, const Quad* __restrict__ blocks,
-    const signed char* __restrict__ row_part, const signed char* __restrict__ vector_part,
+    const signed char* __restrict__ row_part, const Tile* __restrict__ tiles,
+    const signed char* __restrict__ vector_part,
     const Quad* __restrict__ x, Quad* __restrict__ y, double* __restrict__ partial,
-    const int slices, const int slot, const int first)
+    const int slot, const int first)
 {
     __shared__ double of_warp[WARPS][SUMS];
     const int warp = threadIdx.x / 32, lane = threadIdx.x % 32;
     const int member = lane % TEAM, row_in_slice = lane / TEAM;
-    const long long tile_start = (long long)blockIdx.y * slices * 32;
-    x += tile_start + member;
-    y += tile_start + member;
+    const Tile tile = tiles[blockIdx.y];
+    const int slices = blockIdx.x < tile.thread_blocks ? tile.slices : 0, stride = tile.thread_blocks * WARPS;
+    slice_start += tile.first_slice;
+    row_part += tile.first_slice * SLICE;
+    x += tile.start + member;
+    y += tile.start + member;
     // A negative part means that the row decides.
     const int part_0 = vector_part[2 * (blockIdx.y * TEAM + member)];
     const int part_1 = vector_part[2 * (blockIdx.y * TEAM + member) + 1];
     const REAL factor = first ? 0.5 : 1.0;
 
     double sum[SUMS] = {0, 0, 0, 0, 0, 0};
-    for (int slice = blockIdx.x * WARPS + warp; slice < slices; slice += gridDim.x * WARPS) {
+    for (int slice = blockIdx.x * WARPS + warp; slice < slices; slice += stride) {
         Quad p = {0, 0, 0, 0};
         const long long end = slice_start[slice + 1];
 #pragma unroll 4

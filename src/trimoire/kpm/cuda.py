@@ -1,5 +1,6 @@
 """The few things that the GPU back end asks of CuPy."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from trimoire.caches import prepare_caches
+from trimoire.errors import RunError
 
 Launch = Callable[[tuple[int, ...], tuple[int, ...], tuple[Any, ...]], None]
 
@@ -24,11 +26,29 @@ def visible_gpus() -> int:
         count: int = cupy.cuda.runtime.getDeviceCount()
     except ImportError as error:
         raise NoGpuError("CuPy is not installed" if error.name == "cupy" else "CuPy cannot be loaded") from error
-    except RuntimeError as error:
+    except (RuntimeError, OSError) as error:
         raise NoGpuError(str(error)) from error
     if count == 0:
         raise NoGpuError("no CUDA device is visible")
     return count
+
+
+def compile_advice(error: str, capability: str) -> str:
+    if re.search(r"gpu-architecture|-arch|NO_BINARY_FOR_GPU|no kernel image", error):
+        remedy = (
+            f"This CUDA cannot compile for compute capability {capability}. CUDA 13 needs 7.5 or more: on an older GPU, "
+            "such as a V100, uninstall cupy-cuda13x and install the cuda12 extra, whatever the driver."
+        )
+    elif re.search(
+        r"libnvrtc|nvrtc.*(not found|cannot open|No module)|Failure finding|CUDA headers", error, re.IGNORECASE
+    ):
+        remedy = (
+            "CuPy cannot find NVRTC, CUDA's compiler. Install trimoire's cuda12 or cuda13 extra, which brings it, or "
+            "load the site's CUDA module."
+        )
+    else:
+        remedy = "Install the cuda12 or cuda13 extra that matches the driver, and try `trimoire doctor`."
+    return f"The GPU kernel could not be compiled ({' '.join(error.split())[:300]}). {remedy} Or set compute.backend to cpu."
 
 
 class Device:
@@ -39,26 +59,45 @@ class Device:
         try:
             index = rank_on_node % self.visible
             self._cupy, self._device = cupy, cupy.cuda.Device(index)
-            with self._device:
-                self._stream = cupy.cuda.Stream(non_blocking=True)
-            properties = cupy.cuda.runtime.getDeviceProperties(index)
+            self._device.use()  # leaving `with device` would select GPU 0, and that opens a context there
+            self._stream = cupy.cuda.Stream(non_blocking=True)
+            properties, free = cupy.cuda.runtime.getDeviceProperties(index), cupy.cuda.runtime.memGetInfo()[0]
         except RuntimeError as error:
             raise NoGpuError(str(error)) from error
         self.name = f"{properties['name'].decode()} (GPU {index} of {self.visible})"
-        self.memory: int = properties["totalGlobalMem"]
+        self._capability = f"{properties['major']}.{properties['minor']}"
+        self._pool = cupy.get_default_memory_pool()
+        self.memory: int = free + self._pool.free_bytes()  # what other programs hold is not ours to plan with
         self._modules: dict[tuple[str, ...], Any] = {}
 
     @contextmanager
     def active(self, byte_limit: float) -> Iterator[None]:
         """Makes this the calling thread's device and stream. The limit also bounds what the memory pool keeps."""
-        with self._device, self._stream:
-            self._cupy.get_default_memory_pool().set_limit(size=int(byte_limit))
-            yield
+        self._device.use()
+        self._pool.set_limit(size=int(byte_limit))
+        try:
+            with self._stream:
+                yield
+        except MemoryError as error:
+            raise RunError(
+                f"{self.name} ran out of memory ({error}). If another program shares it, lower compute.gpu_share. "
+                "Otherwise lower truncation.W or truncation.L. Finished tasks are saved."
+            ) from error
+
+    def make_room(self, needed: int) -> None:
+        """The pool would split a cached block for a smaller array, and it cannot free a split block."""
+        if self._pool.total_bytes() + needed > self._pool.get_limit():
+            self._pool.free_all_blocks()
 
     def kernel(self, source: str, options: tuple[str, ...], name: str) -> Launch:
-        if options not in self._modules:
-            self._modules[options] = self._cupy.RawModule(code=source, options=options)
-        launch: Launch = self._modules[options].get_function(name)
+        try:
+            if options not in self._modules:
+                self._modules[options] = self._cupy.RawModule(code=source, options=options)
+            launch: Launch = self._modules[options].get_function(name)
+        except MemoryError:
+            raise
+        except Exception as error:  # CuPy, NVRTC, the driver and the loader each have their own
+            raise RunError(compile_advice(f"{type(error).__name__}: {error}", self._capability)) from error
         return launch
 
     def upload(self, array: np.ndarray) -> Any:

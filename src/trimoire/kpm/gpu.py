@@ -1,5 +1,8 @@
 """The host side of the CUDA kernel in `chebyshev.cu`, which describes the layout of the data."""
 
+import threading
+import time
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -7,6 +10,7 @@ import numpy as np
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device
+from trimoire.kpm.ellpack import Sliced, joined, sliced_ellpack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 
@@ -17,6 +21,8 @@ _MAX_THREAD_BLOCKS = 1024  # enough to fill any device; fixed, so that the order
 _MAX_TILES = 65535  # CUDA's limit on gridDim.y
 _GRAPH_STEPS = 32  # even, so that x and y are back in their places after each replay
 _SUMS = 2 * PARTS
+_SLICES_A_WARP = 4  # at least, or the sums in double precision take most of a consumer card's time
+_ROUNDING_UP = 8192  # bytes, for all allocations of a launch
 
 
 def compile_options(dtype: np.dtype, team: int) -> tuple[str, ...]:
@@ -28,83 +34,118 @@ def compile_options(dtype: np.dtype, team: int) -> tuple[str, ...]:
     )
 
 
-class _Layout(NamedTuple):
+Item = tuple[BlockMatrix, Seeds]
+
+
+class _Packed(NamedTuple):
+    matrix: Sliced
+    seeds: Seeds
     team: int
-    slices: int
-    dtype: np.dtype
+    fixed_bytes: int
+    tile_bytes: int
 
     @property
-    def tile_values(self) -> int:
-        return self.slices * 32 * 4
-
-    @property
-    def seeds_at_once(self) -> int:
-        """So few that their indices and values fit in the room of y, which is allocated after them."""
-        return self.tile_values // 4
+    def tiles(self) -> int:
+        return -(-self.seeds.count // (2 * self.team))
 
     @property
     def thread_blocks(self) -> int:
-        return min(_MAX_THREAD_BLOCKS, -(-self.slices * 32 // _THREADS))
+        return min(_MAX_THREAD_BLOCKS, -(-self.matrix.slices * 32 // (_THREADS * _SLICES_A_WARP)))
+
+
+class _Launch(NamedTuple):
+    """Tiles that advance together, as the host has prepared them."""
+
+    owners: list[int]  # the item of each tile
+    tiles: np.ndarray  # (tiles, 4), as the kernel's Tile
+    vector_part: np.ndarray
+    seed_index: np.ndarray
+    seed_value: np.ndarray
+    device_bytes: int
 
 
 class GpuMoments:
+    """Any number of threads may call it. They prepare their work side by side, and hold the device only to run it."""
+
     def __init__(self, device: Device, memory_share: float) -> None:
         self._device, self._budget = device, device.memory * memory_share
+        self._lock = threading.Lock()
 
     def __call__(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
-        turns = -(-steps_for(order) // _GRAPH_STEPS)
-        layout, sliced, tiles = self._fit(matrix, interval, seeds.count, turns)
-        products = np.zeros((turns * _GRAPH_STEPS, PARTS, 2))
-        with self._device.active(self._budget):
-            on_device = tuple(map(self._device.upload, sliced))
-            for first in range(0, seeds.count, tiles * 2 * layout.team):
-                chosen = slice(first, first + tiles * 2 * layout.team)
-                some = Seeds(seeds.vectors[:, chosen], None if seeds.part is None else seeds.part[chosen])
-                # Tile by tile, so that the bits do not depend on how many were in flight.
-                for of_tile in self._products(layout, on_device, some, turns):
-                    with np.errstate(invalid="ignore", over="ignore"):
-                        products += of_tile
-        return moments_from_products(products, order)
+        return self.several([(matrix, seeds)], interval, order)[0][0]
 
-    def _fit(
-        self, matrix: BlockMatrix, interval: Interval, vectors: int, turns: int
-    ) -> tuple[_Layout, tuple[np.ndarray, ...], int]:
-        """The narrowest team that holds the vectors, or else the widest that fits, and how many tiles fit."""
-        widest = next((team for team in TEAMS if 2 * team >= vectors), TEAMS[-1])
+    def several(self, items: Sequence[Item], interval: Interval, order: int) -> tuple[list[np.ndarray], float]:
+        """The moments of each, with the bits that it would have alone, and the seconds on the device."""
+        turns = -(-steps_for(order) // _GRAPH_STEPS)
+        packed = [self._pack(*item, interval, turns) for item in items]
+        # Each tile's sums take as much room as those of the largest.
+        needed = sum(one.fixed_bytes for one in packed) + sum(p.tiles for p in packed) * max(
+            p.tile_bytes for p in packed
+        )
+        together = needed <= self._budget and len({one.team for one in packed}) == 1
+        products, seconds = np.zeros((len(items), turns * _GRAPH_STEPS, PARTS, 2)), 0.0
+        for group in [list(range(len(items)))] if together else [[index] for index in range(len(items))]:
+            members, first = {index: packed[index] for index in group}, packed[group[0]]
+            matrix = joined([one.matrix for one in members.values()])
+            at_once = _MAX_TILES if together else int((self._budget - first.fixed_bytes) // first.tile_bytes)
+            launches = _launches(members, min(at_once, _MAX_TILES))
+            with self._lock:
+                start = time.perf_counter()
+                results = self._run(matrix, launches, first.team, turns)
+                seconds += time.perf_counter() - start
+            # Tile by tile, so that the bits do not depend on how many were in flight.
+            for launch, of_tiles in zip(launches, results, strict=True):
+                for owner, of_tile in zip(launch.owners, of_tiles, strict=True):
+                    with np.errstate(invalid="ignore", over="ignore"):
+                        products[owner] += of_tile
+        return [moments_from_products(of_item, order) for of_item in products], seconds
+
+    def _pack(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, turns: int) -> _Packed:
+        """With the narrowest team that holds the vectors, or else the widest that fits."""
+        widest = next((team for team in TEAMS if 2 * team >= seeds.count), TEAMS[-1])
         for team in reversed(TEAMS[: TEAMS.index(widest) + 1]):
             sliced = sliced_ellpack(matrix, interval, 32 // team)
-            layout = _Layout(team, len(sliced[0]) - 1, matrix.blocks.dtype)
-            fixed = sum(array.nbytes for array in sliced) + 8192  # allocations are rounded up
-            per_tile = layout.tile_values * 2 * layout.dtype.itemsize + 2 * team
-            per_tile += _GRAPH_STEPS * (8 * _SUMS * (layout.thread_blocks + turns) + 4)
-            if (tiles := int((self._budget - fixed) // per_tile)) >= 1:
-                return layout, sliced, min(tiles, _MAX_TILES)
+            packed = _Packed(sliced, seeds, team, sum(array.nbytes for array in sliced) + _ROUNDING_UP, 0)
+            tile_bytes = sliced.slices * 128 * 2 * sliced.blocks.itemsize + 2 * team + 32
+            tile_bytes += _GRAPH_STEPS * (8 * _SUMS * (packed.thread_blocks + turns) + 4)
+            if packed.fixed_bytes + tile_bytes <= self._budget:
+                return packed._replace(tile_bytes=tile_bytes)
         raise RunError(
-            f"A matrix of {2 * matrix.rows:,} orbitals needs {(fixed + per_tile) / 1e9:.3g} GB, and the GPU "
-            f"may give {self._budget / 1e9:.3g} GB. Lower truncation.W or truncation.L, or raise compute.gpu_share."
+            f"A matrix of {2 * matrix.rows:,} orbitals needs {(packed.fixed_bytes + tile_bytes) / 1e9:.3g} GB, and the "
+            f"GPU may give {self._budget / 1e9:.3g} GB. Lower truncation.W or truncation.L, or raise compute.gpu_share."
         )
 
-    def _products(self, layout: _Layout, matrix: tuple[Any, ...], seeds: Seeds, turns: int) -> np.ndarray:
+    def _run(self, matrix: Sliced, launches: list[_Launch], team: int, turns: int) -> list[np.ndarray]:
+        with self._device.active(self._budget):
+            self._device.make_room(sum(array.nbytes for array in matrix) + launches[0].device_bytes)
+            on_device = tuple(map(self._device.upload, matrix))
+            options = compile_options(matrix.blocks.dtype, team)
+            return [self._products(options, on_device, launch, turns) for launch in launches]
+
+    def _products(self, options: tuple[str, ...], matrix: tuple[Any, ...], launch: _Launch, turns: int) -> np.ndarray:
         """The inner products (tiles, steps, PARTS, 2). Nothing returns to the host until the last step."""
-        device, tile_size = self._device, 2 * layout.team
-        options = compile_options(layout.dtype, layout.team)
-        step, fold = (device.kernel(SOURCE, options, name) for name in ("chebyshev_step", "fold"))
-        tiles = -(-seeds.count // tile_size)
-        part = np.full(tiles * tile_size, -1, np.int8)
-        if seeds.part is not None:
-            part[: seeds.count] = seeds.part
-        vector_part = device.upload(part)
-        x, y = self._seeded(layout, seeds, tiles), device.zeros(tiles * layout.tile_values, layout.dtype)
-        partial = device.zeros(_GRAPH_STEPS * tiles * layout.thread_blocks * _SUMS, np.float64)
+        device, tiles, thread_blocks = self._device, len(launch.tiles), int(launch.tiles[:, 3].max())
+        step, fold, scatter = (device.kernel(SOURCE, options, name) for name in ("chebyshev_step", "fold", "scatter"))
+        device.make_room(launch.device_bytes)
+        described = device.upload(launch.tiles), device.upload(launch.vector_part)
+        values = int(128 * launch.tiles[:, 1].sum())
+        x = device.zeros(values, launch.seed_value.dtype)
+        # So few seeds at once that they fit in the room of y, which is allocated after them.
+        for start in range(0, len(launch.seed_index), values // 4):
+            index, value = (array[start : start + values // 4] for array in (launch.seed_index, launch.seed_value))
+            blocks = (-(-len(index) // _THREADS),)
+            scatter(blocks, (_THREADS,), (device.upload(index), device.upload(value), x, np.int64(len(index))))
+            device.make_room(launch.device_bytes - x.nbytes)
+        y = device.zeros(values, launch.seed_value.dtype)
+        partial = device.zeros(_GRAPH_STEPS * tiles * thread_blocks * _SUMS, np.float64)
         products = device.zeros(turns * _GRAPH_STEPS * tiles * _SUMS, np.float64)
         turn_counts = device.zeros(_GRAPH_STEPS * tiles, np.int32)
 
         def one_turn(opening: bool = False) -> None:
             for slot in range(_GRAPH_STEPS):
-                iterates = (y, x) if slot % 2 else (x, y)
-                numbers = np.int32(layout.slices), np.int32(slot), np.int32(opening and slot == 0)
-                step((layout.thread_blocks, tiles), (_THREADS,), (*matrix, vector_part, *iterates, partial, *numbers))
-            fold((_GRAPH_STEPS, tiles), (32,), (partial, products, turn_counts, np.int32(layout.thread_blocks)))
+                iterates, numbers = (y, x) if slot % 2 else (x, y), (np.int32(slot), np.int32(opening and slot == 0))
+                step((thread_blocks, tiles), (_THREADS,), (*matrix, *described, *iterates, partial, *numbers))
+            fold((_GRAPH_STEPS, tiles), (32,), (partial, products, turn_counts, np.int32(thread_blocks)))
 
         one_turn(opening=True)
         if turns > 1:
@@ -113,31 +154,30 @@ class GpuMoments:
                 replay()
         return device.download(products).reshape(-1, tiles, PARTS, 2).transpose(1, 0, 2, 3)
 
-    def _seeded(self, layout: _Layout, seeds: Seeds, tiles: int) -> Any:
-        scatter = self._device.kernel(SOURCE, compile_options(layout.dtype, layout.team), "scatter")
-        x = self._device.zeros(tiles * layout.tile_values, layout.dtype)
-        entries = seeds.vectors.tocoo()
-        row, component = np.divmod(entries.row.astype(np.int64), 2)
-        tile, vector = np.divmod(entries.col.astype(np.int64), 2 * layout.team)
-        index = tile * layout.tile_values + (row * 2 * layout.team + vector) * 2 + component
-        for start in range(0, len(index), layout.seeds_at_once):
-            piece = slice(start, start + layout.seeds_at_once)
-            arrays = self._device.upload(index[piece]), self._device.upload(entries.data[piece].astype(layout.dtype))
-            count = len(index[piece])
-            scatter((-(-count // _THREADS),), (_THREADS,), (*arrays, x, np.int64(count)))
-            del arrays
-        return x
 
-
-def sliced_ellpack(matrix: BlockMatrix, interval: Interval, height: int) -> tuple[np.ndarray, ...]:
-    """(slice_start, column, blocks of 2X, row_part). Padding is zero blocks in column 0."""
-    padding = -matrix.rows % height
-    length = np.diff(matrix.row_start)
-    widths = np.pad(length, (0, padding)).reshape(-1, height).max(axis=1)
-    slice_start = np.concatenate([[0], np.cumsum(widths * height)]).astype(np.int64)
-    row = np.arange(matrix.rows)
-    row_origin = slice_start[row // height] + row % height - matrix.row_start[:-1] * height
-    place = np.repeat(row_origin, length) + np.arange(len(matrix.column)) * height
-    column, blocks = np.zeros(slice_start[-1], np.int32), np.zeros((slice_start[-1], 2, 2), matrix.blocks.dtype)
-    column[place], blocks[place] = matrix.column, matrix.doubled(interval)
-    return slice_start, column, blocks, np.pad(matrix.row_part, (0, padding))
+def _launches(members: dict[int, _Packed], at_once: int) -> list[_Launch]:
+    first_slices = np.cumsum([0, *(one.matrix.slices for one in members.values())])
+    tiles = [
+        (owner, first_slice, tile)
+        for (owner, one), first_slice in zip(members.items(), first_slices, strict=False)
+        for tile in range(one.tiles)
+    ]
+    launches, tile_bytes = [], max(one.tile_bytes for one in members.values())
+    for some in (tiles[start : start + at_once] for start in range(0, len(tiles), at_once)):
+        described, parts, indices, values, start = [], [], [], [], 0
+        for owner, first_slice, tile in some:
+            one = members[owner]
+            size, seeds = 2 * one.team, one.seeds
+            chosen = slice(tile * size, (tile + 1) * size)
+            entries = (seeds.vectors[:, chosen] if one.tiles > 1 else seeds.vectors).tocoo()
+            row = entries.row.astype(np.int64)
+            indices.append(4 * start + ((row >> 1) * size + entries.col) * 2 + (row & 1))
+            values.append(entries.data.astype(one.matrix.blocks.dtype))
+            parts.append(np.full(size, -1, np.int8))
+            if seeds.part is not None:
+                parts[-1][: entries.shape[1]] = seeds.part[chosen]
+            described.append((first_slice, one.matrix.slices, start, one.thread_blocks))
+            start += 32 * one.matrix.slices
+        arrays = np.array(described, np.int64), np.concatenate(parts), np.concatenate(indices), np.concatenate(values)
+        launches.append(_Launch([owner for owner, _, _ in some], *arrays, len(some) * tile_bytes + _ROUNDING_UP))
+    return launches

@@ -13,6 +13,7 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix
 
 LOOKAHEAD = 32  # columns that may be read past the last block
+_NEGLIGIBLE = 1e-15  # smaller entries would make denormal products
 _RUN = 32  # groups whose inner products are summed in working precision before they join the double sums
 
 
@@ -39,13 +40,29 @@ def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int)
     offset = np.zeros(group_start[-1] + LOOKAHEAD, np.uint32)
     blocks = np.zeros((group_start[-1], 4), matrix.blocks.dtype)
     first_block = group_start[position // size] + position % size
-    _interleave(
-        matrix.row_start, matrix.column, matrix.doubled(interval), first_block, size, position * vectors, offset, blocks
-    )
+    interleave(matrix, interval, first_block, size, position * vectors, (0, 3, 2, 1), offset, blocks)
 
     run_start = np.union1d(first_group, np.arange(0, groups, _RUN))
     run_part = matrix.row_part[np.searchsorted(position, size * run_start[:-1])]
     return RowGroups(position, group_start, offset, blocks.ravel(), run_start, run_part)
+
+
+def interleave(
+    matrix: BlockMatrix,
+    interval: Interval,
+    first_block: np.ndarray,
+    stride: int,
+    row_offset: np.ndarray,
+    entries: tuple[int, int, int, int],
+    offset: np.ndarray,
+    blocks: np.ndarray,
+) -> None:
+    """Writes each row's blocks of 2X from its `first_block` on, `stride` apart, with their entries in this order."""
+    scale, source = 2 / interval.half_width, matrix.blocks.reshape(-1, 4)
+    factors = source.dtype.type(scale), scale * interval.centre
+    _interleave(
+        matrix.row_start, matrix.column, source, *factors, first_block, stride, row_offset, entries, offset, blocks
+    )
 
 
 @compiled
@@ -53,15 +70,24 @@ def _interleave(
     row_start: np.ndarray,
     column: np.ndarray,
     source: np.ndarray,
+    scale: float,
+    shift: float,
     first_block: np.ndarray,
     stride: int,
     row_offset: np.ndarray,
+    entries: tuple[int, int, int, int],
     offset: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
     for row in range(len(first_block)):
+        at = first_block[row]
         for block in range(row_start[row], row_start[row + 1]):
-            at = first_block[row] + stride * (block - row_start[row])
             offset[at] = row_offset[column[block]]
-            blocks[at, 0], blocks[at, 1] = source[block, 0, 0], source[block, 1, 1]
-            blocks[at, 2], blocks[at, 3] = source[block, 1, 0], source[block, 0, 1]
+            for place in range(4):
+                value = source[block, entries[place]] * scale
+                blocks[at, place] = value if abs(value) >= _NEGLIGIBLE else 0
+            if column[block] == row:
+                for place in range(4):
+                    if entries[place] % 3 == 0:
+                        blocks[at, place] -= shift
+            at += stride

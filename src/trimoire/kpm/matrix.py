@@ -14,7 +14,6 @@ from scipy import sparse
 from trimoire.kpm.interval import Interval
 
 PARTS = 3  # moments come split into this many parts
-_NEGLIGIBLE = 1e-15
 
 
 @dataclass(frozen=True)
@@ -32,15 +31,6 @@ class BlockMatrix:
 
     def to_scipy(self) -> sparse.csr_array:
         return sparse.bsr_array((self.blocks, self.column, self.row_start), shape=(2 * self.rows,) * 2).tocsr()
-
-    def doubled(self, interval: Interval) -> np.ndarray:
-        """The blocks of 2X, less the entries so small that their products would be denormal."""
-        scale = 2 / interval.half_width
-        blocks = self.blocks * self.blocks.dtype.type(scale)
-        row = np.repeat(np.arange(self.rows, dtype=np.int32), np.diff(self.row_start))
-        blocks[self.column == row] -= scale * interval.centre * np.eye(2)
-        blocks[np.abs(blocks) < _NEGLIGIBLE] = 0
-        return blocks
 
 
 @dataclass(frozen=True)

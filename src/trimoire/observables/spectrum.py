@@ -1,6 +1,7 @@
 """Results that are Chebyshev moments. Curves and error bars are evaluated from them on demand."""
 
 import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -9,10 +10,12 @@ from trimoire.config.checks import check_spectrum
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.estimate.budget import CUTOFF_PARTS, REMEDIES, SAMPLING, Budget, Error, percent
+from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.observables.protocol import Dataset, Listing, Observable
 from trimoire.observables.result import Result, array, resolved
+from trimoire.physics.models import Model
 from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
@@ -57,7 +60,7 @@ class Spectrum(Result):
         """Whether the tolerance is met, or None where the errors were not all measured."""
         if not self._cut_errors or SAMPLING not in self.budget:
             return None
-        return sum(self.budget.values()) <= self._config.tolerance
+        return sum(self.budget.values()) <= self._config.tolerance and not self._is_empty
 
     def evaluate(self, **spectrum: Any) -> Self:
         """The same moments at another `window`, `points`, `kernel`, `poles`, `resolution` or `order`.
@@ -96,6 +99,15 @@ class Spectrum(Result):
     def _peak(self) -> float:
         return float(np.abs(getattr(self._own, self._curve)).max())
 
+    @staticmethod
+    def _empty_below(model: Model, sigma: float) -> float:
+        """A curve that stays under this holds no states, only the tails of the kernel."""
+        raise NotImplementedError
+
+    @property
+    def _is_empty(self) -> bool:
+        return self._peak < self._empty_below(self._config.model, self.resolution)
+
     @property
     def _cut_error(self) -> float:
         """In the curve's own unit."""
@@ -118,6 +130,12 @@ S = TypeVar("S", bound=Spectrum)
 class SpectrumObservable(Observable[S]):
     """What the DoS and the LDoS store and say alike."""
 
+    result: ClassVar[type[Spectrum]]
+
+    def goal(self, config: Config) -> Goal:
+        goal = Goal.of(config)
+        return replace(goal, empty_below=self.result._empty_below(goal.model, goal.sigma))
+
     def attributes(self, result: S) -> dict[str, Any]:
         return {
             "interval_centre": result.interval.centre,
@@ -135,16 +153,25 @@ class SpectrumObservable(Observable[S]):
 
     def cautions(self, result: S) -> list[str]:
         budget, tolerance = result.budget, result._config.tolerance
-        if result.converged is not False:
+        if result._is_empty:
+            return [
+                f"The window {list(result._config.spectrum.window)} eV holds no states of the {self.label}, so there "
+                "is no curve and no relative error. It may lie in a gap: widen or move spectrum.window."
+            ]
+        if sum(budget.values()) <= tolerance:
             return []
         worst = max(budget, key=budget.__getitem__)
-        return [
-            f"The tolerance of {percent(tolerance)} was NOT met: the error of the {self.label} is "
-            f"{percent(sum(budget.values()))}, and its largest part is that of {worst}. {REMEDIES[worst]}"
-        ]
+        if result.converged is None:
+            measured = f"the {worst} error of the {self.label} alone is {percent(budget[worst])}"
+        else:
+            error = percent(sum(budget.values()))
+            measured = f"the error of the {self.label} is {error}, and its largest part is that of {worst}"
+        return [f"The tolerance of {percent(tolerance)} was NOT met: {measured}. {REMEDIES[worst]}"]
 
     def verdict(self, result: S) -> str:
         budget, tolerance = result.budget, result._config.tolerance
+        if result._is_empty:
+            return "The window holds no states."
         error = sum(budget.values())
         side = f"{'within' if error <= tolerance else 'above'} the tolerance of {percent(tolerance)}"
         if result.converged is not None:

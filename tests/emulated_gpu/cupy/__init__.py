@@ -18,6 +18,7 @@ from types import SimpleNamespace
 import numpy as np
 
 state = SimpleNamespace(memory=2**30, limit=0, used=0, peak=0, backwards=False, capture=None, counts=Counter())
+state.held_by_others, state.used_devices = 0, set()
 
 
 def _release(size):
@@ -31,10 +32,11 @@ class ndarray:
         self._buffer = np.full(values.nbytes + 512, 0xAB, np.uint8)
         self._values = self._buffer[256:-256].view(values.dtype).reshape(values.shape)
         self._values[...] = values
+        self.nbytes = values.nbytes
         state.used += values.nbytes
         weakref.finalize(self, _release, values.nbytes)
         state.peak = max(state.peak, state.used)
-        if state.used > (state.limit or state.memory):
+        if state.used > min(state.limit or state.memory, state.memory - state.held_by_others):
             raise MemoryError("out of device memory")
 
     def get(self):
@@ -52,7 +54,14 @@ def zeros(size, dtype):
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(set_limit=lambda size: setattr(state, "limit", size))
+    """It caches nothing. `replaced_driver.py` runs the real one."""
+    return SimpleNamespace(
+        set_limit=lambda size: setattr(state, "limit", size),
+        get_limit=lambda: state.limit,
+        total_bytes=lambda: state.used,
+        free_bytes=lambda: 0,
+        free_all_blocks=lambda: None,
+    )
 
 
 class RawModule:
@@ -97,9 +106,10 @@ class _Context:
         return None
 
 
-class _Device(_Context):
+class _Device:
     def __init__(self, index):
         assert 0 <= index < len(_visible())
+        self.use = lambda: state.used_devices.add(index)
 
 
 class _Stream(_Context):
@@ -141,6 +151,7 @@ cuda = SimpleNamespace(
     Event=lambda block: SimpleNamespace(synchronize=lambda: None),
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
-        getDeviceProperties=lambda i: {"name": f"emulated-{_visible()[i]}".encode(), "totalGlobalMem": state.memory},
+        getDeviceProperties=lambda i: {"name": f"emulated-{_visible()[i]}".encode(), "major": 8, "minor": 0},
+        memGetInfo=lambda: (state.memory - state.held_by_others, state.memory),
     ),
 )

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 class Dos(SpectrumObservable[DosResult]):
     name, title, label = "dos", "Density of states", "DoS"
-    section = DosSection
+    section, result = DosSection, DosResult
     is_default = True
     datasets: ClassVar = {
         "energy": ENERGY,
@@ -73,7 +73,7 @@ class Dos(SpectrumObservable[DosResult]):
         dos = self.wanted(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
-        return DosEstimator(Goal.of(config), dos, N, requests)
+        return DosEstimator(self.goal(config), dos, N, requests)
 
     def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:
         ladders, dos = estimate.free_ladders(), self.wanted(config)
@@ -109,7 +109,7 @@ class Dos(SpectrumObservable[DosResult]):
         return {"dos": curves, "peaks": peaks}
 
     def summary(self, result: DosResult) -> dict[str, Any]:
-        height, width = (None if math.isnan(value) else value for value in central_peak(result, result.peaks()))
+        height, width = (None if math.isnan(value) else value for value in central_peak(result))
         error = None if result._own.error is None else sum(result.budget.values())
         return {"central_height": height, "central_width": width, "neutrality": result.neutrality[0], "error": error}
 
@@ -120,6 +120,11 @@ class Dos(SpectrumObservable[DosResult]):
                 f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
                 "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
                 "Raise truncation.L or dos.N."
+            )
+        if not result._config.spectrum.window[0] <= result.neutrality[0] <= result._config.spectrum.window[1]:
+            found.append(
+                f"Charge neutrality is at {result.neutrality[0]:.3f} eV, outside the window "
+                f"{list(result._config.spectrum.window)} eV. Move spectrum.window there to see the bands around it."
             )
         return found
 

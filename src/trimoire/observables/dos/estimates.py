@@ -9,6 +9,7 @@ import numpy as np
 from trimoire.config.schema import Config
 from trimoire.estimate.budget import Budget
 from trimoire.estimate.goal import Goal
+from trimoire.estimate.ladder import error_scale
 from trimoire.estimate.studies import Ladder
 from trimoire.estimate.task_sums import TaskSum
 from trimoire.kpm.interval import Interval
@@ -45,7 +46,7 @@ class DosEstimate(Estimate[DosResult]):
         """The sampling error over the largest value."""
         moments = np.vstack([self.moments().sum(axis=0), self.deviations()])
         curves = goal.kernel.density(moments, self.interval, goal.energies())
-        return float(sampling_bar(curves[1:]).max() / max(np.abs(curves[0]).max(), 1e-300))
+        return float(sampling_bar(curves[1:]).max() / error_scale(np.abs(curves[0]).max(), goal.empty_below))
 
     def result(self, config: Config) -> DosResult:
         used = with_cutoffs(config, self.finest.problem.cutoffs, dos=self.settings)

@@ -46,10 +46,11 @@ class DosEstimator:
             lambda: self._grid_margins(likely) if self._needs_grid(likely) else self._stochastic_margins(likely),
         )
         if not self._needs_grid(Ws[-1].value):
-            tried = [Ws, self._stochastic_margins(Ws[-1].value), drops]
-            if estimate := self._sampled(*cheapest_cutoffs(goal, tried, self._seed_extent, 0 if self.N else 2)):
+            power = 0 if self.N else 2
+            chosen = cheapest_cutoffs(goal, Ws, self._stochastic_margins, drops, self._seed_extent, power)
+            if estimate := self._sampled(*chosen):
                 return estimate
-        return self._gridded(*cheapest_cutoffs(goal, [Ws, self._grid_margins(likely), drops], self._grid_extent, 0.5))
+        return self._gridded(*cheapest_cutoffs(goal, Ws, self._grid_margins, drops, self._grid_extent, 0.5))
 
     def guess(self) -> DosEstimate:
         if self._needs_grid(self.goal.likely_W):
@@ -82,10 +83,10 @@ class DosEstimator:
         """Only seeds near the rim feel the L cut, so its error falls as 1/r, and a smaller r can measure it."""
         disc = self._disc(W)
         small = SeedDisc(min(disc.radius, max(8.0, round(disc.radius / 4))), taper=disc.taper)
-        base = rules.seed_extent(self.stack, self.goal.likely_W, small.radius)
+        base = rules.seed_extent(self.stack, W, small.radius)
         given = self.L and round(self.L - self._seed_extent(W), 2)
         rule = StochasticRule(12, small, self.dos.seed)
-        return self.pilots.try_margins(rule, self.goal.likely_W, base, given, small.radius / disc.radius)
+        return self.pilots.try_margins(rule, W, base, given, small.radius / disc.radius)
 
     def _grid_margins(self, W: float) -> list[Measured]:
         base = self._grid_extent(W)
@@ -93,12 +94,14 @@ class DosEstimator:
 
     def _sampled(self, cutoffs: Cutoffs, budget: Budget) -> DosEstimate | None:
         """Adds samples until the bar is short enough. Gives up if the method is ours and a grid would be cheaper."""
+        self.requests.phase = "sampling"
         if self.N:
             return self._samples(cutoffs, self.N**2, budget)
         samples = _SAMPLES[0]
         while True:
             estimate = self._samples(cutoffs, samples, budget)
-            excess = estimate.bar(self.goal) / allowance(self.goal.tolerance, budget)
+            self.requests.error = (bar := estimate.bar(self.goal)) + total(budget)
+            excess = bar / allowance(self.goal.tolerance, budget)
             if excess <= 1 or samples == _SAMPLES[-1]:
                 return estimate
             # Sobol points gain on the 1/√n of random ones, so aim a little short and look again.
@@ -125,7 +128,7 @@ class DosEstimator:
         return int(np.clip(N * math.sqrt(math.log(self.goal.tolerance) / math.log(0.01)), 6, _GRID_SIZES[-1]))
 
     def _gridded(self, cutoffs: Cutoffs, budget: Budget) -> DosEstimate:
-        return refined_grid(self.goal, lambda N: self._grid(cutoffs, N), self.N, budget)
+        return refined_grid(self.goal, self.requests, lambda N: self._grid(cutoffs, N), self.N, budget)
 
     def _samples(self, cutoffs: Cutoffs, samples: int, budget: Budget) -> DosEstimate:
         rule = StochasticRule(samples, self._disc(cutoffs.W), self.dos.seed)
@@ -135,15 +138,19 @@ class DosEstimator:
         return self.requests.sum(self.goal, cutoffs, GridRule(N, self.dos.symmetry))
 
 
-def refined_grid(goal: Goal, grid: Callable[[int], TaskSum], given_N: int | None, budget: Budget) -> DosEstimate:
+def refined_grid(
+    goal: Goal, requests: TaskRequests, grid: Callable[[int], TaskSum], given_N: int | None, budget: Budget
+) -> DosEstimate:
     """The given grid with the largest one nested in it, or else the first that differs little from the one before."""
+    requests.phase = "grid"
     if given_N:
         nested = max((n for n in range(1, given_N) if given_N % n == 0), default=None)
         return GridEstimate(grid(given_N), budget, grid(nested) if nested else None)
     coarser = grid(_GRID_SIZES[0])
     for N in _GRID_SIZES[1:]:
         estimate = GridEstimate(grid(N), budget, coarser)
-        if estimate.bar(goal) <= allowance(goal.tolerance, budget):
+        requests.error = (bar := estimate.bar(goal)) + total(budget)
+        if bar <= allowance(goal.tolerance, budget):
             break
         coarser = estimate.finest
     return estimate

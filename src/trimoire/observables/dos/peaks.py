@@ -8,7 +8,9 @@ import numpy as np
 if TYPE_CHECKING:
     from trimoire.observables.dos.result import DosResult
 
-_LEAST_PROMINENCE = 0.005  # of the largest value
+_LEAST_PROMINENCE = 0.005  # of the largest value nearby
+_BASE_REACH = 0.2  # eV on each side of a peak in which its base is sought
+_TRUSTED = 0.8  # of v·W: beyond it the W cut shapes the curve
 CENTRAL_REACH = 0.04  # eV on each side of neutrality
 
 
@@ -21,28 +23,61 @@ class Feature(NamedTuple):
 
 
 def features(result: "DosResult") -> list[Feature]:
-    from scipy import signal  # slow to import, and only the reduction needs it
-
-    energy, dos = result.energy, result.dos
-    noise = np.zeros_like(dos) if result.sampling_error is None else result.sampling_error
+    """Around the window and around neutrality, on energies of their own, so that no width depends on the window."""
+    config, sigma, neutral = result._config, result.resolution, result.neutrality[0]
+    assert config.truncation.W
+    (low, high), reach = config.spectrum.window, max(_BASE_REACH, 6 * sigma)
+    dirac_points = np.array(config.stack.potential) + result.dirac_energy
+    trusted = _TRUSTED * config.model.dirac_velocity() * config.truncation.W
+    low = min(low, max(min(low, neutral - CENTRAL_REACH) - reach, dirac_points.max() - trusted))
+    high = max(high, min(max(high, neutral + CENTRAL_REACH) + reach, dirac_points.min() + trusted))
+    step = sigma / 8
+    energy = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+    dos, noise = result._curve_at(energy)
     if np.ptp(noise) == 0:
         noise = noise / 2  # a grid's bar is the error of the coarser grid, and it already spans both ends
-    found = []
+    found, span = [], round(reach / step)
     for kind, curve in (("peak", dos), ("minimum", -dos)):
-        places, shape = signal.find_peaks(curve, prominence=_LEAST_PROMINENCE * dos.max(), width=0)
-        for index, place in enumerate(places):
-            base = max(shape["left_bases"][index], shape["right_bases"][index], key=lambda at: curve[at])
+        for place in 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:])):
+            sides = [_descent(curve[place::way][: span + 1]) for way in (-1, 1)]
+            way, side = max(zip((-1, 1), sides, strict=True), key=lambda pair: pair[1].min())
+            base, prominence = place + way * side.argmin(), curve[place] - side.min()
             # The bar is itself noisy, so take its typical size over the feature where that is larger.
-            low, high = sorted((place, base))
-            if shape["prominences"][index] > max(noise[place] + noise[base], 2 * noise[low : high + 1].mean()):
-                width = shape["widths"][index] * (energy[1] - energy[0])
-                found.append(Feature(kind, *map(float, (energy[place], result.density[place], dos[place], width))))
+            typical = 2 * noise[min(place, base) : max(place, base) + 1].mean()
+            least = _LEAST_PROMINENCE * dos[max(0, place - span) : place + span + 1].max()
+            if prominence > max(noise[place] + noise[base], typical, least, result._empty_below(config.model, sigma)):
+                width = step * sum(_crossing(side, curve[place] - prominence / 2) for side in sides)
+                found.append(Feature(kind, float(energy[place]), math.nan, float(dos[place]), width))
     return sorted(found, key=lambda feature: feature.energy)
 
 
-def central_peak(result: "DosResult", found: list[Feature]) -> tuple[float, float]:
+def _descent(side: np.ndarray) -> np.ndarray:
+    """From a peak up to the first higher point."""
+    higher = np.flatnonzero(side > side[0])
+    return side[: higher[0]] if higher.size else side
+
+
+def _crossing(side: np.ndarray, level: float) -> float:
+    below = int(np.argmax(side <= level))
+    return below - float((level - side[below]) / (side[below - 1] - side[below]))
+
+
+def in_window(result: "DosResult", found: list[Feature]) -> list[Feature]:
+    """Each is moved to the best of the result's own energies near it."""
+    own, moved = result._own, []
+    for feature in found:
+        if own.energy[0] < feature.energy < own.energy[-1]:
+            distance = np.abs(own.energy - feature.energy)
+            near = np.flatnonzero(distance <= distance.min() + result.resolution / 8)
+            at = near[(own.dos[near] * (1 if feature.kind == "peak" else -1)).argmax()]
+            energy, density, height = float(own.energy[at]), float(own.density[at]), float(own.dos[at])
+            moved.append(feature._replace(energy=energy, density=density, height=height))
+    return moved
+
+
+def central_peak(result: "DosResult") -> tuple[float, float]:
     """The height and width of the tallest peak near neutrality. With no peak there: the largest value, and no width."""
-    neutral = result.neutrality[0]
+    neutral, found = result.neutrality[0], result._own._features
     peaks = [(f.height, f.width) for f in found if f.kind == "peak" and abs(f.energy - neutral) <= CENTRAL_REACH]
-    near = result.dos[np.abs(result.energy - neutral) <= CENTRAL_REACH]
-    return max(peaks, default=(float(near.max()) if near.size else math.nan, math.nan))
+    near = result._curve_at(neutral + np.linspace(-CENTRAL_REACH, CENTRAL_REACH, 65))[0]
+    return max(peaks, default=(float(near.max()), math.nan))

@@ -9,11 +9,13 @@ from trimoire.config.schema import Config
 from trimoire.estimate.budget import SAMPLING, Budget
 from trimoire.estimate.ladder import net_count
 from trimoire.kpm.interval import Interval
-from trimoire.observables.dos.peaks import Feature, features
+from trimoire.observables.dos.neutrality import find_neutrality
+from trimoire.observables.dos.peaks import Feature, features, in_window
 from trimoire.observables.result import array
 from trimoire.observables.spectrum import Spectrum
 from trimoire.physics import rules
 from trimoire.physics.lattice import OMEGA, OUTER
+from trimoire.physics.models import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,8 +23,6 @@ if TYPE_CHECKING:
 # Two spins of six orbitals in each cell of area 4π²/Ω. The DoS already holds both valleys.
 STATES_PER_A2 = 2 * 6 * OMEGA / (4 * math.pi**2)
 _SUM_RULE_TOLERANCE = 0.02
-_COUNT_ROUNDING = 1e-9  # states per orbital
-_EMPTY_GAP = 1e-7  # states per orbital
 
 
 def sampling_bar(deviations: np.ndarray) -> np.ndarray:
@@ -117,18 +117,14 @@ class DosResult(Spectrum):
 
     @property
     def _neutrality(self) -> tuple[float, float]:
-        potential, reach = np.array(self._config.stack.potential), 0.1 + max(map(abs, self._config.stack.mass))
-        reach += 3 * self.resolution
-        energy = np.linspace(potential.min() - reach, potential.max() + reach, 801)
-        count, bar = self._count(energy)
-        rising = np.maximum.accumulate(count) + 1e-15 * np.arange(len(count))
-        error = bar[np.abs(count).argmin()] + _COUNT_ROUNDING
-        low, middle, high = np.interp([-error, 0, error], rising, energy)
-        # Where the count is flat, its zero is set by noise.
-        gap = energy[np.abs(count) <= _EMPTY_GAP]
-        if len(gap) > 1 and np.ptp(gap) > 2 * self.resolution:
-            middle = gap.mean()
-        return float(middle), float(max(high - middle, middle - low)) if len(self._deviations) else math.nan
+        cell = 2 * self._config.stack.build().moire_area(self._config.stack.build().smaller) / (6 * OMEGA)
+        energy, error = find_neutrality(self._count, self.interval, self.resolution, cell)
+        return energy, error if len(self._deviations) else math.nan
+
+    @staticmethod
+    def _empty_below(model: Model, sigma: float) -> float:
+        """A twentieth of what three free cones have at one σ from their Dirac point."""
+        return 0.05 * 2 * math.pi * sigma / (OMEGA * model.dirac_velocity() ** 2)
 
     @property
     def sum_rule(self) -> float:
@@ -143,7 +139,7 @@ class DosResult(Spectrum):
 
     def peaks(self) -> list[Feature]:
         """The peaks and minima in the window that stand out from the sampling error."""
-        return list(self._own._features)
+        return in_window(self, self._own._features)
 
     def plot(
         self,
@@ -181,6 +177,11 @@ class DosResult(Spectrum):
     @property
     def _counts(self) -> tuple[np.ndarray, np.ndarray]:
         return self._count(self._own.energy)
+
+    def _curve_at(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The DoS and its sampling error, in the window or outside it."""
+        curves = self._kernel.density(np.vstack([self._moments.sum(axis=0), self._deviations]), self.interval, energy)
+        return curves[0], sampling_bar(curves[1:])
 
     def _count(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """States per orbital from neutrality, and their error."""

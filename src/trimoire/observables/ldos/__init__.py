@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from trimoire.config.checks import beyond_the_valley, check_momenta
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import Ladder
 from trimoire.estimate.task_sums import TaskRequests, TaskSum
-from trimoire.observables.ldos.estimator import LdosEstimate, estimate_ldos, guess_ldos
+from trimoire.observables.ldos.estimator import LdosEstimate, LdosEstimator
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.ldos.section import LdosSection
 from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, Swept
@@ -27,7 +27,7 @@ _MAX_VALUES = 100_000_000
 
 class Ldos(SpectrumObservable[LdosResult]):
     name, title, label = "ldos", "Momentum LDoS", "LDoS"
-    section = LdosSection
+    section, result = LdosSection, LdosResult
     datasets: ClassVar = {
         "energy": ENERGY,
         "q": Dataset("momentum axis", "1/angstrom", "base momentum"),
@@ -46,17 +46,19 @@ class Ldos(SpectrumObservable[LdosResult]):
                 f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_VALUES:.0e} values: "
                 "lower ldos.points or spectrum.points."
             )
-        return []
+        return check_momenta("ldos.path", ldos.momenta(config.stack.build()), config.stack.build())
 
     def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return estimate_ldos(Goal.of(config), self.wanted(config).momenta(config.stack.build()), requests)
+        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.stack.build()), requests).choose()
 
     def guess(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return guess_ldos(Goal.of(config), self.wanted(config).momenta(config.stack.build()), requests)
+        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.stack.build()), requests).guess()
 
     def studied(self, config: Config, main: TaskSum) -> Ladder:
         """Layer 1 at one momentum."""
-        rule = PathRule.through(path_momenta(config.stack.build(), [config.convergence.q], 1))
+        stack = config.stack.build()
+        check_momenta("convergence.q", momenta := path_momenta(stack, [config.convergence.q], 1), stack)
+        rule = PathRule.through(momenta)
         return Ladder({0: (main.problem.cutoffs, rule)}, layers=slice(1))
 
     def read(self, config: Config, file: "h5py.File") -> LdosResult:
@@ -73,7 +75,8 @@ class Ldos(SpectrumObservable[LdosResult]):
 
     def cautions(self, result: LdosResult) -> list[str]:
         found = super().cautions(result)
-        if lost := int((np.abs(result._moments[..., 0]) < 1e-6).any(axis=0).sum()):
+        stack, outside = result._config.stack.build(), np.abs(result._moments[..., 0]) < 1e-6
+        if lost := int((outside.any(axis=0) & ~beyond_the_valley(result._own.q, stack)).sum()):
             found.append(
                 f"At {lost} of {len(result._own.q)} momenta a layer's origin is outside its W disc, and that layer "
                 "adds nothing to the LDoS. Raise truncation.W if its states matter there."

@@ -1,52 +1,140 @@
-"""The cut-offs of an LDoS: as given, or the cheapest that meet the tolerance."""
+"""The cut-offs of an LDoS, and an error that holds at every momentum.
+
+Pilots at a few momenta choose the first rung of a ladder. Every momentum is then computed on that rung and on the next,
+which is finer in all cut-offs. The finer one is the result, and their difference bounds its error. Only the momenta
+where that bound is too large climb further.
+"""
+
+from functools import partial
 
 import numpy as np
 
 from trimoire.config.schema import Config
-from trimoire.estimate.budget import Budget
+from trimoire.estimate import budget as parts
+from trimoire.estimate.budget import Budget, Error
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
-from trimoire.estimate.goal import Goal
-from trimoire.estimate.pilots import Pilots
-from trimoire.estimate.task_sums import TaskRequests, TaskSum, together
+from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.estimate.ladder import error_scale
+from trimoire.estimate.pilots import Measured, Pilots
+from trimoire.estimate.studies import ROUNDING_FLOOR
+from trimoire.estimate.task_sums import TaskRequests, TaskSum, common_interval, together
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.protocol import Estimate
 from trimoire.observables.spectrum import with_cutoffs
 from trimoire.physics import rules
 from trimoire.sampling.path import PathRule
+from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.sizes import MAX_SITES, reachable_sites
 
-_PILOT_MOMENTA = 16
+_PILOT_MOMENTA = 8
 _PILOT_MARGIN = 14.0
+_MOST_RUNGS = 6
+_BETWEEN_ENERGIES = 1.03  # for maxima between the energies at which rungs are compared
 
 
 class LdosEstimate(Estimate[LdosResult]):
-    def __init__(self, finest: TaskSum, budget: Budget) -> None:
-        self.finest, self.budget, self.title = finest, budget, f"LDoS at {len(finest.tasks)} momenta"
+    def __init__(self, goal: Goal, pieces: list[tuple[np.ndarray, TaskSum]], budget: Budget) -> None:
+        """A piece is some momenta, by their places, with their sum. Later pieces are finer, and they win."""
+        self._kernel, self._pieces, self._budget = goal.kernel, pieces, budget
+        self.finest, self.title = pieces[-1][1], f"LDoS at {len(pieces[0][0])} momenta"
 
     def result(self, config: Config) -> LdosResult:
-        problem, moments = self.finest.problem, self.finest.moments.transpose(1, 0, 2)
-        return LdosResult(with_cutoffs(config, problem.cutoffs), problem.interval, moments, self.budget)
+        interval = common_interval(summed for _, summed in self._pieces)
+        moments = np.empty((len(self._pieces[0][0]), 3, self._kernel.moments_needed(interval)))
+        for places, summed in self._pieces:
+            moments[places] = summed.on(interval, moments.shape[-1])
+        used = with_cutoffs(config, self.finest.problem.cutoffs)
+        return LdosResult(used, interval, moments.transpose(1, 0, 2), self._budget)
 
 
-def estimate_ldos(goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> LdosEstimate:
-    pilots, stack = Pilots(goal, requests), goal.stack
-    if goal.W and goal.L:
-        return LdosEstimate(requests.sum(goal, goal.cutoffs(goal.W, goal.L), PathRule.through(momenta)), {})
+class LdosEstimator:
+    def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
+        self.goal, self.momenta, self.requests = goal, momenta, requests
 
-    def base_L(W: float) -> float:
-        return rules.seed_extent(stack, W, 0)
+    def choose(self) -> LdosEstimate:
+        goal = self.goal
+        if goal.W and goal.L:
+            return self._on_one_matrix(goal.cutoffs(goal.W, goal.L), {})
+        pieces, budget = self._climb(*self._first_rung())
+        if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
+            return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
+        return LdosEstimate(goal, pieces, budget)
 
-    few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, _PILOT_MOMENTA).round().astype(int))])
-    farthest = max(float(np.linalg.norm(momenta - stack.dirac_point(layer), axis=1).max()) for layer in range(3))
-    base = base_L(goal.likely_W)
-    tried = together(
-        lambda: pilots.try_W(few, lambda W: base_L(W) + _PILOT_MARGIN, at_least=1.05 * farthest),
-        lambda: pilots.try_margins(few, goal.likely_W, base, goal.L and goal.L - base),
-        lambda: pilots.try_drops(few, base + _PILOT_MARGIN),
-    )
-    cutoffs, budget = cheapest_cutoffs(goal, tried, base_L)
-    return LdosEstimate(requests.sum(goal, cutoffs, PathRule.through(momenta)), budget)
+    def guess(self) -> LdosEstimate:
+        first = likely_cutoffs(self.goal, lambda W: self._base_L(W) + _PILOT_MARGIN)
+        self._on_one_matrix(first, {})
+        return self._on_one_matrix(self._as_given(self._finer(first)), {})
 
+    def _on_one_matrix(self, cutoffs: Cutoffs, budget: Budget) -> LdosEstimate:
+        summed = self.requests.sum(self.goal, cutoffs, PathRule.through(self.momenta))
+        return LdosEstimate(self.goal, [(np.arange(len(self.momenta)), summed)], budget)
 
-def guess_ldos(goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> LdosEstimate:
-    cutoffs = likely_cutoffs(goal, lambda W: rules.seed_extent(goal.stack, W, 0) + 2 * _PILOT_MARGIN)
-    return LdosEstimate(requests.sum(goal, cutoffs, PathRule.through(momenta)), {})
+    def _base_L(self, W: float) -> float:
+        return rules.seed_extent(self.goal.stack, W, 0)
+
+    def _first_rung(self) -> tuple[Cutoffs, Budget]:
+        goal, momenta = self.goal, self.momenta
+        pilots = Pilots(goal, self.requests, good_enough=0.4)
+        few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, _PILOT_MOMENTA).round().astype(int))])
+        farthest = max(float(np.linalg.norm(momenta - goal.stack.dirac_point(j), axis=1).max()) for j in range(3))
+
+        def margins_at(W: float) -> list[Measured]:
+            return pilots.try_margins(few, W, self._base_L(W), goal.L and goal.L - self._base_L(W))
+
+        Ws, drops, _ = together(
+            partial(pilots.try_W, few, lambda W: self._base_L(W) + _PILOT_MARGIN, 1.05 * farthest, lower=1 / 1.15),
+            partial(pilots.try_drops, few, self._base_L(goal.likely_W) + _PILOT_MARGIN),
+            partial(margins_at, goal.likely_W),
+        )
+        return cheapest_cutoffs(goal, Ws, margins_at, drops, self._base_L, allowed=0.9)
+
+    def _finer(self, cutoffs: Cutoffs) -> Cutoffs:
+        """One step in each cut-off, long enough to halve its error at the least."""
+        W = next((W for W in W_LADDER if W > 1.1 * cutoffs.W), max(cutoffs.W, W_LADDER[-1]))
+        margin = cutoffs.L - self._base_L(cutoffs.W)
+        L = round(self._base_L(W) + max(margin + 7, 1.6 * margin), 2)
+        return cutoffs._replace(W=W, L=L, drop=float(f"{cutoffs.drop / 6:.1g}"))
+
+    def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:
+        goal = self.goal
+        return goal.cutoffs(goal.W or cutoffs.W, cutoffs.L, cutoffs.drop if goal.drop is None else goal.drop)
+
+    def _climb(self, coarse: Cutoffs, piloted: Budget) -> tuple[list[tuple[np.ndarray, TaskSum]], Budget]:
+        """Where a cut-off is given, the result keeps it, and its distance from the finer rung adds to the error."""
+        goal, energy = self.goal.at_sigma, self.goal.energies()
+        places = np.arange(len(self.momenta))
+        pieces: list[tuple[np.ndarray, TaskSum]] = []
+        peaks, of_ladder, of_given = np.zeros((3, len(places)))
+        for _ in range(_MOST_RUNGS):
+            self.requests.phase = "refining the worst momenta" if pieces else "all momenta"
+            fine, rule = self._finer(coarse), PathRule.through(self.momenta[places])
+            if pieces and reachable_sites(goal.stack, fine.W, fine.L) > MAX_SITES:
+                break
+            sums = self.requests.comparable(goal, [(cutoffs, rule) for cutoffs in (coarse, fine, self._as_given(fine))])
+            interval = common_interval(sums)
+            before, after, kept = (s.on(interval, goal.kernel.moments_needed(interval)).mean(axis=1) for s in sums)
+            curves = goal.kernel.density(np.array([kept, after - before, kept - after]), interval, energy)
+            peaks[places], of_ladder[places], of_given[places] = np.abs(curves).max(axis=2)
+            pieces.append((places, sums[2]))
+            scale = error_scale(peaks.max(), goal.empty_below)
+            self.requests.error = _BETWEEN_ENERGIES * float((of_ladder + of_given).max()) / scale
+            # A miss that is due to a given cut-off need only be measured well, since no rung can mend it.
+            room = np.maximum(goal.tolerance * scale / _BETWEEN_ENERGIES - of_given, 0.25 * of_given.max())
+            places, coarse = places[of_ladder[places] > room[places]], fine
+            if not places.size:
+                break
+        return pieces, self._budget(piloted, self.requests.error or 0, _BETWEEN_ENERGIES * of_given.max() / scale)
+
+    def _budget(self, piloted: Budget, error: float, of_given: float) -> Budget:
+        """The error is measured whole, and split among the cut-offs as it was in the pilots."""
+        goal = self.goal
+        given = {parts.W: goal.W, parts.L: goal.L, parts.ARITHMETIC: goal.drop}
+        weights = np.array([piloted[part].relative + 1e-12 for part in piloted])
+        is_given = np.array([given.get(part) is not None for part in piloted])
+        shares = np.zeros(len(weights))
+        for chosen, amount in ((is_given, of_given), (~is_given, error - of_given)):
+            shares += amount * chosen * weights / max((chosen * weights).sum(), 1e-300)
+        # No rung shows the error of the precision, or that of a W with no room above it.
+        least = {parts.ARITHMETIC: ROUNDING_FLOOR[goal.precision]}
+        least |= {parts.W: piloted[parts.W].relative} if (goal.W or 0) > W_LADDER[-2] else {}
+        return {part: Error(max(float(share), least.get(part, 0))) for part, share in zip(piloted, shares, strict=True)}

@@ -7,6 +7,7 @@ import numpy as np
 from trimoire.estimate.budget import SAMPLING
 from trimoire.observables.result import array
 from trimoire.observables.spectrum import Spectrum
+from trimoire.physics.models import Model
 from trimoire.sampling.path import path_distance
 
 if TYPE_CHECKING:
@@ -50,6 +51,11 @@ class LdosResult(Spectrum):
     @array
     def error(self) -> np.ndarray | None:
         return np.full(self._own.ldos.shape, self._cut_error) if self._cut_errors else None
+
+    @staticmethod
+    def _empty_below(model: Model, sigma: float) -> float:
+        """What a state with a thousandth of its weight on one origin would give."""
+        return 1e-3 / 6 / (2.5 * sigma)
 
     def plot(
         self,
