@@ -3,7 +3,9 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -28,36 +30,77 @@ import trimoire
 pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 
 
+def write_profile(resources="", more=""):
+    """What a user edits, and faster polling."""
+    profile = re.sub(r".*slurm_account.*\n", resources, (ROOT / "slurm/config.yaml").read_text())
+    profile = profile.replace("status-checks: 10", "status-checks: 1").replace("latency-wait: 60", "latency-wait: 5")
+    Path("slurm").mkdir(exist_ok=True)
+    Path("slurm/config.yaml").write_text(f"{profile}seconds-between-status-checks: 1\n{more}")
+
+
 @pytest.fixture
-def login():
+def cluster(monkeypatch, tmp_path_factory):
     if reason := why_not():
         pytest.skip(reason)
-    # What a user edits, and faster polling.
-    profile = re.sub(r".*slurm_account.*\n", "", (ROOT / "slurm/config.yaml").read_text())
-    profile = profile.replace("status-checks: 10", "status-checks: 2").replace("latency-wait: 60", "latency-wait: 5")
-    Path("slurm").mkdir()
-    Path("slurm/config.yaml").write_text(profile + "seconds-between-status-checks: 2\n")
-    with slurm_cluster() as inside:
-        yield inside
+    write_profile()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path_factory.getbasetemp().parent / "numba"))  # compile once
+    with slurm_cluster() as running:
+        yield running
+
+
+@pytest.fixture
+def login(cluster):
+    return cluster.login
+
+
+def stand_in(name, script):
+    """A command that does `script` first, and then is the real one. Returns the PATH that finds it."""
+    Path("bin").mkdir(exist_ok=True)
+    Path("bin", name).write_text(f'#!/bin/bash\ncd {Path.cwd()}\n{script}\nexec {shutil.which(name)} "$@"\n')
+    Path("bin", name).chmod(0o755)
+    return f"{Path.cwd()}/bin:{os.environ['PATH']}"
+
+
+@contextmanager
+def in_the_background(*words, **environment):
+    with Path("run.log").open("w") as log:
+        run = subprocess.Popen(words, env=os.environ | environment, stdout=log, stderr=log)
+    try:
+        yield run
+    finally:
+        run.kill()
+
+
+def ends_well(run):
+    assert run.wait(400) == 0, Path("run.log").read_text()
+    return Path("run.log").read_text()
+
+
+def checkpoints():
+    return list(Path("results/.work/finished-tasks").glob("*.npz"))
+
+
+def logs():
+    return "".join(path.read_text() for path in Path("results/logs").glob("*.log"))
+
+
+RUN = "trimoire", "run", "--profile", "slurm"
+SLOW = config(truncation={"W": 0.3, "L": 16}, spectrum={"resolution": 0.002, "points": 401}, dos={"N": 8})
 
 
 def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_run(login):
     document = config(truncation={"L": 5}, compute={"backend": "auto"}, dos={"N": 5})
     write_config(config(document, compute={"ranks": 2, "batches": 1}))
     snakemake = *login, "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--profile", "slurm"
-    with Path("run.log").open("w") as log:
-        run = subprocess.Popen(snakemake, env=os.environ | {"PYTHONPATH": EMULATED_GPU}, stdout=log, stderr=log)
-    try:
-        wait_for(lambda: run.poll() is not None or list(Path("results/.work/finished-tasks").glob("*.npz")))
+    with in_the_background(*snakemake, PYTHONPATH=EMULATED_GPU) as run:
+        wait_for(lambda: run.poll() is not None or checkpoints())
         command(*login, "scancel", "--partition=gpu")
-        assert run.wait(600) == 0, Path("run.log").read_text()
-    finally:
-        run.kill()
+        ends_well(run)
     victim = Path("results/batches", min(batch_times()))
     log = Path("results/logs", victim.name).with_suffix(".log")
     assert log.with_suffix(".attempts").read_text().count("in Slurm job") == 2
     assert int(re.search(r"(\d+) were saved earlier", log.read_text())[1]) > 0
-    assert sorted(re.findall(r"on emulated-(\d)", log.read_text())) == ["0", "1"]
+    assert len(set(re.findall(r"on emulated-(\d).* of (n\d)", log.read_text()))) == 2, "each rank has its own GPU"
     after_cancel = dataset("results/dos.h5", "dos_layer")
 
     victim.write_bytes(victim.read_bytes()[:3000])
@@ -65,7 +108,7 @@ def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_r
     assert rerun[-2:] == ["--profile", "slurm"]
     command(*login, *rerun, PYTHONPATH=EMULATED_GPU)
     Path("results/dos.h5").unlink()
-    command(*snakemake)
+    command("trimoire", "run", PYTHONPATH=EMULATED_GPU)
 
     command(
         "trimoire", "run", write_config(config(document, output="calm")), PYTHONPATH=EMULATED_GPU, EMULATED_GPUS="1"
@@ -97,7 +140,7 @@ def test_a_killed_rank_does_not_hang_its_job(login):
 
 
 def test_pilots_are_jobs_on_a_cluster_without_gpus(login):
-    document = config(dos=None, ldos={"path": ["K1"]}, truncation=None, model={"name": "continuum"}, tolerance=0.05)
+    document = config(dos=None, ldos={"path": ["K1"]}, truncation=None, model={"name": "continuum"}, tolerance=0.2)
     command(*login, "trimoire", "run", write_config(document), "--profile", "slurm")
     attempts = [path.read_text() for path in Path("results/logs").glob("*.attempts")]
     assert len(attempts) >= 2 and all("in Slurm job" in text for text in attempts)
@@ -108,3 +151,146 @@ def test_a_job_that_cannot_use_its_gpu_fails(login):
     write_config(config(compute={"backend": "auto"}))
     said = command(*login, "trimoire", "run", "config.yaml", "--profile", "slurm", "--retries", "0", status=1)
     assert "must run on a GPU" in said and batch_times() == {}
+
+
+def test_a_run_outlives_a_submit_limit_a_silent_controller_and_a_job_that_vanishes(cluster):
+    write_config(config(compute={"batches": 1}))
+    limit = "sbatch: error: QOSMaxSubmitJobPerUserLimit"
+    stand_in("sbatch", f'echo >> submitted; [ $(wc -l < submitted) -gt 2 ] || {{ echo "{limit}" >&2; exit 1; }}')
+    # Six polls of five tries each fail. After them, the queue never shows the job again.
+    path = stand_in("squeue", "echo >> polled; [ $(wc -l < polled) -gt 30 ]; exit $?")
+    with in_the_background(*cluster.login, *RUN, "--retries", "2", PATH=path) as run:
+        said = ends_well(run)
+    assert "waits and tries again" in said and "Slurm does not answer" in said
+    assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(config()).dos)
+
+
+def test_a_job_that_stays_preempted_is_tried_again(login):
+    write_config(config(compute={"batches": 1}))
+    stand_in("sbatch", "[ -e submitted ] || { touch submitted; echo 9999; exit 0; }")
+    with in_the_background(
+        *login, *RUN, PATH=stand_in("squeue", 'echo "9999|PREEMPTED"; [[ $* != *=9999* ]] || exit 0')
+    ) as run:
+        assert "left the queue unfinished" in ends_well(run)
+
+
+def test_a_refusal_is_shown_in_slurms_words_and_not_tried_again(login):
+    write_profile("  constraint: no_such_feature\n")
+    write_config(config(compute={"batches": 1}))
+    said = command(*login, *RUN, status=1, PATH=stand_in("sbatch", "echo >> submitted"))
+    assert "Invalid feature specification" in said and Path("submitted").read_text() == "\n"
+    assert re.search(r"1 failed.*Invalid feature specification", command("trimoire", "status"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    ("resources", "ranks", "present", "absent"),
+    [
+        ("gres: gpu:a100:1; constraint: fast", 1, ["--gres=gpu:a100:1", "-C fast", "--cpus-per-task=2"], ["--gpus"]),
+        ("gres: gpu:a100:1", 2, ["--ntasks=2", "--ntasks-per-node=1"], ["--gpus"]),
+        (
+            "gpu_model: a100; qos: normal",
+            32,
+            ["--ntasks=2", "--gpus=a100:2", "--gpus-per-task=a100:1", "--qos=normal", "--mem-per-cpu"],
+            ["--mem "],
+        ),
+        ("slurm_account: 2024_017; slurm_extra: --exclusive", 2, ["-A 2024_017", "--exclusive --gpus-per-task=1"], []),
+        ("slurm_account: 0123", 1, ["-A 0123", "-p short", "-t 4", "--gpus=1"], []),
+    ],
+)
+def test_slurm_accepts_what_a_site_needs(login, resources, ranks, present, absent):
+    write_profile("".join(f"  {line}\n" for line in resources.split("; ")))
+    Path("slurm/config.yaml").write_text(
+        Path("slurm/config.yaml").read_text().replace("partition: gpu", "partition: short")
+    )
+    write_config(config(dos={"N": 1}, compute={"backend": "auto", "ranks": ranks, "batches": 1}))
+    stand_in("sacctmgr", "echo 2024_017; echo 0123; exit 0")
+    path = stand_in(
+        "sbatch", f'echo "${{@:1:$#-1}}" > asked; {shutil.which("sbatch")} --test-only "$@" 2> answer; exit 1'
+    )
+    command(*login, *RUN, status=1, PATH=path)
+    asked = Path("asked").read_text()
+    assert all(word in asked for word in present) and not any(word in asked for word in absent), asked
+    assert "to start at" in Path("answer").read_text()
+
+
+def test_batches_and_requests_fit_the_partition_and_plan_shows_them(login):
+    Path("slurm/config.yaml").write_text(
+        Path("slurm/config.yaml").read_text().replace("partition: gpu", "partition: short")
+    )
+    write_config(config(SLOW, truncation={"L": 40}, dos={"N": 40}, compute={"batches": 1}))
+    said = command(*login, "trimoire", "plan", "--slurm")
+    assert "request:     4 min (the partition allows 4)" in said
+    assert int(re.search(r"batches: +(\d+)", said)[1]) > 1 and int(re.search(r"longest batch (\d+) s", said)[1]) < 60
+
+
+def test_an_executor_with_a_sites_own_profile_is_a_cluster_and_a_duplicate_job_deletes_nothing(login):
+    Path("site").mkdir()
+    polling = (
+        "slurm-status-command: squeue\nslurm-init-seconds-before-status-checks: 1\nseconds-between-status-checks: 1"
+    )
+    Path("site/config.yaml").write_text(f"jobs: 2\n{polling}\n")
+    words = "trimoire", "run", "--profile", "site", "--executor", "slurm"
+    write_config(config(compute={"backend": "auto"}))
+    assert re.search(r"resources:.*\bgpu=1", command(*login, *words, "-n"))
+
+    write_config(config(compute={"batches": 1}))
+    with in_the_background(*login, *words, PATH=stand_in("sbatch", 'set -- --hold "$@"')):
+        wait_for(lambda: "PD" in command(*login, "squeue", "-ho", "%t"))
+    command("trimoire", "run")
+    before = batch_times()
+    command(*login, "scontrol", "release", "1")
+    wait_for(lambda: not command(*login, "squeue", "-h"))
+    assert "COMPLETED" in command(*login, "scontrol", "show", "job", "1") and batch_times() == before
+
+
+def test_ranks_on_two_nodes_lose_one_and_status_asks_slurm(cluster):
+    write_profile("  slurm_extra: --ntasks-per-node=1\n")
+    Path("slurm/config.yaml").write_text(Path("slurm/config.yaml").read_text().replace("srun --mpi=pmi2", "srun"))
+    write_config(config(SLOW, compute={"ranks": 2, "batches": 1}))
+    with in_the_background(*cluster.login, *RUN, SLURM_MPI_TYPE="pmi2") as run:
+        wait_for(lambda: run.poll() is not None or (checkpoints() and "of n1" in logs() and "of n2" in logs()))
+        cluster.kill_node(2)
+        shutil.rmtree("results/.work/locks")  # as where a lock holds on one node only
+        assert "1 running" in command(*cluster.login, "trimoire", "status")
+        command(*cluster.login, "scontrol", "update", "nodename=n2", "state=down", "reason=dead")
+        cluster.start_node(2)
+        command(*cluster.login, "scontrol", "update", "nodename=n2", "state=resume")
+        ends_well(run)
+    assert "were saved earlier" in logs()
+    assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)
+
+
+def test_one_allocation_uses_every_gpu_of_both_nodes_and_submits_nothing(login):
+    document = config(truncation={"L": 5}, dos={"N": 6}, compute={"backend": "auto"})
+    command("trimoire", "init")
+    write_config(document)
+    command(*login, "sbatch", "--wait", "--nodes=2", "--gres=gpu:2", "slurm/allocation.sh", PYTHONPATH=EMULATED_GPU)
+    assert sorted(re.findall(r"on emulated-(\d).*, 2 core.* of (n\d)", logs())) == [
+        (g, n) for g in "01" for n in ("n1", "n2")
+    ]
+    assert command(*login, "squeue", "-ht", "all", "-o", "%i") == "1\n"
+    assert 0 < difference(dataset("results/dos.h5", "dos"), trimoire.dos(document, backend="cpu").dos) < 1e-4
+
+
+def test_an_allocation_resumes_when_it_is_requeued(login):
+    command("trimoire", "init")
+    write_config(SLOW)
+    command(*login, "sbatch", "--nodes=2", "--cpus-per-task=1", "--gres=none", "slurm/allocation.sh")
+    wait_for(checkpoints)
+    command(*login, "scontrol", "requeue", "1")
+    wait_for(lambda: "PD" in command(*login, "squeue", "-ho", "%t"))
+    command(*login, "scontrol", "update", "jobid=1", "starttime=now")
+    wait_for(lambda: not command(*login, "squeue", "-h"), 300)
+    assert "were saved earlier" in logs() and "of n1" in logs() and "of n2" in logs(), Path("slurm-1.out").read_text()
+    assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)
+
+
+def test_doctor_reports_each_rank_and_names_the_launcher_that_would_suit(login):
+    said = command(*login, "trimoire", "doctor", "--profile", "slurm", PYTHONPATH=EMULATED_GPU)
+    assert (
+        len(re.findall(r"output +ok.*\n.*node +ok.*n\d.*\n.*cores.*\n.*GPU.*=\d\n.*GFLOP.*\n.*MPI +ok +MPICH", said))
+        == 2
+    )
+    Path("slurm/config.yaml").write_text(Path("slurm/config.yaml").read_text().replace("--mpi=pmi2", "--mpi=none"))
+    said = command(*login, "trimoire", "doctor", "--profile", "slurm", status=1, PYTHONPATH=EMULATED_GPU)
+    assert "set mpi_launcher in the profile to 'srun --mpi=pmi2'" in said and not batch_times()

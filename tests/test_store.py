@@ -223,7 +223,8 @@ def test_cluster_batches_are_cut_to_the_wall_time_and_must_fit_the_gpu():
     paper |= {"stack": {"angles": [-1.4, 0, 2.8]}, "spectrum": {"order": 4000}, "dos": {"N": 30}}
     jobs = plan(paper | {"compute": {"batch_minutes": 2}}, cluster).jobs
     assert len(jobs) > 3 and all(90 < job.seconds < 130 for job in jobs)
-    assert jobs[0].minutes(1, attempt=2) > jobs[0].minutes(1, attempt=1) > 2
+    assert jobs[0].minutes(1, attempt=4) == jobs[0].minutes(1, attempt=2) > jobs[0].minutes(1, attempt=1) > 2
+    assert jobs[0].minutes(1, attempt=2, limit=12.5) == 12
     with pytest.raises(ConfigError, match=r"needs 0\.\d+ GB.*allows 0.045 GB"):
         plan(paper | {"compute": {"gpu_memory": "50 MB"}}, cluster)
     assert plan(paper | {"compute": {"gpu_memory": "50 MB"}}, LAPTOP).jobs

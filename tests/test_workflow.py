@@ -1,5 +1,6 @@
 """The real command, with Snakemake, real processes and real MPI ranks."""
 
+import inspect
 import os
 import re
 import shlex
@@ -161,3 +162,48 @@ def test_the_unedited_slurm_profile_dry_runs_and_asks_for_gpus_unless_told_other
 def test_help_loads_no_numerical_library():
     said = command(sys.executable, "-X", "importtime", "-m", "trimoire", "--help")
     assert "doctor" in said and "numpy" not in said and "snakemake" not in said
+
+
+def test_a_file_system_that_refuses_locks_stops_nothing(monkeypatch):
+    def flock(*arguments):
+        raise OSError(524, "Unknown error 524")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    assert trimoire.dos(config(), folder="results").dos.any() and batch_times()
+
+
+def test_a_home_that_cannot_be_written_and_a_damaged_compiler_cache_stop_nothing(monkeypatch):
+    for name in ("XDG_CACHE_HOME", "MPLCONFIGDIR", "CUPY_CACHE_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    Path("home").write_text("not even root can make a folder in a file")
+    setting = {"HOME": str(Path("home").absolute()), "NUMBA_CACHE_DIR": str(Path("numba").absolute())}
+    write_config(config(compute={"backend": "auto", "batches": 1}))
+    assert re.search(r"^batch +1$", command("trimoire", "run", "-n", **setting), re.MULTILINE)
+    script = "import trimoire; trimoire.dos('config.yaml', tolerance=0.4)"
+    command(sys.executable, "-c", script, **setting)
+    cached = list(Path("numba").rglob("*.nb?"))
+    assert cached
+    for path in cached:
+        path.write_bytes(path.read_bytes()[:40])
+    command("prlimit", "--fsize=100", sys.executable, "-c", script, **setting)  # and now the disk is full too
+
+
+def test_the_insides_of_snakemake_are_as_the_guards_expect():
+    import snakemake_executor_plugin_slurm as plugin
+    import snakemake_executor_plugin_slurm_jobstep as stepper
+    from snakemake import cli
+
+    expected = {
+        cli.main: ["parse_args(argv)"],
+        cli.get_profile_dir: ["profile_candidate / config_file"],
+        plugin.Executor.__init__: ["delete_slurm_environment()"],
+        plugin.Executor.run_job: ["self._report_job_error_threadsafe(", "The error message was '"],
+        plugin.Executor.check_active_jobs: [
+            "await query_job_status(",
+            "self.report_job_success(",
+            "self.report_job_error(",
+        ],
+        stepper.Executor.run_job: ["subprocess.Popen(", "env=popen_env"],
+    }
+    for function, pieces in expected.items():
+        assert all(piece in inspect.getsource(function) for piece in pieces), function

@@ -36,8 +36,8 @@ def visible_gpus() -> int:
 def compile_advice(error: str, capability: str) -> str:
     if re.search(r"gpu-architecture|-arch|NO_BINARY_FOR_GPU|no kernel image", error):
         remedy = (
-            f"This CUDA cannot compile for compute capability {capability}. CUDA 13 needs 7.5 or more: on an older GPU, "
-            "such as a V100, uninstall cupy-cuda13x and install the cuda12 extra, whatever the driver."
+            f"This CUDA cannot compile for compute capability {capability}. CUDA 13 needs 7.5 or more: on an older "
+            "GPU, such as a V100, uninstall cupy-cuda13x and install the cuda12 extra, whatever the driver."
         )
     elif re.search(
         r"libnvrtc|nvrtc.*(not found|cannot open|No module)|Failure finding|CUDA headers", error, re.IGNORECASE
@@ -48,7 +48,8 @@ def compile_advice(error: str, capability: str) -> str:
         )
     else:
         remedy = "Install the cuda12 or cuda13 extra that matches the driver, and try `trimoire doctor`."
-    return f"The GPU kernel could not be compiled ({' '.join(error.split())[:300]}). {remedy} Or set compute.backend to cpu."
+    cause = " ".join(error.split())[:300]
+    return f"The GPU kernel could not be compiled ({cause}). {remedy} Or set compute.backend to cpu."
 
 
 class Device:

@@ -93,7 +93,7 @@ def options_of(arguments: Any) -> Options:
     if on_cluster and not repeat:
         repeat = ["--executor", arguments.executor, "--jobs", str(arguments.jobs), "--default-resources"]
         repeat += [f"{name}={value}" for name, value in raw.items()]
-    if getattr(arguments, "slurm_array_jobs", None):
+    if isinstance(getattr(arguments, "slurm_array_jobs", None), str):
         raise ConfigError("Job arrays hang when Slurm refuses one, so they are not supported. Remove slurm-array-jobs.")
     words = {name: word for name, word in words.items() if word not in ("", "None")}
     return Options(on_cluster, words, int(threads) if threads.isdigit() else None, repeat)

@@ -1,0 +1,157 @@
+"""The real CuPy with only its calls to CUDA's runtime and driver replaced: its pool, NVRTC and argument packing run.
+
+CuPy's modules find each other's functions in tables of capsules as they are imported, so this runs in a process of its
+own. Device memory is host memory, and a launch goes to the kernel's source as compiled for the CPU.
+"""
+
+import ctypes
+import importlib.util
+import os
+import re
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from cupy_backends.cuda.api import driver, runtime
+
+import trimoire
+
+os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp(dir=".")
+gpu = SimpleNamespace(current=0, selected=set(), blocks={}, memory=2**30, capability=(8, 0), options=None, kernels=[])
+_TYPES = {"PyObject *": ctypes.py_object, "int": ctypes.c_int, "unsigned int": ctypes.c_uint}
+_kept = []
+
+
+def replace(module, **functions):
+    api = ctypes.pythonapi
+    api.PyCapsule_GetName.restype, api.PyCapsule_New.restype = ctypes.c_char_p, ctypes.py_object
+    for name, function in functions.items():
+        signature = api.PyCapsule_GetName(ctypes.py_object(module.__pyx_capi__[name]))
+        result, listed = re.fullmatch(r"(.*?) ?\((.*)\)", signature.decode()).groups()
+        types = [_TYPES.get(kind, ctypes.c_ssize_t) for kind in [result, *listed.split(", ")[:-1]]]
+        callback = ctypes.PYFUNCTYPE(*types)(function)
+        _kept.append((callback, signature))
+        module.__pyx_capi__[name] = api.PyCapsule_New(callback, signature, None)
+        setattr(module, name, function)
+
+
+def allocate(size, *_):
+    block = np.empty(size + 512, np.uint8)
+    gpu.blocks[address := block.ctypes.data + -block.ctypes.data % 512] = block
+    return address
+
+
+def select(index):
+    gpu.current = index
+    gpu.selected.add(index)
+
+
+def function_of(module, name):
+    path = Path(trimoire.__file__).parents[2] / "tests/emulated_gpu/cupy/__init__.py"
+    spec = importlib.util.spec_from_file_location("emulator", path)
+    spec.loader.exec_module(emulator := importlib.util.module_from_spec(spec))
+    listed = re.search(rf"\b{name}\((.*?)\)\n{{", SOURCE, re.DOTALL)[1].split(",")
+    sizes = np.array([8 if "*" in parameter or "long" in parameter else 4 for parameter in listed])
+    gpu.kernels.append((getattr(emulator.RawModule(SOURCE, gpu.options)._library, f"launch_{name}"), sizes))
+    return len(gpu.kernels)
+
+
+def launch(function, x, y, z, threads, threads_y, threads_z, shared, stream, arguments, extra):
+    entry, sizes = gpu.kernels[function - 1]
+    assert entry(np.array([x, y, threads, 0, len(sizes)]).ctypes, ctypes.c_void_p(arguments), sizes.ctypes) == 0
+
+
+def nothing(*_):
+    return None
+
+
+replace(
+    runtime,
+    getDevice=lambda: gpu.current,
+    setDevice=select,
+    getDeviceCount=lambda: 2,
+    getDeviceProperties=lambda i: {"name": b"replaced", "major": gpu.capability[0], "minor": gpu.capability[1]},
+    deviceGetAttribute=lambda attribute, device: {75: gpu.capability[0], 76: gpu.capability[1]}.get(attribute, 0),
+    memGetInfo=lambda: (gpu.memory, gpu.memory),
+    runtimeGetVersion=lambda: 12090,
+    malloc=allocate,
+    hostAlloc=allocate,
+    free=lambda address: gpu.blocks.pop(address) is None,
+    memsetAsync=lambda address, value, size, stream: ctypes.memset(address, value, size),
+    memcpyAsync=lambda target, source, size, kind, stream: ctypes.memmove(target, source, size),
+    **dict.fromkeys(["streamCreateWithFlags", "streamCreateWithPriority", "eventCreateWithFlags"], lambda *_: 64),
+    **dict.fromkeys(["streamIsCapturing", "eventQuery", "pointerGetMemoryType"], lambda *_: 0),
+    **dict.fromkeys(["freeHost", "streamDestroy", "streamSynchronize", "_ensure_context"], nothing),
+    **dict.fromkeys(["eventRecord", "eventSynchronize", "eventDestroy"], nothing),
+)
+replace(
+    driver, moduleLoadData=lambda image: 64, moduleGetFunction=function_of, launchKernel=launch, moduleUnload=nothing
+)
+
+from trimoire.kpm import gpu as host  # noqa: E402
+from trimoire.kpm.cuda import Device  # noqa: E402
+from trimoire.kpm.gpu import SOURCE, GpuMoments  # noqa: E402
+from trimoire.kpm.interval import Interval  # noqa: E402
+from trimoire.kpm.reference import reference_moments  # noqa: E402
+from trimoire.physics.lattice import Stack  # noqa: E402
+from trimoire.physics.models import TightBinding  # noqa: E402
+from trimoire.sampling.grid import GridPoint  # noqa: E402
+from trimoire.sampling.problem import Problem  # noqa: E402
+
+INTERVAL, _options = Interval(0, 2.4), host.compile_options
+host.compile_options = lambda *arguments: setattr(gpu, "options", _options(*arguments)) or gpu.options
+
+
+def task(L):
+    problem = Problem(TightBinding(), Stack((-0.04, 0, 0.05)), 0.22, L, 1e-5, "single", INTERVAL)
+    return *problem.prepare(GridPoint(0, 1, 0, 3)), INTERVAL, 6
+
+
+def run(engine, arguments):
+    expected = reference_moments(*arguments)
+    assert np.abs(engine(*arguments) - expected).max() < 1e-5 * expected.max()
+
+
+def pool():
+    """Tasks that each need most of the budget, and that leave cached blocks of other sizes."""
+    import cupy
+
+    run(GpuMoments(Device(), 0.9), task(12))
+    budget = 1.05 * cupy.get_default_memory_pool().total_bytes()
+    cupy.get_default_memory_pool().free_all_blocks()
+    gpu.memory = int(budget)
+
+    def in_turn():
+        engine = GpuMoments(Device(), 1)
+        for L in (12, 6, 11, 12, 8.5, 11.5, 12):
+            run(engine, task(L))
+
+    in_turn()
+    Device.make_room = lambda self, needed: None
+    with pytest.raises(trimoire.RunError, match="ran out of memory"):
+        in_turn()
+
+
+def device():
+    run(GpuMoments(Device(rank_on_node=1), 0.9), task(6))
+    assert gpu.selected == {1}
+
+
+def old_gpu():
+    """This NVRTC refuses 3.5 as that of CUDA 13 refuses a V100."""
+    gpu.capability = 3, 5
+    with pytest.raises(trimoire.RunError, match=r"compute capability 3\.5.*cuda12"):
+        run(GpuMoments(Device(), 0.9), task(6))
+
+
+def no_nvrtc():
+    import cuda.pathfinder
+
+    def absent(name):
+        raise cuda.pathfinder.DynamicLibNotFoundError(f'Failure finding "lib{name}.so": No such file')
+
+    cuda.pathfinder.load_nvidia_dynamic_lib = absent
+    with pytest.raises(trimoire.RunError, match="cannot find NVRTC"):
+        run(GpuMoments(Device(), 0.9), task(6))
