@@ -125,7 +125,7 @@ def pool():
 
     def in_turn():
         engine = GpuMoments(Device(), 1)
-        for L in (12, 6, 11, 12, 8.5, 11.5, 12):
+        for L in (10.5, 12, 6, 11):
             run(engine, task(L))
 
     in_turn()

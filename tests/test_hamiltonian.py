@@ -11,7 +11,7 @@ from support import config, reference, stack
 import trimoire
 from trimoire.physics import rules
 from trimoire.physics.basis import truncated_basis
-from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
 from trimoire.physics.lattice import B_LENGTH, TAU_B, A, B, K, integer_square, rotation
 from trimoire.physics.models import Continuum, TightBinding
 from trimoire.physics.models.tight_binding import A_SHELLS, B_SHELLS, hankel_transforms, radial_hoppings
@@ -116,7 +116,8 @@ def test_the_real_matrix_is_symmetric_and_has_the_spectrum_of_the_hermitian_one(
     layers = stack(-2, 0, 3, potential=(0.01, 0, 0.03), mass=mass)
     basis = truncated_basis(layers, np.array([1.71, 0.013]), 0.25, 6)
     H = sparse_hamiltonian(model, layers, basis, 0.25, 0).toarray()
-    real = real_operator(model, layers, basis, 0.25, 0, np.float64, np.arange(len(basis)))[0].to_scipy().toarray()
+    terms = hamiltonian_terms(model, layers, 0.25, 0)
+    real = real_operator(terms, layers, basis, np.float64, np.arange(len(basis)))[0].to_scipy().toarray()
     assert np.abs(H - H.conj().T).max() < 1e-14 and np.abs(real - real.T).max() < 1e-14
     assert np.linalg.eigvalsh(real) == pytest.approx(np.repeat(np.linalg.eigvalsh(H), 2 if any(mass) else 1), abs=1e-12)
 

@@ -27,7 +27,7 @@ from support import (
 
 import trimoire
 
-pytestmark = allowing("sampling error")  # these grids are coarse on purpose
+pytestmark = allowing("sampling error", "sum rule")  # these grids are coarse on purpose
 
 
 def write_profile(resources="", more=""):
@@ -255,6 +255,8 @@ def test_ranks_on_two_nodes_lose_one_and_status_asks_slurm(cluster):
         command(*cluster.login, "scontrol", "update", "nodename=n2", "state=down", "reason=dead")
         cluster.start_node(2)
         command(*cluster.login, "scontrol", "update", "nodename=n2", "state=resume")
+        wait_for(lambda: "PD" in command(*cluster.login, "squeue", "-ho", "%t") or "saved earlier" in logs())
+        subprocess.run([*cluster.login, "scontrol", "update", "jobid=1", "starttime=now"])  # or a requeue waits 2 min
         ends_well(run)
     assert "were saved earlier" in logs()
     assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)

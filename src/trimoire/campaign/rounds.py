@@ -75,7 +75,7 @@ class Campaign:
                 path.unlink()
         for job in round_.jobs:
             job.save(folder.spec(job.batch.name))
-        self.store.save()
+        self.store.save([] if round_.jobs else round_.requests.notes)
         return said
 
     def _requests_of(self, point: SweepPoint, round_: Round) -> TaskRequests:

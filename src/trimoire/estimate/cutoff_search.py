@@ -6,8 +6,7 @@ from collections.abc import Callable
 from trimoire.estimate.budget import CUTOFF_PARTS, Budget
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.pilots import PILOT_DROP, Measured
-from trimoire.kpm.interval import Interval
-from trimoire.sampling.problem import Cutoffs, Problem
+from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import matrix_size
 
 
@@ -31,7 +30,7 @@ def cheapest_cutoffs(
 
     def rank(option: tuple[Measured, ...]) -> tuple[float, float]:
         share = sum(measured.error.relative for measured in option) / goal.tolerance
-        blocks = matrix_size(Problem(goal.model, goal.stack, *cutoffs(*option), Interval(0, 1))).blocks
+        blocks = matrix_size(goal.problem(cutoffs(*option))).blocks
         order = goal.model.likely_half_width(option[0].value)
         return max(share, allowed), blocks * order / (1 - min(share, allowed)) ** sampling_power
 

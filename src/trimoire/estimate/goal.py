@@ -8,11 +8,12 @@ import numpy as np
 
 from trimoire.config.checks import check_window, window_reach
 from trimoire.config.schema import Config
+from trimoire.estimate.budget import CUTOFF_PARTS
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import K_LENGTH, Stack
 from trimoire.physics.models import Model
-from trimoire.sampling.problem import Cutoffs, Precision
+from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
 DEFAULT_DROP = 1e-5
 W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
@@ -70,6 +71,15 @@ class Goal:
     def drop_is_free(self) -> bool:
         """With W and L both given, every tolerance shares one matrix, and so its samples."""
         return self.drop is None and not (self.W and self.L)
+
+    @property
+    def cutoff_parts(self) -> tuple[str, ...]:
+        """Those of the budget that apply."""
+        return CUTOFF_PARTS
+
+    def problem(self, cutoffs: Cutoffs) -> Problem:
+        """With the interval that is given, or else none yet."""
+        return Problem(self.model, self.stack, *cutoffs, Interval(0.0, self.half_width or 0.0))
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""

@@ -6,7 +6,7 @@ Code that needs a sum which is not there yet is stopped by `Pending`. It is simp
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class TaskRequests:
     store: Store
     missing: dict[TaskKey, Task] = field(default_factory=dict)
     used: set[TaskKey] = field(default_factory=set)
+    notes: list[tuple[str, Any]] = field(default_factory=list)
     phase: str = "computing"  # what the missing tasks are for
     error: float | None = None  # as it stands without them
 
@@ -103,15 +104,20 @@ class TaskRequests:
                 f"The run needs over {MAX_TASKS:,} tasks. Lower dos.N, raise tolerance, or split the sweep."
             )
 
+    def note(self, key: str, value: Any) -> None:
+        """Something for later runs to find in `store.notes`, once this one has all its tasks."""
+        self.notes.append((key, value))
+
     def include(self, other: "TaskRequests") -> None:
         if other.missing and not self.missing:
             self.phase, self.error = other.phase, other.error
         self.used |= other.used
+        self.notes += other.notes
         self.ask(other.missing.values())
 
     def problem(self, goal: Goal, cutoffs: Cutoffs, interval_W: float = 0) -> Problem:
         check_matrix_size(goal.stack, cutoffs.W, cutoffs.L)
-        problem = Problem(goal.model, goal.stack, *cutoffs, Interval(0.0, goal.half_width or 0.0))
+        problem = goal.problem(cutoffs)
         if goal.half_width:
             return problem
         intervals, W = self.store.intervals, interval_W or cutoffs.W

@@ -7,21 +7,21 @@ A site (j, m₁, m₃) has m₂ = −m₁ − m₃ and momentum k = q + M₁m₁
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from trimoire.compiled import compiled
 from trimoire.physics.lattice import (
+    B_LENGTH,
     MIDDLE,
     OMEGA,
+    TIE,
     Stack,
     index_reach,
-    inside,
     integer_square,
     lattice_disc,
-    squared_length,
 )
-
-_CANDIDATES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,17 @@ class Basis:
     def __len__(self) -> int:
         return len(self.layer)
 
+    @cached_property
+    def keys(self) -> np.ndarray:
+        return site_keys(self.m[:, 0], self.m[:, 2])
+
+    def of_layer(self, layer: int) -> slice:
+        return slice(*np.searchsorted(self.layer, [layer, layer + 1]).tolist())
+
 
 def site_keys(m1: np.ndarray, m3: np.ndarray) -> np.ndarray:
     """One integer for each (m₁, m₃). It is linear in m, and one-to-one for components below 2¹⁴."""
-    digits = np.int64(1) << np.array([45, 30, 15, 0])
-    return m1[..., 0] * digits[0] + m1[..., 1] * digits[1] + m3[..., 0] * digits[2] + m3[..., 1] * digits[3]
+    return ((((m1[..., 0] << 15) + m1[..., 1] << 15) + m3[..., 0]) << 15) + m3[..., 1]
 
 
 def truncated_basis(stack: Stack, q: np.ndarray, W: float, L: float) -> Basis:
@@ -47,7 +53,8 @@ def truncated_basis(stack: Stack, q: np.ndarray, W: float, L: float) -> Basis:
     per_layer = [_layer_indices(stack, layer, q, W, L) for layer in range(3)]
     m = np.concatenate(per_layer)
     layer = np.repeat(np.arange(3), [len(indices) for indices in per_layer])
-    return Basis(layer, m, q + m[:, 0] @ stack.moire(0).T + m[:, 2] @ stack.moire(2).T)
+    steps = np.concatenate([stack.moire(0).T, np.zeros((2, 2)), stack.moire(2).T])
+    return Basis(layer, m, q + m.reshape(-1, 6).astype(float) @ steps)
 
 
 def _layer_indices(stack: Stack, layer: int, q: np.ndarray, W: float, L: float) -> np.ndarray:
@@ -66,15 +73,39 @@ def _layer_indices(stack: Stack, layer: int, q: np.ndarray, W: float, L: float) 
     offset = offset + centre @ stack.moire(solved).T
     shift = box @ stack.moire(solved).T
 
-    found = []
-    rows = max(1, _CANDIDATES_AT_ONCE // len(box))
-    for start in range(0, len(walk), rows):
-        x, y = (offset[start : start + rows, None, axis] + shift[:, axis] for axis in (0, 1))
-        which, where = np.nonzero(inside(x * x + y * y, W))
-        m = np.empty((len(which), 3, 2), np.int64)
-        m[:, walked] = walk[start + which]
-        m[:, solved] = centre[start + which] + box[where]
-        m[:, MIDDLE] = -m[:, 0] - m[:, 2]
-        found.append(m[inside(squared_length(m[:, solved if layer == MIDDLE else MIDDLE]), L)])
-    m = np.concatenate(found)
-    return m[np.argsort(site_keys(m[:, 0], m[:, 2]))]
+    limits = (W * (1 - TIE)) ** 2, (L * (1 - TIE)) ** 2
+    m = _within(walk, centre, box, offset, shift, walked, solved if layer == MIDDLE else MIDDLE, *limits)
+    return m[np.argsort(site_keys(m[:, 0], m[:, 2]), kind="stable")]
+
+
+@compiled
+def _within(
+    walk: np.ndarray,
+    centre: np.ndarray,
+    box: np.ndarray,
+    offset: np.ndarray,
+    shift: np.ndarray,
+    walked: int,
+    other: int,
+    W_squared: float,
+    L_squared: float,
+) -> np.ndarray:
+    """The indices (n, 3, 2) that are within W, and whose `other` index is within L. It counts, and then it fills."""
+    found = np.empty((0, 3, 2), np.int64)
+    for filling in (False, True):
+        count = 0
+        for i in range(len(walk)):
+            for j in range(len(box)):
+                x, y = offset[i, 0] + shift[j, 0], offset[i, 1] + shift[j, 1]
+                if x * x + y * y < W_squared:
+                    a, b = centre[i, 0] + box[j, 0], centre[i, 1] + box[j, 1]
+                    c, d = (a + walk[i, 0], b + walk[i, 1]) if other == MIDDLE else (a, b)
+                    if B_LENGTH**2 * (c * c - c * d + d * d) < L_squared:
+                        if filling:
+                            found[count, walked, 0], found[count, walked, 1] = walk[i, 0], walk[i, 1]
+                            found[count, 2 - walked, 0], found[count, 2 - walked, 1] = a, b
+                            found[count, MIDDLE, 0], found[count, MIDDLE, 1] = -a - walk[i, 0], -b - walk[i, 1]
+                        count += 1
+        if not filling:
+            found = np.empty((count, 3, 2), np.int64)
+    return found

@@ -7,6 +7,7 @@ Layers are numbered 0, 1, 2 in code and 1, 2, 3 in everything that users read.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,6 +20,7 @@ TAU_B = LATTICE_CONSTANT / 2 * np.array([1, 1 / math.sqrt(3)])
 K_LENGTH = 4 * math.pi / (3 * LATTICE_CONSTANT)
 K = np.array([K_LENGTH, 0.0])
 
+TIE = 1e-9  # a radius this near a cut-off, relative to it, is on it
 MIDDLE = 1
 OUTER = (0, 2)
 
@@ -31,7 +33,7 @@ def rotation(angle: float) -> np.ndarray:
 
 def inside(squared_radius: np.ndarray, cutoff: float) -> np.ndarray:
     """Whether a radius is below a cut-off. Ties are outside, so that rounding never decides."""
-    return squared_radius < (cutoff * (1 - 1e-9)) ** 2
+    return squared_radius < (cutoff * (1 - TIE)) ** 2
 
 
 def squared_length(m: np.ndarray) -> np.ndarray:
@@ -50,8 +52,9 @@ def index_reach(radius: float) -> float:
     return radius / (B_LENGTH * math.sqrt(3) / 2)
 
 
+@lru_cache(maxsize=32)
 def lattice_disc(radius: float) -> np.ndarray:
-    """Every m ∈ Z² with |B·m| < radius."""
+    """Every m ∈ Z² with |B·m| < radius. The array is shared, so do not change it."""
     m = integer_square(math.ceil(index_reach(radius)))
     return m[inside(squared_length(m), radius)]
 
@@ -67,6 +70,18 @@ class Stack:
 
     def dirac_point(self, layer: int) -> np.ndarray:
         return rotation(self.angles[layer]) @ K
+
+    def in_own_frame(self, k: np.ndarray, layer: int) -> np.ndarray:
+        """R(−θ_j)·k"""
+        return k @ rotation(self.angles[layer])
+
+    def index_steps(self, steps: np.ndarray, outer: int) -> tuple[np.ndarray, np.ndarray]:
+        """What the steps n of an outer layer add to m₁ and to m₃."""
+        return steps * (outer == 0), steps * (outer == 2)
+
+    def step_phases(self, steps: np.ndarray, outer: int) -> np.ndarray:
+        """exp(i·(B·n)·(τ_α − τ_β)), as (steps, 2, 2)."""
+        return np.exp(1j * (steps @ B.T @ TAU_B)[:, None, None] * np.array([[0, -1], [1, 0]]))
 
     def moire(self, outer: int) -> np.ndarray:
         return self.reciprocal(outer) - self.reciprocal(MIDDLE)

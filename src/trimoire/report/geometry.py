@@ -10,8 +10,8 @@ from matplotlib.patches import Circle
 from trimoire.config.schema import Config
 from trimoire.observables.protocol import Drawing
 from trimoire.physics.basis import truncated_basis
-from trimoire.physics.hamiltonian import onsite_blocks
 from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, TAU_B, A, Stack, integer_square, rotation
+from trimoire.physics.terms.onsite import Onsite
 from trimoire.sampling.sizes import reachable_sites
 from trimoire.style import LAYER_COLOURS, PAGE, new_figure, tidy
 
@@ -57,7 +57,9 @@ def _cones(config: Config, W: float, L: float) -> Figure:
     for cut, colour in ((W, "#e69f00"), (W / 2, "#0072b2")):
         basis = truncated_basis(stack, stack.dirac_point(MIDDLE), cut, L)
         x, y = (basis.k - stack.dirac_point(MIDDLE)).T
-        energy = np.linalg.eigvalsh(onsite_blocks(config.model, stack, basis))
+        energy = np.linalg.eigvalsh(
+            np.concatenate([piece.values for piece in Onsite(config.model, stack).blocks(basis)])
+        )
         side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=1.2, mew=0, rasterized=True)
         top.plot(x, y, "o", color=colour, ms=1.2, mew=0, rasterized=True)
         top.plot([], [], "o", color=colour, label=f"W = {cut:.3g} 1/Å")

@@ -10,8 +10,10 @@ from scipy import sparse
 from trimoire.kpm.interval import Interval, spectrum_edges
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.physics.basis import Basis, truncated_basis
+from trimoire.physics.hamiltonian import hamiltonian_terms
 from trimoire.physics.lattice import MIDDLE, Stack, rotation
 from trimoire.physics.models import MODELS, Model
+from trimoire.physics.terms import Term as HamiltonianTerm
 from trimoire.sampling.operator import real_operator
 
 Precision = Literal["single", "double"]
@@ -81,11 +83,14 @@ class Problem:
     def cutoffs(self) -> Cutoffs:
         return Cutoffs(self.W, self.L, self.drop, self.precision)
 
+    def terms(self) -> list[HamiltonianTerm]:
+        return hamiltonian_terms(self.model, self.stack, self.W, self.drop)
+
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
         sites = probe.seed_sites(self.stack, basis)
         dtype = np.float32 if self.precision == "single" else np.float64
-        matrix, rows = real_operator(self.model, self.stack, basis, self.W, self.drop, dtype, sites)
+        matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites)
         return matrix, probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,7 +133,7 @@ def estimate_interval(model: Model, stack: Stack, W: float) -> Interval:
             q = stack.dirac_point(layer) + rotation(stack.angles[layer] + turn) @ [depth * W, 0]
             basis = truncated_basis(stack, q, W, _PROBE_L)
             near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
-            matrix = real_operator(model, stack, basis, W, 1e-3, np.float64, near)[0]
+            matrix = real_operator(hamiltonian_terms(model, stack, W, 1e-3), stack, basis, np.float64, near)[0]
             low, high = spectrum_edges(matrix.to_scipy(), _LANCZOS_STEPS)
             lowest, highest = min(lowest, low), max(highest, high)
     # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.

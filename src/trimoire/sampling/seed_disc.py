@@ -24,11 +24,23 @@ LIKELY_MARGIN = 8.0  # 1/Å
 _RADII = np.arange(8, 48.1, 0.5)
 _HARMONICS = 48
 _ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
+_UPPER_LEVELS = 3e-4  # the variance whose samples cost as much as the fewest on the upper levels
+
+
+def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
+    """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
+    enough = _ENOUGH * (1 if tolerance <= 0.02 else 3 if tolerance <= 0.08 else 10) ** 2
+    return _cheapest(stack, W, sigma, radius, enough, 0.0)
+
+
+def disc_for_levels(stack: Stack, W: float, sigma: float, radius: float | None) -> SeedDisc:
+    """The same for every tolerance, and for σ within a factor of four."""
+    return _cheapest(stack, W, 0.004 * 4.0 ** round(math.log(sigma / 0.004, 4) + 1e-9), radius, 0.0, _UPPER_LEVELS)
 
 
 @lru_cache(maxsize=4096)
-def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
-    """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
+def _cheapest(stack: Stack, W: float, sigma: float, radius: float | None, enough: float, fixed: float) -> SeedDisc:
+    """The cost of a sample times max(variance, `enough`) + `fixed`."""
     radii = _RADII if radius is None else np.array([min(radius, _RADII[-1])])
     m, R = lattice_disc(radii[-1]), integer_square(_HARMONICS)
     R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
@@ -41,7 +53,6 @@ def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: fl
     # The colouring parts nearly all coupled pairs at large twists, and few at small ones, where states are spread.
     g = 0.06 * min(1, (1.6 / twist) ** 3.5)
     signs = {16: g, 32: g * (0.25 if twist > 0.9 else 0.55)}
-    enough = _ENOUGH * (1 if tolerance <= 0.02 else 3 if tolerance <= 0.08 else 10) ** 2
     sites = (rules.seed_extent(stack, W, 0) + rules.stretch(stack) * radii + LIKELY_MARGIN) ** 2
 
     depth = 1 - squared_length(m)[:, None] / radii**2
@@ -51,7 +62,7 @@ def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: fl
         w /= w.sum(axis=0)
         variance = noise * area / sigma * (w**2).sum(axis=0) + b @ (waves @ w) ** 2
         # Rounded, so that the last bits never decide between two discs.
-        cost = np.log(vectors * sites * np.maximum(variance, enough)).round(6)
+        cost = np.log(vectors * sites * (np.maximum(variance, enough) + fixed)).round(6)
         options.append((cost.min(), SeedDisc(radius or float(radii[cost.argmin()]), vectors, taper)))
     return min(options)[1]
 

@@ -8,15 +8,17 @@ the smaller twist has |B·m| < r. Each gets a random sign and the amplitude √w
 Samples take turns among independently scrambled sequences, the replicates. Their scatter gives the error bar.
 """
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
+from trimoire.compiled import compiled
 from trimoire.kpm.matrix import Seeds
-from trimoire.physics.basis import Basis, site_keys
-from trimoire.physics.lattice import MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
+from trimoire.physics.basis import Basis
+from trimoire.physics.lattice import B_LENGTH, MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
 from trimoire.sampling.problem import Rule, Term
 
 REPLICATES = 24
@@ -64,17 +66,10 @@ class RandomSample:
 
         An orbital's sign and vector follow from its label alone. Runs at other cut-offs share them, and differ little.
         """
-        m, layer = basis.m[sites], basis.layer[sites]
-        keys = site_keys(m[:, 0], m[:, 2]).astype(np.uint64)
-        bits = _scramble(_scramble(keys + _mixed(self.seed, 1, self.index)) + layer.astype(np.uint64))
-        signs = 1 - 2.0 * (bits[:, None] >> np.array([62, 63], np.uint64) & 1)
-        signs *= np.sqrt(self.disc.weights(m[:, stack.smaller]))[:, None]
-        labels = m[:, stack.smaller], m[:, stack.larger], layer == stack.smaller, layer == stack.larger
-        colour = np.column_stack(labels) @ _COLOURINGS[self.disc.vectors] % (self.disc.vectors // 2)
-        orbital, vector = ((2 * index[:, None] + [0, 1]).ravel() for index in (rows, colour))
-        return Seeds(
-            sparse.csc_array((signs.ravel(), (orbital, vector)), shape=(2 * matrix_rows, self.disc.vectors)), None
-        )
+        key, (radius, vectors, taper) = _mixed(self.seed, 1, self.index)[0], self.disc
+        labels = basis.m, basis.layer, basis.keys, stack.smaller
+        start, orbital, sign = _signs(*labels, sites, rows, key, _COLOURINGS[vectors], vectors, float(radius), taper)
+        return Seeds(sparse.csc_array((sign, orbital, start), shape=(2 * matrix_rows, vectors)), None)
 
     def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
         return self.disc.vectors
@@ -101,10 +96,50 @@ class StochasticRule(Rule):
 
     def deviations(self, bins: np.ndarray) -> np.ndarray:
         """Moments (replicates, order) whose curves, added in quadrature, give Student's interval for the total."""
+        return special.stdtrit(len(bins) - 1, (1 + CONFIDENCE) / 2) * self.scatter(bins)
+
+    def scatter(self, bins: np.ndarray) -> np.ndarray:
+        """The same for the standard error."""
         totals, count = bins.sum(axis=1), len(bins)
         share = np.bincount(np.arange(self.samples) % REPLICATES) / self.samples
-        factor = special.stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.sqrt(count / (count - 1))
-        return factor * (totals - share[:, None] * totals.sum(axis=0))
+        return np.sqrt(count / (count - 1)) * (totals - share[:, None] * totals.sum(axis=0))
+
+
+@compiled
+def _signs(
+    m: np.ndarray,
+    layer: np.ndarray,
+    keys: np.ndarray,
+    smaller: int,
+    sites: np.ndarray,
+    rows: np.ndarray,
+    key: np.uint64,
+    colouring: tuple[int, ...],
+    vectors: int,
+    radius: float,
+    taper: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The seeds as compressed columns. A site's two orbitals go into the two vectors of its colour."""
+    colour, start, c = np.empty(len(sites), np.int32), np.zeros(vectors + 1, np.int32), colouring
+    for i, site in enumerate(sites):
+        s, g = m[site, smaller], m[site, 2 - smaller]
+        of_layer = c[4] * (layer[site] == smaller) + c[5] * (layer[site] == 2 - smaller)
+        colour[i] = (c[0] * s[0] + c[1] * s[1] + c[2] * g[0] + c[3] * g[1] + of_layer) & (vectors // 2 - 1)
+        start[2 * colour[i] + 1] += 1
+        start[2 * colour[i] + 2] += 1
+    for vector in range(vectors):
+        start[vector + 1] += start[vector]
+    orbital, sign, free = np.empty(2 * len(sites), np.int32), np.empty(2 * len(sites)), start.copy()
+    for i, site in enumerate(sites):
+        bits = _scramble_one(_scramble_one(np.uint64(keys[site]) + key) + np.uint64(layer[site]))
+        a, b = m[site, smaller, 0], m[site, smaller, 1]
+        amplitude = math.sqrt((1 - B_LENGTH**2 * (a * a - a * b + b * b) / radius**2) ** taper)
+        for which in range(2):
+            at = free[2 * colour[i] + which]
+            orbital[at] = 2 * rows[i] + which
+            sign[at] = amplitude * (1 - 2.0 * (bits >> np.uint64(62 + which) & np.uint64(1)))
+            free[2 * colour[i] + which] += 1
+    return start, orbital, sign
 
 
 def sobol_point(key: np.ndarray, position: int) -> np.ndarray:
@@ -132,9 +167,12 @@ def _mixed(*numbers: int) -> np.ndarray:
     return state
 
 
-def _scramble(z: np.ndarray) -> np.ndarray:
+def _scramble(z: Any) -> Any:
     """The SplitMix64 hash."""
-    z = z + 0x9E3779B97F4A7C15
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9
-    z = (z ^ z >> 27) * 0x94D049BB133111EB
-    return z ^ z >> 31
+    z = z + np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ z >> np.uint64(31)
+
+
+_scramble_one = compiled(_scramble)

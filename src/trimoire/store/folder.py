@@ -48,5 +48,9 @@ class Folder:
     def last_command(self) -> Path:
         return self.work / "last-command.json"
 
+    @property
+    def notes(self) -> Path:
+        return self.work / "notes.json"
+
     def lock(self, name: str) -> Path:
         return self.work / "locks" / name

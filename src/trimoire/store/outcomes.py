@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from trimoire.tasks.task import Outcome, Task, TaskKey
 class Store(Protocol):
     too_narrow: set[str]  # the `interval_key` of every problem whose moments escaped
     intervals: dict[str, Interval]  # estimates, kept from round to round
+    notes: dict[str, list[Any]]  # of finished runs; without them, a run may only do more work
 
     def refresh(self) -> bool:
         """Takes in what has been computed since the last call, and tells whether there was any."""
@@ -42,11 +43,14 @@ class FolderStore:
         self.folder = folder
         self.too_narrow: set[str] = set()
         self.intervals: dict[str, Interval] = {}
+        self.notes: dict[str, list[Any]] = {}
         self._index: dict[TaskKey, Location] = {}
         self._seen: set[Path] = set()
         self.damaged: set[Path] = set()
         with suppress(OSError, ValueError):  # only a cache
             self.intervals = {key: Interval(*ends) for key, ends in json.loads(folder.intervals.read_text()).items()}
+        with suppress(OSError, ValueError):
+            self.notes = json.loads(folder.notes.read_text())
 
     def refresh(self) -> bool:
         seen = len(self._seen)
@@ -77,7 +81,11 @@ class FolderStore:
             )
         return said
 
-    def save(self) -> None:
+    def save(self, notes: list[tuple[str, Any]]) -> None:
+        for key, value in notes:
+            self.notes[key] = [value, *(old for old in self.notes.get(key, []) if old != value)]
+        if notes:
+            write_text(self.folder.notes, json.dumps(self.notes), durable=False)
         write_text(self.folder.intervals, json.dumps(self.intervals), durable=False)
 
     def holds(self, task: Task) -> bool:
@@ -100,6 +108,7 @@ class MemoryStore:
     def __init__(self) -> None:
         self.too_narrow: set[str] = set()
         self.intervals: dict[str, Interval] = {}
+        self.notes: dict[str, list[Any]] = {}
         self._outcomes: dict[TaskKey, Outcome] = {}
 
     def refresh(self) -> bool:

@@ -139,6 +139,9 @@ def guard_slurm_executor(folder: Folder) -> None:
                 pass
         for job in guard.still_active(self, active, verdicts.given):
             yield job
+        # The plugin would slow to one poll in three minutes, and a run has several rounds to wait for.
+        usual = self.workflow.executor_settings.init_seconds_before_status_checks
+        self.next_seconds_between_status_checks = min(self.next_seconds_between_status_checks, 3 * usual)
 
     def run_job(self: Any, job: Any) -> None:
         wait = _FIRST_WAIT

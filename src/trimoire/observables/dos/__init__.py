@@ -13,6 +13,7 @@ from trimoire.estimate.studies import Ladder
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.observables.dos.estimates import DosEstimate
 from trimoire.observables.dos.estimator import DosEstimator, check_margin
+from trimoire.observables.dos.levels import LevelEstimator
 from trimoire.observables.dos.peaks import Feature, central_peak
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.dos.section import DosSection
@@ -64,16 +65,25 @@ class Dos(SpectrumObservable[DosResult]):
         return []
 
     def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
-        return self._estimator(config, requests).choose()
+        single, on_levels = self._estimators(config, requests)
+        if on_levels:
+            may_use_grid = single.dos.method == "auto"
+            if estimate := on_levels.choose(single.grid_seconds if may_use_grid else lambda cutoffs: math.inf):
+                return estimate
+            single.dos = single.dos.model_copy(update={"method": "grid"})
+        return single.choose()
 
     def guess(self, config: Config, requests: TaskRequests) -> DosEstimate:
-        return self._estimator(config, requests).guess()
+        single, on_levels = self._estimators(config, requests)
+        return (on_levels or single).guess()
 
-    def _estimator(self, config: Config, requests: TaskRequests) -> DosEstimator:
-        dos = self.wanted(config)
+    def _estimators(self, config: Config, requests: TaskRequests) -> tuple[DosEstimator, LevelEstimator | None]:
+        """Levels need the freedom to choose both cut-offs, the samples and the interval."""
+        dos, goal = self.wanted(config), self.goal(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
-        return DosEstimator(self.goal(config), dos, N, requests)
+        is_free = not (goal.W or goal.L or N or goal.half_width or dos.method == "grid")
+        return DosEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 
     def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:
         ladders, dos = estimate.free_ladders(), self.wanted(config)

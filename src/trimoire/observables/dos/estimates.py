@@ -24,12 +24,15 @@ class DosEstimate(Estimate[DosResult]):
     settings: dict[str, Any]  # the keys under `dos` that were chosen
 
     def __init__(self, finest: TaskSum, budget: Budget) -> None:
-        self.finest, self.budget = finest, budget
+        self.finest, self._budget = finest, budget
         self.rule: Any = finest.rule
 
     @property
     def interval(self) -> Interval:
         return self.finest.problem.interval
+
+    def cut_errors(self) -> Budget:
+        return self._budget
 
     def moments(self) -> np.ndarray:
         return self.finest.moments.sum(axis=0)
@@ -50,7 +53,7 @@ class DosEstimate(Estimate[DosResult]):
 
     def result(self, config: Config) -> DosResult:
         used = with_cutoffs(config, self.finest.problem.cutoffs, dos=self.settings)
-        return DosResult(used, self.interval, self.moments(), self.budget, self.samples, self.deviations())
+        return DosResult(used, self.interval, self.moments(), self.cut_errors(), self.samples, self.deviations())
 
 
 class GridEstimate(DosEstimate):

@@ -5,6 +5,7 @@ t_αβ(ξ) = g(ρ)·Ω·[h₀(ρ) + i·h₃(ρ)·(cos 3u + cos 3w) − h₆(ρ)�
 h_n(ρ) = (1/2π) ∫ V_n(r)·J_n(ρr)·r dr;      u = φ + π − b(outer, α);      w = φ − b(middle, β)
 """
 
+import cmath
 import math
 from functools import cache
 from typing import ClassVar
@@ -13,14 +14,16 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from trimoire.compiled import compiled
 from trimoire.errors import ConfigError
 from trimoire.physics.lattice import K_LENGTH, LATTICE_CONSTANT, OMEGA, TAU_B, A, B, K, integer_square, lattice_disc
-from trimoire.physics.models.base import Model, c2t_blocks
+from trimoire.physics.models.base import Model
 from trimoire.units import Length, Momentum
 
 A_SHELLS = (0.3208, 0.22378, 0.04813, -0.02402, 0.00263, 0.00111, 0.00018, -0.00008)
 B_SHELLS = (-2.92181, -0.27897, 0.02669, -0.00885, -0.01772, 0.00675, -0.00262, 0.00019, -0.00068, -0.00237)
 _CELLS = 5  # the shells lie within this many cells of the origin
+_LANES = 64  # momenta at once
 _KNOT_SPACING = 1 / 64  # 1/Å; cubic pieces this short are good to 1e-9 eV
 
 
@@ -38,42 +41,98 @@ class TightBinding(Model):
             raise ConfigError(f"model.delta is {self.delta} 1/Å, more than model.tau. Use at most {self.tau}.")
 
     def onsite(self, p: np.ndarray) -> np.ndarray:
-        first, second = (_powers(np.exp(1j * (p @ A[:, axis]))) for axis in (0, 1))
-        same, other = (((hoppings.T @ first) * second).sum(axis=0) for hoppings in _hopping_tables(self.range))
-        return c2t_blocks(same.real, other * np.exp(1j * (p @ TAU_B)))
+        return _monolayer(np.ascontiguousarray(p, float), *_hopping_tables(self.range))
 
     def steps(self, W: float, drop: float) -> np.ndarray:
         rho = np.arange(0, self.tau, _KNOT_SPACING / 4)
-        largest = np.array([1, 2, 2]) @ np.abs(self._radial(rho))
+        largest = np.abs(_radial_table(rho, _cubic_pieces(math.ceil(self.tau)), self.tau, self.delta)) @ [1, 2, 2]
         reach = rho[largest >= 0.9 * drop].max(initial=0) + _KNOT_SPACING
         n = lattice_disc(reach + W + K_LENGTH)
         return n[np.linalg.norm(K + n @ B.T, axis=1) < reach + W]
 
     def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
-        direction = xi[:, 0] + 1j * xi[:, 1]
-        rho = np.abs(direction)
-        direction /= rho
-        triple = direction * direction * direction
         # These are for A orbitals. A B orbital turns its bond by 180°, which flips the sign of cos 3u or cos 3w.
-        cos_3u = (triple * np.exp(3j * (math.pi - outer_angle - math.pi / 6))).real
-        cos_3w = (triple * np.exp(3j * (-middle_angle - math.pi / 6))).real
-        h0, h3, h6 = self._radial(rho)
+        turns = np.exp(3j * (math.pi - outer_angle - math.pi / 6)), np.exp(3j * (-middle_angle - math.pi / 6))
+        pieces = _cubic_pieces(math.ceil(self.tau))
+        return _interlayer(np.ascontiguousarray(xi, float), *turns, pieces, self.tau, self.delta)
+
+
+@compiled
+def _monolayer(p: np.ndarray, same: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The sums over cells are polynomials in z = exp(i p·a₁) and w = exp(i p·a₂). Inner loops run over momenta."""
+    blocks = np.empty((len(p), 2, 2), np.complex128)
+    cos, sin = np.ones((2, 2 * _CELLS + 1, _LANES)), np.zeros((2, 2 * _CELLS + 1, _LANES))
+    at_B, sums = np.empty(_LANES, np.complex128), np.empty((3, _LANES))
+    for start in range(0, len(p), _LANES):
+        count = min(_LANES, len(p) - start)
+        for i in range(count):
+            x, y = p[start + i, 0], p[start + i, 1]
+            # τ_B is a third of a₁ + a₂, so two sines and cosines give every phase.
+            thirds = cmath.rect(1.0, x * A[0, 0] / 3), cmath.rect(1.0, (x * A[0, 1] + y * A[1, 1]) / 3)
+            at_B[i] = thirds[0] * thirds[1]
+            for axis in range(2):
+                base, power = thirds[axis] * thirds[axis] * thirds[axis], 1 + 0j
+                for n in range(1, _CELLS + 1):
+                    power *= base
+                    cos[axis, _CELLS + n, i] = cos[axis, _CELLS - n, i] = power.real
+                    sin[axis, _CELLS + n, i], sin[axis, _CELLS - n, i] = power.imag, -power.imag
+        sums[:] = 0
+        for a in range(2 * _CELLS + 1):
+            for b in range(2 * _CELLS + 1):
+                to_A, to_B = same[a, b], other[a, b]
+                if to_A != 0 or to_B != 0:
+                    for i in range(_LANES):
+                        real = cos[0, a, i] * cos[1, b, i] - sin[0, a, i] * sin[1, b, i]
+                        sums[0, i] += to_A * real
+                        sums[1, i] += to_B * real
+                        sums[2, i] += to_B * (sin[0, a, i] * cos[1, b, i] + cos[0, a, i] * sin[1, b, i])
+        for i in range(count):
+            blocks[start + i, 0, 0] = blocks[start + i, 1, 1] = sums[0, i]
+            blocks[start + i, 0, 1] = complex(sums[1, i], sums[2, i]) * at_B[i]
+            blocks[start + i, 1, 0] = blocks[start + i, 0, 1].conjugate()
+    return blocks
+
+
+@compiled
+def _interlayer(
+    xi: np.ndarray, outer_turn: complex, middle_turn: complex, pieces: np.ndarray, tau: float, delta: float
+) -> np.ndarray:
+    blocks = np.empty((len(xi), 2, 2), np.complex128)
+    for i in range(len(xi)):
+        rho = math.sqrt(xi[i, 0] ** 2 + xi[i, 1] ** 2)
+        direction = complex(xi[i, 0] / rho, xi[i, 1] / rho)
+        triple = direction * direction * direction
+        cos_3u, cos_3w = (triple * outer_turn).real, (triple * middle_turn).real
+        h0, h3, h6 = _radial(rho, pieces, tau, delta)
         even = h0 - h6 * 2 * (cos_3u**2 + cos_3w**2 - 1)
-        return c2t_blocks(even + 1j * (h3 * (cos_3u + cos_3w)), even + 1j * (h3 * (cos_3u - cos_3w)))
-
-    def _radial(self, rho: np.ndarray) -> np.ndarray:
-        """g·Ω·h_n for n = 0, 3, 6."""
-        position = np.minimum(rho, self.tau) / _KNOT_SPACING
-        piece = position.astype(np.int64)
-        x = position - piece
-        c0, c1, c2, c3 = (table.take(piece, axis=1) for table in _cubic_pieces(math.ceil(self.tau)))
-        return (((c3 * x + c2) * x + c1) * x + c0) * bump(rho, self.tau, self.delta)
+        same, other = complex(even, h3 * (cos_3u + cos_3w)), complex(even, h3 * (cos_3u - cos_3w))
+        blocks[i, 0, 0], blocks[i, 0, 1] = same, other
+        blocks[i, 1, 0], blocks[i, 1, 1] = other.conjugate(), same.conjugate()
+    return blocks
 
 
-def bump(rho: np.ndarray, tau: float, delta: float) -> np.ndarray:
-    """g: 1 up to τ − δ, 0 from τ on, and smooth between."""
-    x = np.clip((tau - rho) / delta, 1e-12, 1 - 1e-12)
-    return special.expit(1 / (1 - x) - 1 / x)
+@compiled
+def _radial(rho: float, pieces: np.ndarray, tau: float, delta: float) -> tuple[float, float, float]:
+    """g·Ω·h_n for n = 0, 3, 6. The bump g is 1 up to τ − δ, 0 from τ on, and smooth between."""
+    if rho >= tau:
+        return 0.0, 0.0, 0.0
+    depth = (tau - rho) / delta
+    g = 1 / (1 + math.exp(1 / depth - 1 / (1 - depth))) if depth < 1 else 1.0
+    at = int(rho / _KNOT_SPACING)
+    x, c = rho / _KNOT_SPACING - at, pieces
+    return (
+        g * (((c[at, 0, 3] * x + c[at, 0, 2]) * x + c[at, 0, 1]) * x + c[at, 0, 0]),
+        g * (((c[at, 1, 3] * x + c[at, 1, 2]) * x + c[at, 1, 1]) * x + c[at, 1, 0]),
+        g * (((c[at, 2, 3] * x + c[at, 2, 2]) * x + c[at, 2, 1]) * x + c[at, 2, 0]),
+    )
+
+
+@compiled
+def _radial_table(rho: np.ndarray, pieces: np.ndarray, tau: float, delta: float) -> np.ndarray:
+    table = np.empty((len(rho), 3))
+    for i in range(len(rho)):
+        table[i, 0], table[i, 1], table[i, 2] = _radial(rho[i], pieces, tau, delta)
+    return table
 
 
 def radial_hoppings(r: np.ndarray) -> np.ndarray:
@@ -99,10 +158,10 @@ def hankel_transforms(rho: np.ndarray) -> np.ndarray:
 
 @cache
 def _cubic_pieces(rho_max: int) -> np.ndarray:
-    """Coefficients (power, n, piece) of the cubics through four neighbouring knots."""
+    """Coefficients (piece, n, power) of the cubics through four neighbouring knots."""
     values = hankel_transforms(np.arange(-1, rho_max / _KNOT_SPACING + 3) * _KNOT_SPACING)
     neighbours = np.lib.stride_tricks.sliding_window_view(values, 4, axis=1)
-    return np.einsum("ck,npk->cnp", np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)), neighbours, order="C")
+    return np.einsum("ck,npk->pnc", np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)), neighbours, order="C")
 
 
 @cache
@@ -116,12 +175,3 @@ def _hopping_tables(hopping_range: float | None) -> tuple[np.ndarray, np.ndarray
         return np.where(kept, np.take(shells, shell, mode="clip"), 0).reshape(2 * _CELLS + 1, -1)
 
     return table(np.zeros(2), A_SHELLS), table(TAU_B, B_SHELLS)
-
-
-def _powers(z: np.ndarray) -> np.ndarray:
-    """zⁿ for n = −_CELLS … _CELLS, on the unit circle."""
-    powers = np.ones((2 * _CELLS + 1, len(z)), complex)
-    for n in range(1, _CELLS + 1):
-        powers[_CELLS + n] = powers[_CELLS + n - 1] * z
-        powers[_CELLS - n] = powers[_CELLS + n].conj()
-    return powers
