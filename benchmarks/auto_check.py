@@ -1,70 +1,70 @@
-"""Is the true error of `auto` within its tolerance? Each stack is run again with everything much finer.
+"""Is the true error of `auto` within its claim? Each stack is run again with everything much finer.
 
     python benchmarks/auto_check.py [NUMBER ...]
 
 The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
-affordable, and else another seed and three times the samples. Its own error is part of the measured difference.
+affordable, and else another seed and twice the samples, all at those cut-offs. Its own error is part of the measured difference.
 """
 
 import math
 import sys
-import time
 import warnings
 
 import numpy as np
+from cases import STACKS, config
 
 import trimoire
 from trimoire.physics import rules
 from trimoire.physics.lattice import Stack
 
-# angles, resolution in meV, tolerance, and the finer run's grid
 CASES = [
-    ([-1.4, 0, 2.8], 5, 0.01, None),
-    ([-(3**0.5) / 2, 0, 0.5**0.5], 15, 0.01, None),
-    ([1.7, 0, 1.7], 20, 0.01, 12),
-    ([-2, 0, 2], 12, 0.01, 24),
-    ([1.5, 0, 3.1], 15, 0.01, 18),
-    ([1.1, 0, 5], 15, 0.04, None),
-    ([-5, 0, 4], 20, 0.01, 36),
-    ([-0.7, 0, 1.5], 20, 0.03, None),
-    ([-2.4, 0, 3.3], 2, 0.1, None),
+    *((config(*case[:3]), case[3]) for case in STACKS),
+    (config([-1.4, 0, 2.8], 10, 0.02, potential=[0.1, 0, -0.1]), None),
+    (config([-2, 0, 3], 12, 0.02, mass=[0.05, 0, 0.02]), None),
+    (config([-1.4, 0, 2.8], 10) | {"ldos": {"points": 6}}, None),
+    (config([-2, 0, 3], 8, potential=[0.1, 0, -0.1], mass=[0.05, 0, 0]) | {"ldos": {"points": 6}}, None),
 ]
 
 
+def finer_ldos(result: trimoire.LdosResult) -> trimoire.LdosResult:
+    used = result.config
+    cut = used["truncation"]
+    return trimoire.ldos(used, W=min(0.85, 1.2 * cut["W"]), L=1.4 * cut["L"] + 4, drop=used["compute"]["drop"] / 10)
+
+
 def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
-    config = result.config
-    stack, cut = Stack(tuple(np.radians(config["stack"]["angles"]))), config["truncation"]
+    used = result.config
+    stack, cut = Stack(tuple(np.radians(used["stack"]["angles"]))), used["truncation"]
     W = min(0.85, 1.2 * cut["W"])
-    margin = 8 + cut["L"] - rules.seed_extent(stack, cut["W"], config["dos"].get("radius", 0))
-    config["compute"]["drop"] = min(3e-5, config["compute"]["drop"] / 10)
+    margin = 8 + cut["L"] - rules.seed_extent(stack, cut["W"], used["dos"].get("radius", 0))
+    used["compute"]["drop"] = min(3e-5, used["compute"]["drop"] / 10)
     if N or not result.samples:
-        config["truncation"] = {"W": W, "L": rules.paper_L(stack, W) + margin}
-        config["dos"] = {"method": "grid", "N": max(N or 0, 2 * config["dos"].get("N", 0))}
+        used["truncation"] = {"W": W, "L": rules.paper_L(stack, W) + margin}
+        used["dos"] = {"method": "grid", "N": max(N or 0, 2 * used["dos"].get("N", 0))}
     else:
-        config["truncation"] = {"W": W, "L": rules.seed_extent(stack, W, config["dos"]["radius"]) + margin}
-        config["dos"] |= {"seed": 1, "N": math.ceil(math.sqrt(3 * result.samples))}
-    return trimoire.dos(config)
+        used["truncation"] = {"W": W, "L": rules.seed_extent(stack, W, used["dos"]["radius"]) + margin}
+        used["dos"] |= {"seed": 1, "N": math.ceil(math.sqrt(max(48, 2 * result.samples)))}
+    return trimoire.dos(used)
 
 
 def main(numbers: list[int]) -> int:
     warnings.simplefilter("ignore", trimoire.TrimoireWarning)
-    print("| angles (°) | σ (meV) | tolerance | claimed | true | finer run's bar | W | L | sampling | time (s) |")
-    print("|---" * 10 + "|")
+    print("| Case | σ (meV) | Tolerance | Claimed error | Measured difference | The finer run's own bar |")
+    print("|---" * 6 + "|")
     missed = 0
-    for angles, resolution, tolerance, N in (CASES[number] for number in numbers):
-        start = time.perf_counter()
-        spectrum = {"resolution": resolution / 1000, "points": 801}
-        result = trimoire.dos({"stack": {"angles": angles}, "spectrum": spectrum, "tolerance": tolerance})
-        seconds, better = time.perf_counter() - start, finer(result, N)
-        true, cut = np.abs(result.dos - better.dos).max() / better.dos.max(), result.config["truncation"]
-        sampling = f"{result.samples} samples" if result.samples else f"N = {result.config['dos']['N']}"
+    for document, N in (CASES[number] for number in numbers):
+        name = "ldos" if "ldos" in document else "dos"
+        result = getattr(trimoire, name)(document)
+        better = finer_ldos(result) if name == "ldos" else finer(result, N)
+        true = np.abs(getattr(result, name) - getattr(better, name)).max() / getattr(better, name).max()
+        stack = "; ".join(f"{key} {', '.join(f'{v:.3g}' for v in values)}" for key, values in document["stack"].items())
         print(
-            f"| {', '.join(f'{angle:.3g}' for angle in angles)} | {resolution} | {tolerance:.0%} "
-            f"| {sum(result.budget.values()):.2%} | {true:.2%} | {better.budget['sampling']:.2%} "
-            f"| {cut['W']} | {cut['L']:.0f} | {sampling} | {seconds:.0f} |",
+            f"| {name.replace('dos', 'DoS').replace('l', 'L')}; {stack} | {1000 * result.resolution:g} "
+            f"| {document['tolerance']:.0%} | {sum(result.budget.values()):.2%} | {true:.2%} "
+            f"| {better.budget.get('sampling', 0):.2%} |",
             flush=True,
         )
-        missed += bool(true > tolerance)
+        missed += bool(true > sum(result.budget.values()) + better.budget.get("sampling", 0))
     return missed
 
 

@@ -1,72 +1,85 @@
-"""A whole run, start-up included, against SciPy on the same products and against the paper's grid rule.
+"""Whole commands, from start to report, against a peer in the same run.
 
-    python benchmarks/whole_run.py examples/magic-dos.yaml examples/magic-dos-grid.yaml
+    python benchmarks/whole_run.py [NAME ...]
 
-The first config is run into its own output folder, which must not exist yet. The second is only timed on a sample.
+The peer is the first release, commit 7c63c59, which is unpacked beside this one and uses the same libraries. Each side
+first makes one untimed run, so that its compiled kernels are cached.
 """
 
 import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-from timing import peer_matrix, race, scipy_product, timed
+from cases import STACKS, config
 
-from trimoire.campaign.rounds import Site, local_cores, plan_round
-from trimoire.config import Run, load_run, read_document
-from trimoire.execute.job import Job
-from trimoire.kpm.cpu import cpu_moments
-from trimoire.kpm.matrix import Seeds, steps_for
-from trimoire.store.outcomes import Folder
-from trimoire.tasks.batch import Task
-
-
-def scipy_seconds(run: Run) -> float:
-    """Core-seconds for SciPy's bare complex products, timed on one matrix of each problem."""
-    tasks = [task for spec in Folder(run.output).specs() for task in Job.load(spec).batch.tasks]
-    vector_steps, examples = Counter(), {task.problem: task.probe for task in tasks}
-    for problem, probe, order, _ in tasks:
-        vector_steps[problem] += probe.expected_vectors(problem.stack, problem.W, problem.L) * steps_for(order)
-    seconds = race({problem: scipy_product(peer_matrix(problem, probe)) for problem, probe in examples.items()}, 3)
-    return sum(seconds[problem] * count for problem, count in vector_steps.items())
-
-
-def task_seconds(task: Task) -> float:
-    """Scaled up from 32 of its vectors and 200 of its steps."""
-    matrix, seeds = task.problem.prepare(task.probe)
-    some = Seeds(seeds.vectors[:, :32], seeds.part[:32])
-    runs = {
-        order: timed(lambda order=order: cpu_moments(matrix, some, task.problem.interval, order)) for order in (2, 402)
-    }
-    seconds = race(runs, 1)
-    return (seconds[402] - seconds[2]) / (200 * some.count) * seeds.count * steps_for(task.order)
-
-
-def grid_seconds(run: Run) -> float:
-    """Core-seconds for the finest grid alone, without the N study, from one task of each pair of layers."""
-    tasks = plan_round(run, Site(False, False, 1)).design.designs[""].dos.request.tasks
-    by_pair = [[task for task in tasks if task.probe.outer == outer] for outer in (0, 2)]
-    return sum(len(of_pair) * task_seconds(of_pair[len(of_pair) // 2]) for of_pair in by_pair)
-
-
-def main(config: str, grid_config: str | None = None) -> None:
-    run, cores = load_run(read_document(Path(config))), local_cores()
-    if run.output.exists():
-        sys.exit(f"{run.output} exists, so the run would not start afresh. Move it away.")
+RELEASE = "7c63c59"
+TINY = config([-2.5, 0, 3.5], 30) | {"truncation": {"W": 0.2, "L": 8}, "dos": {"N": 4}}
+RUNS = {
+    "tiny": TINY,
+    "magic": config([-1.4, 0, 2.8], 3),
+    "irrational": config([-(3**0.5) / 2, 0, 0.5**0.5], 1.5),
+    **{f"stack-{number}": config(*case[:3]) for number, case in enumerate(STACKS)},
+}
+HOST_TIME = """
+import statistics, time, numpy as np
+from trimoire.kpm.gpu import sliced_ellpack
+from trimoire.kpm.interval import Interval
+from trimoire.physics.lattice import Stack
+from trimoire.physics.models import TightBinding
+from trimoire.sampling.problem import Problem
+from trimoire.sampling.stochastic import RandomSample, SeedDisc
+problem = Problem(TightBinding(), Stack(tuple(np.radians([-1.4, 0, 2.8]))), 0.268, 84, 3e-4, "single", Interval(0, 2))
+laps = []
+for index in range(21):
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-m", "trimoire", "run", config], check=True)
-    wall = time.perf_counter() - start
-    kernel = json.loads((run.output / "summary.json").read_text())["cost"]["kernel_seconds"]
-    print(f"{wall:.0f} s on {cores} cores, {1 - kernel / cores / wall:.0%} of it outside the kernel", flush=True)
-    with threadpool_limits(1):
-        print(f"SciPy would take {scipy_seconds(run) / cores / wall:.1f} times as long for the products alone")
-        if grid_config:
-            grid = grid_seconds(load_run(read_document(Path(grid_config)))) / cores
-            print(f"The grid rule would take {grid / 3600:.1f} h, {grid / wall:.0f} times as long")
+    matrix, seeds = problem.prepare(RandomSample(0, SeedDisc(43.0), index))
+    sliced_ellpack(matrix, problem.interval, 4), seeds.vectors.tocoo()
+    laps.append(time.perf_counter() - start)
+print(statistics.median(laps))
+"""
+
+
+def timed_run(document: dict, environment: dict[str, str] | None = None) -> tuple[float, float, float]:
+    """Seconds, the peak memory in GB, and the sum of the measured errors."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "config.yaml").write_text(json.dumps(document))
+        words, start = [sys.executable, "-m", "trimoire", "run", "config.yaml"], time.perf_counter()
+        process = subprocess.Popen(words, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            sys.exit(f"This run failed: {document}")
+        point = json.loads(Path(folder, "results/summary.json").read_text())["points"][0]
+        budget = next(point[name]["budget"] for name in ("bands", "dos", "ldos") if name in point)
+        return seconds, usage.ru_maxrss / 1e6, sum(budget.values())
+
+
+def main(names: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+        sides = os.environ | {"PYTHONPATH": f"{release}/src"}, dict(os.environ)
+        for side in sides:
+            timed_run(config([-3, 0, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}}, side)
+        print(f"| Run | {RELEASE} (s) | Now (s) | Times faster | Error, then and now | Memory now (GB) |")
+        print("|---" * 6 + "|")
+        for name in names:
+            if name == "host":
+                one_core = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
+                then, now = (float(subprocess.check_output([sys.executable, "-c", HOST_TIME], env=e)) for e in one_core)
+                print(f"| host time of a task | {then:.3f} | {now:.3f} | {then / now:.1f} | | |", flush=True)
+                continue
+            laps = [[timed_run(RUNS[name], side) for side in sides] for _ in range(3 if name == "tiny" else 1)]
+            (then, _, claimed), (now, memory, error) = (
+                sorted(side)[len(laps) // 2] for side in zip(*laps, strict=True)
+            )
+            times = f"{then:.1f} | {now:.1f} | {then / now:.1f}"
+            print(f"| {name} | {times} | {claimed:.2%}, {error:.2%} | {memory:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[1:] or ["host", *RUNS])

@@ -119,13 +119,13 @@ def pool():
     import cupy
 
     run(GpuMoments(Device(), 0.9), task(12))
-    budget = 1.05 * cupy.get_default_memory_pool().total_bytes()
+    budget = 1.02 * cupy.get_default_memory_pool().total_bytes()
     cupy.get_default_memory_pool().free_all_blocks()
     gpu.memory = int(budget)
 
     def in_turn():
         engine = GpuMoments(Device(), 1)
-        for L in (10.5, 12, 6, 11):
+        for L in (12, 8, 12, 10.5, 6, 12):
             run(engine, task(L))
 
     in_turn()

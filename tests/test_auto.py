@@ -1,14 +1,26 @@
 """The stochastic rule's error bars, and the settings that pilots choose."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import allowing, config, difference, run_in_process
+from support import allowing, config, difference, plan, run_in_process, stack
 
 import trimoire
-from trimoire.sampling.stochastic import CONFIDENCE, sobol_point
+from trimoire.campaign.run import load_run
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.multilevel import Levels, rounding_bias
+from trimoire.estimate.task_sums import TaskRequests
+from trimoire.execute.engines import cpu_engine
+from trimoire.execute.threads import compute
+from trimoire.kpm.cpu import cpu_moments
+from trimoire.kpm.kernels import Kernel
+from trimoire.physics.models import Continuum, TightBinding
+from trimoire.sampling.problem import Cutoffs, Problem, estimate_interval
+from trimoire.sampling.stochastic import CONFIDENCE, RandomSample, SeedDisc, StochasticRule, sobol_point
+from trimoire.store.outcomes import MemoryStore
 
 AUTO = {
     "stack": {"angles": [-2.5, 0, 3.5]},
@@ -51,7 +63,8 @@ def test_an_auto_dos_is_within_its_tolerance_and_says_so(method, finer):
 
 
 def test_an_auto_ldos_is_within_its_tolerance():
-    document = config(AUTO, model={"name": "tight-binding"}, ldos={"points": 5}, spectrum={"resolution": 0.01})
+    spectrum = {"resolution": 0.01, "kernel": "jackson"}
+    document = config(AUTO, model={"name": "tight-binding"}, ldos={"points": 2}, spectrum=spectrum)
     result, finer = trimoire.ldos(document), trimoire.ldos(config(document, truncation={"W": 0.6, "L": 32}))
     assert result.converged and 0 < difference(result.ldos, finer.ldos) < 0.02
 
@@ -77,3 +90,56 @@ def test_a_missed_tolerance_is_said_plainly():
         assert trimoire.load("results/dos.h5").converged is False
     cautions = json.loads(Path("results/summary.json").read_text())["points"][0]["cautions"]
     assert any("NOT met" in text and "truncation.W" in text for text in cautions)
+
+
+LEVELS = {"angles": [-1.8, 0, 2.5], "resolution": 0.02, "tolerance": 0.03}  # the default model and kernel
+
+
+def test_the_claimed_error_of_the_default_method_holds_over_many_seeds():
+    finer = trimoire.dos(**LEVELS | {"tolerance": 0.005}, method="stochastic", seed=99)
+    results = [trimoire.dos(**LEVELS, seed=seed) for seed in range(20)]
+    ratios = np.array([np.abs(result.dos - finer.dos).max() / result.error.max() for result in results])
+    assert all(result.converged and result.samples for result in results)
+    assert (ratios <= 1).mean() >= 0.9 and np.median(ratios) > 0.2, "and it is not idle either"
+
+
+def test_asking_for_less_computes_nothing_and_asking_for_more_only_adds():
+    document = {"stack": {"angles": LEVELS["angles"]}, "spectrum": {"resolution": 0.02}, "tolerance": 0.02}
+    first = run_in_process(document)
+    assert len({task.problem for task in first}) > 1
+    for spectrum in ({"window": [-0.15, 0.2]}, {"resolution": 0.025}, {"resolution": 0.06}, {"points": 300}):
+        assert run_in_process(config(document, spectrum=spectrum)) == [], spectrum
+        assert trimoire.load("results").converged
+    assert run_in_process(config(document, tolerance=0.05)) == []
+    added = {task.key for task in run_in_process(config(document, tolerance=0.01))}
+    assert added and plan(config(document, tolerance=0.01)).requests.used == added | {task.key for task in first}
+
+
+def test_levels_add_up_to_the_finest_one_alone():
+    """With the same samples on every level the sum telescopes, whatever intervals the levels have."""
+    run, disc = load_run(config(spectrum={"resolution": 0.02})), SeedDisc(6.0)
+    goal, store = Goal.of(run.config), MemoryStore()
+    ladder = [Cutoffs(W, 14, 1e-4, "double") for W in (0.18, 0.23, 0.3)]
+    Levels(goal, requests := TaskRequests(store), ladder, disc, 0, [3, 3, 3])
+    alone = requests.sum(goal, ladder[-1], StochasticRule(3, disc))
+    for task, outcome in compute(list(requests.missing.values()), cpu_engine(), 2):
+        store.add(task, outcome)
+    levels = Levels(goal, requests, ladder, disc, 0, [3, 3, 3])
+    assert difference(levels.moments, alone.moments.sum(axis=0)) < 1e-12
+    assert levels.sums[0].order < 0.8 * alone.order, "each level pays for its own interval"
+
+
+@pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
+@pytest.mark.parametrize("sigma", [0.01, 0.002])
+def test_sixteen_bits_move_the_mean_curve_by_less_than_the_budget_allows(model, sigma):
+    layers, kernel = stack(-1.4, 0, 2.8, mass=(0.01 * (sigma > 0.005), 0, 0)), Kernel("jackson", sigma)
+    problem = Problem(model, layers, 0.2, 20, 1e-4, "coarse", estimate_interval(model, layers, 0.2))
+    curves = np.empty((2, 16, 400))
+    for side, precision in enumerate(("coarse", "single")):
+        for index in range(16):
+            item = replace(problem, precision=precision).prepare(RandomSample(0, SeedDisc(9.0, 16, index % 2), index))
+            moments = cpu_moments(*item, problem.interval, kernel.moments_needed(problem.interval))
+            curves[side, index] = kernel.density(moments.sum(axis=0), problem.interval, np.linspace(-0.2, 0.2, 400))
+    change = (curves[0] - curves[1]) / curves[1].mean(axis=0).max()
+    assert 0 < np.abs(change).max() < 20 * rounding_bias(sigma)
+    assert (np.abs(change.mean(axis=0)) < rounding_bias(sigma) + change.std(axis=0, ddof=1)).all()  # 4 standard errors

@@ -1,5 +1,6 @@
 """`trimoire run`. It drives the rounds itself, unless an option or a profile calls for Snakemake."""
 
+import gc
 import json
 import logging
 import os
@@ -70,4 +71,6 @@ def _run_directly(run: Run, words: Words) -> None:
             return
         session.clear_the_way(run, words.overrides, [], say)
         computed = compute_rounds(campaign, machine.compute, progress_display(True), warn)
-        say("\n".join(session.closing_lines(run, repeated=write_results(campaign, computed))))
+        repeated = write_results(campaign, computed, may_fork=(cores or local_cores()) > 1)
+        say("\n".join(session.closing_lines(run, repeated)))
+    gc.freeze()  # or Python would take a fifth of a second to tidy up

@@ -89,4 +89,4 @@ def report_step(start: Path) -> None:
     from trimoire.report.page import write_report
     from trimoire.workflow.handover import load_start
 
-    write_report(load_start(start).run)
+    write_report(load_start(start).run, may_fork=True)

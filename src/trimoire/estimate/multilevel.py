@@ -97,7 +97,15 @@ class Levels:
             ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
             tail = float(np.clip(ratio / (1 - ratio), _LEAST_TAIL, _MOST_TAIL))
         count = net_count(self.goal.kernel, self._terms[-1].sum(axis=(0, 1)), self.interval, self.goal.energies())
-        return Error(tail * max(float(sizes[-1]), math.sqrt(self.variances[-1])), tail * float(np.abs(count).max()))
+        bias = tail * max(float(sizes[-1]), math.sqrt(self.variances[-1]))
+        if self.sums[-1].problem.precision == "coarse":
+            bias += rounding_bias(self.goal.sigma)
+        return Error(bias, tail * float(np.abs(count).max()))
+
+
+def rounding_bias(sigma: float) -> float:
+    """A bound on what 16 bits do to the mean curve. No difference shows it, and the rest of their effect is noise."""
+    return 1e-4 + (3e-5 / sigma) ** 2
 
 
 @dataclass(frozen=True)

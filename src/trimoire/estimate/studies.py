@@ -10,7 +10,7 @@ from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.sampling.problem import Cutoffs, Rule
 
-ROUNDING_FLOOR = {"single": 3e-6, "double": 1e-12}
+ROUNDING_FLOOR = {"coarse": 3e-4, "single": 3e-6, "double": 1e-12}
 
 
 @dataclass(frozen=True)

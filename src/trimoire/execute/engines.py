@@ -23,7 +23,7 @@ from trimoire.sampling.problem import Precision, Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
-_CHECK_TOLERANCE = {"single": 1e-4, "double": 1e-11}
+_CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
 
 
 class Engine(NamedTuple):

@@ -4,7 +4,6 @@ import itertools
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from functools import lru_cache
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -74,7 +73,6 @@ def _outcomes(group: list[Task], engine: Engine) -> list[Outcome]:
     return outcomes
 
 
-@lru_cache(maxsize=256)
 def _safe_interval(problem: Problem) -> Interval:
     return estimate_interval(problem.model, problem.stack, problem.W)
 

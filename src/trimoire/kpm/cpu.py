@@ -12,11 +12,13 @@ import numpy as np
 from llvmlite import binding
 
 from trimoire.compiled import compiled
+from trimoire.kpm.fixed_point import fixed_point_moments
 from trimoire.kpm.groups import LOOKAHEAD, row_groups
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
+    aligned_zeros,
     gather,
     load,
     load_pairs,
@@ -38,6 +40,8 @@ _ONE = (0,)
 
 
 def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
+    if matrix.is_coarse and seeds.part is None:
+        return fixed_point_moments(matrix, seeds, interval, order)
     dtype = matrix.blocks.dtype
     lanes = row_bytes()[-1] // dtype.itemsize
     constants = np.repeat([0, _FLUSH, -_FLUSH], 2).astype(dtype)
@@ -75,12 +79,6 @@ def row_bytes() -> tuple[int, ...]:
 def _vectors_at_once(left: int, itemsize: int) -> int:
     counts = [size // (2 * itemsize) for size in row_bytes()]
     return next((count for count in counts if count >= left), counts[-1])
-
-
-def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
-    padded = np.zeros(size + 64, dtype)
-    start = -padded.ctypes.data % 64 // dtype.itemsize
-    return padded[start : start + size]
 
 
 @compiled

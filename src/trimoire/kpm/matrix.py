@@ -24,6 +24,7 @@ class BlockMatrix:
     column: np.ndarray  # (blocks,) int32
     blocks: np.ndarray  # (blocks, 2, 2) float32 or float64: the precision of the recurrence
     row_part: np.ndarray  # (rows,) int8
+    is_coarse: bool = False  # whether a back end may round to 16 bits
 
     @property
     def rows(self) -> int:

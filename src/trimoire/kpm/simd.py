@@ -6,6 +6,7 @@ The number of lanes travels as the length of a tuple, so that it is part of the 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -144,9 +145,66 @@ def to_double(typing: Any, value: Any) -> Any:
 
 def _binary(instruction: str) -> Callable[..., Any]:
     def operation(typing: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda context, builder, signature, args: getattr(builder, instruction)(*args)
+        name = instruction if isinstance(a.dtype, types.Integer) else f"f{instruction}"
+        return a(a, a), lambda context, builder, signature, args: getattr(builder, name)(*args)
 
     return intrinsic(operation)
 
 
-add, subtract = _binary("fadd"), _binary("fsub")
+add, subtract = _binary("add"), _binary("sub")
+
+
+@intrinsic
+def repeated_pair(typing: Any, array: Any, index: Any, width: Any) -> Any:
+    """array[index] and the number after it, both of 16 bits, in all lanes."""
+    lanes = Lanes(types.int16, width.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair = builder.load(
+            _address(context, builder, array, args[0], args[1], ir.VectorType(ir.IntType(32), 1)), align=2
+        )
+        return builder.bitcast(_shuffled(builder, pair, [0] * (lanes.count // 2)), context.get_value_type(lanes))
+
+    return lanes(array, types.intp, width), generate
+
+
+@intrinsic
+def pair_products(typing: Any, a: Any, b: Any) -> Any:
+    """a₀b₀ + a₁b₁, a₂b₂ + a₃b₃, … from 16 bits to 32. On x86 it is one instruction."""
+    lanes = Lanes(types.int32, a.count // 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        products = builder.mul(*(builder.sext(value, ir.VectorType(ir.IntType(32), a.count)) for value in args))
+        return builder.add(*(_shuffled(builder, products, list(range(first, a.count, 2))) for first in (0, 1)))
+
+    return lanes(a, a), generate
+
+
+@intrinsic(prefer_literal=True)
+def narrowed(typing: Any, a: Any, b: Any, bits: Any) -> Any:
+    """a₀ >> bits, b₀ >> bits, a₁ >> bits, … from 32 bits to 16."""
+    lanes = Lanes(types.int16, 2 * a.count)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def everywhere(number: int) -> Any:
+            return args[0].type([number] * a.count)
+
+        low = builder.and_(builder.lshr(args[0], everywhere(bits.literal_value)), everywhere(0xFFFF))
+        high = builder.and_(builder.shl(args[1], everywhere(16 - bits.literal_value)), everywhere(-0x10000))
+        return builder.bitcast(builder.or_(low, high), context.get_value_type(lanes))
+
+    return lanes(a, a, bits), generate
+
+
+@intrinsic
+def to_single(typing: Any, value: Any) -> Any:
+    lanes = Lanes(types.float32, value.count)
+    return lanes(value), lambda context, builder, signature, args: builder.sitofp(
+        args[0], context.get_value_type(lanes)
+    )
+
+
+def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
+    padded = np.zeros(size + 64, dtype)
+    start = -padded.ctypes.data % 64 // dtype.itemsize
+    return padded[start : start + size]

@@ -2,7 +2,10 @@
 
 import base64
 import json
-from collections.abc import Iterable
+import multiprocessing
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,18 +30,23 @@ from trimoire.style import FOR_PRINT
 from trimoire.units import duration
 from trimoire.version import __version__
 
+_FORMATS: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
 _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 
 
-def write_report(run: Run) -> None:
+def write_report(run: Run, may_fork: bool = False) -> None:
+    """With `may_fork`, a second process draws half of the figures."""
     summary = json.loads((run.output / "summary.json").read_text())
     kept = [point for point in summary["points"] if not point["left_out"]]
     first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
     used = next(iter(first.values()))._config
-    with matplotlib.rc_context(FOR_PRINT):
+    with (
+        matplotlib.rc_context(FOR_PRINT),
+        _meanwhile(partial(_saved, run, "", geometry_drawings(used)), may_fork) as get,
+    ):
         overview = _saved(run, "", sweep_drawings(run, kept)) if run.config.sweep else []
         sections = [_section(run, point) for point in kept] if len(kept) <= _POINTS_IN_FULL else []
-        geometry = _saved(run, "", geometry_drawings(used))
+        geometry = get()
 
     def embedded(name: str) -> str:
         return "data:image/png;base64," + base64.b64encode((run.output / name).read_bytes()).decode()
@@ -69,6 +77,35 @@ def write_report(run: Run) -> None:
     mark_current(run, "report")
 
 
+@contextmanager
+def _meanwhile(work: Callable[[], Any], may_fork: bool) -> Iterator[Callable[[], Any]]:
+    """Yields a function for the work's result. If the other process fails, that function does the work itself."""
+    if not may_fork:
+        yield work
+        return
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def helper() -> None:
+        with suppress(BaseException):
+            sender.send(work())
+
+    def result() -> Any:
+        try:
+            return receiver.recv()
+        except EOFError:
+            return work()
+
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the other threads are idle
+        (process := context.Process(target=helper)).start()
+    sender.close()
+    try:
+        yield result
+    finally:
+        process.kill()
+        process.join()
+
+
 def sweep_drawings(run: Run, kept: list[Entry]) -> Iterable[Drawing]:
     configs = {point.name: point.config for point in run.points}
     for name, observable in OBSERVABLES.items():
@@ -88,9 +125,9 @@ def _saved(run: Run, prefix: str, drawings: Iterable[Drawing]) -> list[dict[str,
     saved = []
     for name, caption, figure in drawings:
         stem = f"{prefix}figures/{name}"
-        for suffix in ("png", "pdf"):
+        for suffix, options in _FORMATS.items():
             with replacing(result_path(run, f"{stem}.{suffix}"), durable=False) as file:
-                figure.savefig(file, format=suffix)
+                figure.savefig(file, format=suffix, **options)
             figure.set_layout_engine("none")  # once is enough, and it is most of the time
         saved.append({"stem": stem, "caption": caption, "inches": figure.get_figwidth()})
     return saved

@@ -18,16 +18,15 @@ from trimoire.physics.lattice import Stack
 from trimoire.physics.terms import Blocks, Term
 
 _ROUNDING = 1e-13  # eV
-_TILE = 4  # lattice points along each of the four indices
 
 
 def real_operator(
-    terms: Sequence[Term], stack: Stack, basis: Basis, dtype: type, seed_sites: np.ndarray
+    terms: Sequence[Term], stack: Stack, basis: Basis, dtype: type, seed_sites: np.ndarray, tile: int = 4
 ) -> tuple[BlockMatrix, np.ndarray]:
     """The matrix on the sites that the seeds can reach, and the row of each seed site."""
     triangle, imaginary = real_and_imaginary(terms, basis, dtype)
     sites = np.flatnonzero(reachable(triangle.row, triangle.column, len(basis), seed_sites))
-    sites = sites[_neighbourly_order(stack, basis, sites, triangle)]
+    sites = sites[_neighbourly_order(stack, basis, sites, triangle, tile)]
     row_of_site = np.full(len(basis), -1, np.int32)
     row_of_site[sites] = np.arange(len(sites))
     row_part = basis.layer[sites].astype(np.int8)
@@ -68,22 +67,25 @@ def _joined(pieces: list[Blocks]) -> Blocks:
     return Blocks(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: Blocks) -> np.ndarray:
+def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: Blocks, tile: int) -> np.ndarray:
     """The kept sites form a thin slab along the smaller twist's index. Walk it in strips of tiles that fit the cache.
 
-    Within a tile, rows of equal length follow each other, so that a group of rows needs little padding.
+    A tile has `tile` lattice points along each of the four indices. Within it, rows of equal length follow each other,
+    so that a group of rows needs little padding.
     """
     length = np.bincount(entries.row, minlength=len(basis)) + np.bincount(entries.column, minlength=len(basis))
-    return np.argsort(_ranks(basis.m, basis.layer, length, sites, stack.smaller), kind="stable")
+    return np.argsort(_ranks(basis.m, basis.layer, length, sites, stack.smaller, tile), kind="stable")
 
 
 @compiled
-def _ranks(m: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int) -> np.ndarray:
+def _ranks(
+    m: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int, tile: int
+) -> np.ndarray:
     ranks = np.empty(len(sites), np.int64)
     for i, site in enumerate(sites):
         rank = 0
         for index in (m[site, smaller, 1], m[site, smaller, 0], m[site, 2 - smaller, 1], m[site, 2 - smaller, 0]):
-            rank = (rank << 12) + index // _TILE
+            rank = (rank << 12) + index // tile
         ranks[i] = (4 * rank + layer[site] << 12) + min(length[site], 4095)
     return ranks
 

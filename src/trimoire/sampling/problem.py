@@ -1,7 +1,8 @@
 """A problem is everything but q and the seeds that determines moments."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from trimoire.physics.models import MODELS, Model
 from trimoire.physics.terms import Term as HamiltonianTerm
 from trimoire.sampling.operator import real_operator
 
-Precision = Literal["single", "double"]
+Precision = Literal["coarse", "single", "double"]  # coarse: single, or 16 bits where that is faster
 _PROBE_L = 12.0  # the extreme states sit at the rim of the W disc, and a patch this large holds them
 _LANCZOS_STEPS = 120  # enough that the interval does not depend on the order of the sites, or on turning the stack
 
@@ -89,9 +90,10 @@ class Problem:
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
         sites = probe.seed_sites(self.stack, basis)
-        dtype = np.float32 if self.precision == "single" else np.float64
-        matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites)
-        return matrix, probe.seeds(self.stack, basis, sites, rows, matrix.rows)
+        is_coarse = self.precision == "coarse"
+        dtype = np.float64 if self.precision == "double" else np.float32
+        matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites, tile=8 if is_coarse else 4)
+        return replace(matrix, is_coarse=is_coarse), probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
         """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
@@ -121,6 +123,7 @@ def orbital_seeds(stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarra
     return Seeds(vectors, np.repeat(basis.layer[sites], 2))
 
 
+@lru_cache(maxsize=1024)
 def estimate_interval(model: Model, stack: Stack, W: float) -> Interval:
     """An interval for every q and L, from patches of sites at the rim of the W disc.
 

@@ -21,6 +21,7 @@ class Size:
     rows: float
     blocks: float
     itemsize: int
+    is_coarse: bool = False
 
     @property
     def matrix_bytes(self) -> float:
@@ -62,7 +63,9 @@ def matrix_size(problem: Problem) -> Size:
     kept = np.exp(-0.7 * length * (twist / problem.W + 1 / problem.L))
     blocks = rows * (1 + 4 / 3 * float(kept.sum()) / _SAMPLES)
     copies = 2 if any(stack.mass) else 1
-    return Size(rows * copies, blocks * copies, 4 if problem.precision == "single" else 8)
+    return Size(
+        rows * copies, blocks * copies, 8 if problem.precision == "double" else 4, problem.precision == "coarse"
+    )
 
 
 @lru_cache(maxsize=4096)

@@ -125,7 +125,7 @@ def compute_rounds(
     return computed
 
 
-def write_results(campaign: Campaign, computed: bool) -> bool:
+def write_results(campaign: Campaign, computed: bool, may_fork: bool = False) -> bool:
     """Tells whether they were all there already."""
     run = campaign.run
     if not computed and is_current(run) and is_current(run, "report"):
@@ -133,5 +133,5 @@ def write_results(campaign: Campaign, computed: bool) -> bool:
     reduce_run(run, campaign.latest)
     from trimoire.report.page import write_report  # Matplotlib is slow to import
 
-    write_report(run)
+    write_report(run, may_fork)
     return False

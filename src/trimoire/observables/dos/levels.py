@@ -33,7 +33,8 @@ from trimoire.tasks.times import Cpu
 # Level 0 is the cheapest that keeps the peaks in place. Each further one has a fifth of the bias, or less.
 _FIRST_W, _W_STEP = 0.82, 1.22
 _MARGINS = (2.0, 4.0, 8.0, 14.0, 24.0, 40.0, 64.0)
-_DROPS = (5e-3, 3e-4, 3e-5, 3e-6, 0.0, 0.0, 0.0)
+_DROPS = (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0.0, 0.0)
+_COARSE_LEVELS = 3  # may be computed in 16 bits
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
 
@@ -110,7 +111,8 @@ class LevelEstimator:
             L = round(rules.seed_extent(goal.stack, W, disc.radius) + margin, 2)
             given = goal.drop if level or (goal.drop or 0) > drop else None
             if level < 2 or reachable_sites(goal.stack, W, L) <= MAX_SITES:
-                ladder.append(Cutoffs(W, L, drop if given is None else given, goal.precision))
+                precision = "coarse" if level < _COARSE_LEVELS and goal.precision == "single" else goal.precision
+                ladder.append(Cutoffs(W, L, drop if given is None else given, precision))
         return ladder
 
     def _levels(self, requests: TaskRequests, counts: list[int]) -> Levels:
