@@ -26,7 +26,7 @@ def magic_problem(W: float, L: float) -> Problem:
 def peer_matrix(problem: Problem, probe: Probe) -> sparse.csr_array:
     """The complex matrix at its best for a peer: only the reachable rows, in a banded order, in single precision."""
     basis = truncated_basis(problem.stack, probe.momentum(problem.stack), problem.W, problem.L)
-    H = sparse_hamiltonian(problem.model, problem.stack, basis, problem.W, problem.drop).astype(np.complex64)
+    H = sparse_hamiltonian(problem.terms(), basis).astype(np.complex64)
     component = csgraph.connected_components(abs(H), directed=False)[1]
     order = csgraph.reverse_cuthill_mckee(H, symmetric_mode=True)
     order = order[np.isin(component[order], component[2 * probe.seed_sites(problem.stack, basis)])]

@@ -71,7 +71,7 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer
     layers, q = stack(-1.2, 0.4, 2.2), np.array([1.69, 0.03])
     x, layer, orbital, real_space = flake(layers.angles, 34)
     basis = truncated_basis(layers, q, 0.7, 15.5)
-    H = sparse_hamiltonian(TightBinding(tau=18), layers, basis, 0.7, 0)
+    H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=18), layers, 0.7, 0), basis)
     wave = np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital))
     amplitude = np.zeros((len(basis), 2), complex)
     amplitude[~basis.m.any(axis=(1, 2)) & (basis.layer == source_layer), source_orbital] = 1
@@ -115,7 +115,7 @@ def test_the_basis_is_what_a_walk_of_the_whole_box_finds(first, last, signs, W, 
 def test_the_real_matrix_is_symmetric_and_has_the_spectrum_of_the_hermitian_one(model, mass):
     layers = stack(-2, 0, 3, potential=(0.01, 0, 0.03), mass=mass)
     basis = truncated_basis(layers, np.array([1.71, 0.013]), 0.25, 6)
-    H = sparse_hamiltonian(model, layers, basis, 0.25, 0).toarray()
+    H = sparse_hamiltonian(hamiltonian_terms(model, layers, 0.25, 0), basis).toarray()
     terms = hamiltonian_terms(model, layers, 0.25, 0)
     real = real_operator(terms, layers, basis, np.float64, np.arange(len(basis)))[0].to_scipy().toarray()
     assert np.abs(H - H.conj().T).max() < 1e-14 and np.abs(real - real.T).max() < 1e-14

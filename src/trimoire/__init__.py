@@ -7,11 +7,13 @@ from trimoire.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from trimoire.api import (
+        BandsResult,
         DosResult,
         Geometry,
         Hamiltonian,
         LdosResult,
         Results,
+        bands,
         dos,
         geometry,
         hamiltonian,
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "BandsResult",
     "ConfigError",
     "DosResult",
     "Geometry",
@@ -29,6 +32,7 @@ __all__ = [
     "Results",
     "RunError",
     "TrimoireWarning",
+    "bands",
     "dos",
     "geometry",
     "hamiltonian",

@@ -11,8 +11,10 @@ from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import Run, load_run
 from trimoire.errors import ConfigError
 from trimoire.observables import OBSERVABLES
+from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.ldos.result import LdosResult
+from trimoire.observables.result import all_cautions
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
 from trimoire.workflow.progress import progress_display, say
@@ -82,6 +84,22 @@ def ldos(
 
 
 @_documented
+def bands(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> BandsResult:
+    """The `count=` central bands of a periodic stack along `path=`, with the Chern numbers of its isolated groups.
+
+    >>> trimoire.bands(angles=[1.55, 0, 1.55], shift="AA").plot()
+    """
+    return compute_one("bands", config, cores, folder, progress, settings)
+
+
+@_documented
 def run(
     config: Source = None,
     *,
@@ -121,7 +139,7 @@ def compute_one(
     with session.lock_output(loaded) if folder else nullcontext():
         compute_rounds(campaign, machine.compute, progress_display(progress), warn)
         result = campaign.latest.estimates[""].by_observable[name].result(loaded.config)
-    for text in OBSERVABLES[name].cautions(result):
+    for text in all_cautions(result):
         warn(text)
     return result
 

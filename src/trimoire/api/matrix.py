@@ -8,7 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.api.arguments import Source, document_of, warn
-from trimoire.config.checks import beyond_the_valley, check_cutoffs, check_stack, foreign_key_doubts, where_K_is
+from trimoire.config.checks import (
+    beyond_the_valley,
+    check_cutoffs,
+    check_stack,
+    foreign_key_doubts,
+    unused_L,
+    where_K_is,
+)
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
@@ -16,13 +23,14 @@ from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
 from trimoire.physics.lattice import OUTER, Stack
 from trimoire.sampling.path import corner_momentum, path_distance, path_momenta
+from trimoire.sampling.problem import Cutoffs
 
 
 class Hamiltonian(NamedTuple):
     """Site i holds the orbitals 2i (A) and 2i + 1 (B) of `matrix`."""
 
     matrix: sparse.csr_array  # eV
-    sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃
+    sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃. A periodic stack has its m as m₁, and m₃ = 0
     k: np.ndarray  # (n, 2), in 1/Å
 
 
@@ -30,7 +38,7 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     """The truncated Hamiltonian at q: a named point, or a pair in 1/Å, measured from Γ.
 
     `config` and `settings` are as for `trimoire.dos`. The cut-offs must be numbers. Every site within them is kept,
-    connected or not.
+    connected or not. With `harmonics: auto`, a relaxed stack takes the fewest that a run would.
 
     >>> trimoire.hamiltonian(angles=[-1.4, 0, 2.8], W=0.2, L=12, q="K2").matrix
     """
@@ -40,17 +48,19 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     for text in foreign_key_doubts([parsed], refuse=False):
         warn(text)
     goal = Goal.of(parsed)
-    if not (goal.W and goal.L):
-        raise ConfigError(
-            "truncation.W and truncation.L are auto, and a matrix has no tolerance. Give both as numbers."
-        )
+    if not goal.W or not goal.basis_is_given:
+        keys = "truncation.W as a number" if goal.is_periodic else "both truncation.W and truncation.L as numbers"
+        raise ConfigError(f"A cut-off is auto, and a matrix has no tolerance. Give {keys}.")
+    if goal.is_periodic and parsed.truncation.L:
+        warn(unused_L(parsed.truncation.L))
+    problem = goal.problem(Cutoffs(goal.W, goal.L or 0, goal.fixed_drop, goal.precision))
     momentum = corner_momentum(goal.stack, parsed.convergence.q)
-    basis = truncated_basis(goal.stack, momentum, goal.W, goal.L)
+    basis = truncated_basis(goal.stack, momentum, problem.W, problem.L)
     if not len(basis):
         raise ConfigError(f"At q = {momentum.tolist()} no site is within the cut-offs. {where_K_is(goal.stack)}")
     if beyond_the_valley(momentum[None], goal.stack)[0]:
         warn(f"q = {momentum.tolist()} is outside the valley that is computed. {where_K_is(goal.stack)}")
-    matrix = sparse_hamiltonian(goal.model, goal.stack, basis, goal.W, goal.fixed_drop)
+    matrix = sparse_hamiltonian(problem.terms(), basis)
     return Hamiltonian(matrix, np.column_stack([basis.layer + 1, basis.m[:, 0], basis.m[:, 2]]), basis.k)
 
 

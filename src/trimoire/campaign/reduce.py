@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,20 @@ from trimoire.campaign.current_results import mark_current, result_path
 from trimoire.campaign.estimates import Estimates
 from trimoire.campaign.rounds import Round
 from trimoire.campaign.run import Run, SweepPoint
+from trimoire.config.schema import Config
 from trimoire.config.sweep import value_text
 from trimoire.errors import RunError
 from trimoire.estimate.budget import REMEDIES, percent
 from trimoire.estimate.studies import Table
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.protocol import Column, SweepColumn
+from trimoire.observables.result import all_cautions
 from trimoire.observables.result_file import units_path, write_result, write_table
+from trimoire.physics.lattice import OUTER
+from trimoire.physics.relaxation.measures import effective_couplings, largest_strain
+from trimoire.physics.relaxation.solutions import case_of, displacement
 from trimoire.store.atomic import write_text
+from trimoire.store.displacements import write_displacement
 from trimoire.store.folder import Folder
 from trimoire.version import FORMAT_VERSION
 
@@ -65,6 +72,7 @@ def sweep_table(points: list[Entry]) -> dict[str, Column]:
 def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
     prefix = f"{point.name}/" if point.name else ""
     entry: Entry = {"cautions": list(point.doubts)}
+    used: list[Config] = []
     for name, estimate in estimates.by_observable.items():
         observable, result = OBSERVABLES[name], estimate.result(point.config)
         write_result(result_path(run, f"{prefix}{name}.h5"), result)
@@ -73,11 +81,25 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
         entry |= observable.summary(result)
         entry[name] = {"budget": result.budget, "converged": result.converged, "verdict": observable.verdict(result)}
         entry[name] |= result.config["truncation"]
-        entry["cautions"] += observable.cautions(result)
+        entry["cautions"] += [text for text in all_cautions(result) if text not in entry["cautions"]]
+        used.append(result._config)
+    if point.config.relaxation:
+        finest = max(used, key=lambda config: config.relaxation.build().harmonics if config.relaxation else 0)
+        entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest)
     tables = [study.table(point.config.spectrum.energies()) for study in estimates.studies]
     entry["cautions"] += _study_cautions(point, tables)
     entry["studies"] = _write_studies(run, prefix, tables)
     return entry
+
+
+def _write_relaxation(path: Path, used: Config) -> Entry:
+    assert used.relaxation
+    stack, relaxation = used.stack.build(), used.relaxation.build()
+    moved = displacement(stack, relaxation)
+    w0, w1 = zip(*(effective_couplings(used.model, stack, relaxation, outer) for outer in OUTER), strict=True)
+    facts = {"largest_strain": largest_strain(moved), "effective_w0": w0, "effective_w1": w1}
+    write_displacement(path, case_of(stack, relaxation), **facts)
+    return facts | {"energy": moved.energy, "harmonics": relaxation.harmonics}
 
 
 def _study_cautions(point: SweepPoint, tables: list[Table]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.execute.hardware import Hardware
 from trimoire.execute.job import Job
 from trimoire.execute.packing import check_sizes, pack
+from trimoire.store.displacements import needed_displacements, write_displacement
 from trimoire.store.folder import Folder
 from trimoire.store.outcomes import FolderStore, MemoryStore
 
@@ -73,6 +74,9 @@ class Campaign:
         for path in folder.specs():
             if path.stem not in planned and not folder.batch(path.stem).exists():
                 path.unlink()
+        for path, case in needed_displacements(folder, round_.requests.problems).items():
+            if not path.exists():
+                write_displacement(path, case)
         for job in round_.jobs:
             job.save(folder.spec(job.batch.name))
         self.store.save([] if round_.jobs else round_.requests.notes)

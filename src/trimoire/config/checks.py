@@ -1,6 +1,7 @@
 """What is refused, and what only draws a warning, once each key is valid by itself."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from trimoire.errors import ConfigError
 from trimoire.physics import rules
 from trimoire.physics.lattice import MIDDLE, OUTER, Stack
 from trimoire.physics.models import Model
+from trimoire.physics.periodic import fitted_angles, ratios_by_distance
 from trimoire.sampling.sizes import check_matrix_size
 
 _SMALLEST_TWIST = 1e-4  # degrees
+_RATIO_MISS = 1.000001e-6  # degrees
 _MEV_WINDOW = 5  # eV: no W reaches this far
 
 
@@ -24,7 +27,7 @@ def check(config: Config) -> None:
 
 
 def check_stack(config: Config) -> None:
-    stack, angles = config.stack.build(), list(config.stack.angles)
+    stack, angles = config.stack.as_given(), list(config.stack.angles)
     for outer in OUTER:
         if abs(math.degrees(stack.twist(outer))) < _SMALLEST_TWIST:
             raise ConfigError(
@@ -36,7 +39,28 @@ def check_stack(config: Config) -> None:
             f"stack.angles is {angles}: these twists are too large for the method, which needs a connected disc of "
             "momenta within one valley. Keep all three angles within about 28° of each other."
         )
+    if config.stack.shift is not None:
+        _check_ratio(stack, angles)
+    if config.relaxation and (R := config.relaxation.harmonics or 0) > (
+        most := rules.most_harmonics(config.stack.build())
+    ):
+        raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
     config.model.check()
+
+
+def _check_ratio(stack: Stack, angles: list[float]) -> None:
+    distance, ratio = ratios_by_distance(stack)[0]
+    if math.degrees(distance) > _RATIO_MISS:
+        nearest = " or ".join(angles_text(fitted_angles(stack, ratio, moved)) for moved in (2, 0))
+        raise ConfigError(
+            f"stack.shift makes a stack periodic, and that needs twists in a whole ratio up to 4. stack.angles is "
+            f"{angles}. The nearest that fit are {nearest}, at {ratio[0]} : {ratio[1]}. Use those, or remove "
+            "stack.shift."
+        )
+
+
+def angles_text(radians: Iterable[float]) -> str:
+    return f"[{', '.join(f'{round(math.degrees(angle), 8) + 0.0:.10g}' for angle in radians)}]"
 
 
 def check_spectrum(config: Config, W: float | None) -> None:
@@ -113,8 +137,10 @@ def check_cutoffs(config: Config) -> None:
         if (W := max(values, default=0)) >= rules.W_UPPER:
             unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * rules.W_UPPER)
             raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than 0.85.{unit}")
-    if cut.W and cut.L:
-        check_matrix_size(config.stack.build(), cut.W, cut.L)
+    if config.stack.shift is not None and study.L:
+        raise ConfigError("convergence.L asks for a study of L, and a periodic stack has none. Remove it, or study W.")
+    if cut.W and (cut.L or config.stack.shift is not None):
+        check_matrix_size(config.stack.build(), cut.W, cut.L or 0)
 
 
 def doubts(config: Config) -> list[str]:
@@ -124,10 +150,13 @@ def doubts(config: Config) -> list[str]:
     found = []
     if abs(math.degrees(stack.twist(stack.larger))) < 0.1:
         found.append(f"stack.angles is {list(angles)}: both twists are under 0.1°. Angles are degrees, not radians.")
-    if abs(angles[0] - angles[2]) < 1e-9:
+    if config.stack.shift is not None and L:
+        found.append(unused_L(L))
+        L = None
+    if config.stack.shift is None and abs(angles[0] - angles[2]) < 1e-9:
         found.append(
             "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
-            "not that of the mirror-symmetric stack."
+            "not that of the mirror-symmetric stack. For that, set stack.shift to AA."
         )
     if W and (bound := rules.connected_W(stack)) >= W:
         found.append(
@@ -153,6 +182,10 @@ def doubts(config: Config) -> list[str]:
             "a layer's Dirac point, where the W cut removes states. Check the result against a larger W."
         )
     return found + _unit_doubts(config)
+
+
+def unused_L(L: float) -> str:
+    return f"truncation.L is {L:g} 1/Å, and a periodic stack has no L. It has no effect: remove it."
 
 
 def _unit_doubts(config: Config) -> list[str]:

@@ -45,7 +45,8 @@ def parse_config(document: Mapping[str, Any]) -> Config:
     for key, value in foreign.items():
         alone = {"stack": {"angles": [1, 0, 2]}, "model": {key: value}}
         foreign[key] = getattr(_validated(config_type(models_with(key)[0]), alone).model, key)
-    return _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
+    config = _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
+    return config.model_copy(update={"model": config.model.for_relaxed_layers()}) if config.relaxation else config
 
 
 def _without_switched_off(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -105,7 +106,7 @@ def _message(key: str, detail: ErrorDetails) -> str:
         if key == "stack.angles" and in_list and len(detail["input"]) == 2:
             return f"{key} is {value}, and it needs three angles, one a layer. {two_readings(*detail['input'])}"
         if in_list:
-            return f"{key} is {value}, which has too few values. Give {'three' if key.startswith('stack') else 'two'}."
+            return f"{key} is {value}, which has too few values. Give {'three' if 'stack' in key else 'two'}."
         return f"{key} is required. Add it, as in `stack: {{angles: [-1.4, 0, 2.8]}}`."
     start = f"{key} {'holds' if in_list else 'is'} {value}"
     if detail["type"] == "value_error":

@@ -8,11 +8,25 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
-from trimoire.config.values import Auto, Corner, CutL, CutW, GridSize, LayerEnergy, Order, Section, Word, both_sides
+from trimoire.config.values import (
+    Auto,
+    Corner,
+    CutL,
+    CutW,
+    GridSize,
+    LayerEnergy,
+    Order,
+    Section,
+    Shift,
+    Word,
+    both_sides,
+)
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import Stack
 from trimoire.physics.models import Model
-from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Minutes, Number
+from trimoire.physics.periodic import shifted
+from trimoire.physics.relaxation import Relaxation
+from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Length, Minutes, Number
 
 DEFAULT_RESOLUTION = 0.005
 DEFAULT_MODEL = "tight-binding"
@@ -27,9 +41,37 @@ class StackSection(Section):
         (0.0, 0.0, 0.0), description="For each layer, the energy added to A and taken from B, in eV."
     )
 
-    def build(self) -> Stack:
+    shift: Shift | None = Field(
+        None, description="Makes the stack periodic: AA, AB, BA, or layer 3's displacement [s1, s2] in cells."
+    )
+
+    def as_given(self) -> Stack:
         first, second, third = map(math.radians, self.angles)
         return Stack((first, second, third), self.potential, self.mass)
+
+    def build(self) -> Stack:
+        return self.as_given() if self.shift is None else shifted(self.as_given(), self.shift)
+
+
+_Modulus = Annotated[Energy, Field(ge=1, le=10_000)]
+_Stacking = Annotated[Energy, Field(ge=-0.1, le=0.1)]
+
+
+class RelaxationSection(Section):
+    harmonics: Auto[Annotated[Count, Field(ge=1, le=16)]] = Field(
+        None, description="The order R of the displacement's harmonics: at most 8, or 16 in a periodic stack."
+    )
+    bulk: _Modulus = Field(69.518, description="The bulk modulus, in eV a cell.")
+    shear: _Modulus = Field(47.352, description="The shear modulus, in eV a cell.")
+    stacking: tuple[_Stacking, _Stacking, _Stacking] = Field(
+        (4.064e-3, -0.374e-3, -0.095e-3), description="The stacking energy's three stars, in eV a cell."
+    )
+    beta: Number = Field(2.2, ge=0, le=10, description="How fast the nearest hopping falls with a bond's length.")
+    corrugation: Length = Field(0.235, ge=0, le=2, description="How far the layers bulge at AA, in Å.")
+    decay: Length = Field(0.6, ge=0.1, le=100, description="The distance over which the coupling falls by e, in Å.")
+
+    def build(self) -> Relaxation:
+        return Relaxation(**self.model_dump())._replace(harmonics=self.harmonics or 0)
 
 
 class TruncationSection(Section):
@@ -95,6 +137,7 @@ class Config(Section):
 
     output: str = Field("results", min_length=1, description="The folder of results, from the working directory.")
     stack: StackSection
+    relaxation: RelaxationSection | None = None
     model: Model
     truncation: TruncationSection = TruncationSection.model_validate({})
     tolerance: Fraction = Field(
@@ -119,7 +162,8 @@ class Config(Section):
             return ", ".join(f"{factor * value:.4g}{unit}" for value in values).replace("-", "−")
 
         stack = self.stack
-        parts = [f"θ = {listed(stack.angles, 1, '°')}", self.model.name]
+        parts = [f"θ = {listed(stack.angles, 1, '°')}", *self._shift_text(), self.model.name]
+        parts += ["relaxed"] if self.relaxation else []
         parts += [f"potential {listed(stack.potential, 1000, '')} meV"] if any(stack.potential) else []
         parts += [f"mass {listed(stack.mass, 1000, '')} meV"] if any(stack.mass) else []
         return "; ".join(parts)
@@ -131,8 +175,14 @@ class Config(Section):
         lengths = " and ".join(f"{stack.moire_length(outer) / 10:.3g}" for outer in (0, 2))
         return (
             f"Twists {first:.4g}° and {second:.4g}° ({'helical' if first * second > 0 else 'alternating'}), "
-            f"moiré lengths {lengths} nm, {self.model.name}, rigid."
+            f"moiré lengths {lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
+            f"{self.model.name}, {'relaxed' if self.relaxation else 'rigid'}."
         ).replace(" -", " −")
+
+    def _shift_text(self) -> list[str]:
+        if (shift := self.stack.shift) is None:
+            return []
+        return [shift if isinstance(shift, str) else f"shift ({shift[0]:.3g}, {shift[1]:.3g})"]
 
     def section(self, observable: str) -> Any:
         """The section of that name, or None if the config has none."""

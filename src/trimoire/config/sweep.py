@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trimoire.config.keys import known_key, sections
+from trimoire.config.keys import known_key, sections, switch
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
@@ -31,12 +31,14 @@ def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
             key = known_key(str(name), place=" in sweep")
         if key in axes:
             raise ConfigError(f"sweep has {key} twice. Remove the duplicate.")
-        if key in ("output", "sweep", *sections()):
+        if key in ("output", "sweep", *sections()) and key != "relaxation":
             raise ConfigError(f"sweep has {key}, which cannot be swept. Name a setting, such as stack.potential.")
         values = _range(key, values) if isinstance(values, Mapping) else values
         if not isinstance(values, list | tuple) or not values:
             raise ConfigError(f"sweep.{key} has no list of values. Give one, or {{from: …, to: …, step: …}}.")
-        axes[key] = list(values)
+        if key == "relaxation" and not all(value == {} or switch(value) is not None for value in values):
+            raise ConfigError("sweep.relaxation takes off and on. To vary a constant, sweep it, as in relaxation.beta.")
+        axes[key] = [True if value == {} else value for value in values]
     _check_count("sweep", math.prod(map(len, axes.values())))
     return axes
 
@@ -74,6 +76,10 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             triple = list(value_at(parse_config(changed), ".".join(path)))
             triple[int(name) - 1] = value
             name, value = path.pop(), triple
+        if key == "relaxation" and switch(value):
+            value = changed.get(key) or {}  # on keeps the constants that the config gives
+        if path == ["relaxation"] and switch(values.get("relaxation")) is False:
+            continue
         section = changed
         for part in path:
             section[part] = section.get(part) or {}
@@ -90,9 +96,11 @@ def point_name(values: dict[str, Any]) -> str:
 def value_at(config: Config, key: str) -> Any:
     if key.startswith("model.") and key.removeprefix("model.") in config.foreign_model_keys:
         return config.foreign_model_keys[key.removeprefix("model.")]
+    if key == "relaxation":
+        return "on" if config.relaxation else "off"
     value: Any = config
     for part in key.split("."):
-        value = value[int(part) - 1] if part.isdigit() else getattr(value, part)
+        value = value[int(part) - 1] if part.isdigit() else getattr(value, part, None)
     return value
 
 

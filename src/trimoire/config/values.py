@@ -1,14 +1,15 @@
 """The kinds of value that sections are built from."""
 
 import re
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
 
-from trimoire.units import Count, Energy, Momentum
+from trimoire.physics.periodic import NAMED_SHIFTS
+from trimoire.units import Count, Energy, Momentum, Number
 
-NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23")
+NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23", "M12", "M23")
 T = TypeVar("T")
 
 
@@ -33,6 +34,15 @@ def _corner(value: Any, validate: Any) -> Any:
     return name
 
 
+def _shift(value: Any, validate: Any) -> Any:
+    if isinstance(value, str) and value.strip().upper() in NAMED_SHIFTS:
+        return value.strip().upper()
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"is not a shift. Use {', '.join(NAMED_SHIFTS)}, or [s1, s2] in lattice coordinates")
+    thirds = (re.fullmatch(r"\s*(-?\d+)\s*/\s*([1-9]\d*)\s*", str(part)) for part in value)
+    return validate([int(m[1]) / int(m[2]) if m else part for m, part in zip(thirds, value, strict=True)])
+
+
 def both_sides(value: Any) -> Any:
     """`±100 meV` is [−100 meV, 100 meV]."""
     only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
@@ -46,6 +56,8 @@ Auto = Annotated[T | None, BeforeValidator(lambda value: None if spelling(value)
 Word = Annotated[T, BeforeValidator(spelling)]
 Component = Annotated[Momentum, Field(ge=-100, le=100)]
 Corner = Annotated[tuple[Component, Component] | str, WrapValidator(_corner)]
+_Cells = Annotated[Number, Field(ge=-100, le=100)]
+Shift = Annotated[tuple[_Cells, _Cells] | Literal["AA", "AB", "BA"], WrapValidator(_shift)]
 LayerEnergy = Annotated[Energy, Field(ge=-2, le=2)]
 Order = Annotated[Count, Field(ge=2, le=1_000_000)]
 GridSize = Annotated[Count, Field(ge=1, le=1000)]

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-W, L, ARITHMETIC, SAMPLING = "W", "L", "arithmetic", "sampling"
+W, L, ARITHMETIC, RELAXATION, SAMPLING = "W", "L", "arithmetic", "relaxation", "sampling"
 CUTOFF_PARTS = (W, L, ARITHMETIC)
 REMEDIES = {
     W: "Raise truncation.W, or set it to auto.",
     L: "Raise truncation.L, or set it to auto.",
     ARITHMETIC: "Lower compute.drop, or use double precision.",
+    RELAXATION: "Raise relaxation.harmonics, or set it to auto.",
     SAMPLING: "Raise dos.N, or set it to auto.",
 }
 

@@ -37,4 +37,5 @@ def cheapest_cutoffs(
     # The margins at the likely W serve to choose W. The error of L is then measured at the W that was chosen.
     W = min(itertools.product(Ws, margins_at(goal.likely_W), drops), key=rank)[0]
     best = min(itertools.product([W], margins_at(W.value), drops), key=rank)
-    return cutoffs(*best), {part: measured.error for part, measured in zip(CUTOFF_PARTS, best, strict=True)}
+    errors = {part: measured.error for part, measured in zip(CUTOFF_PARTS, best, strict=True)}
+    return cutoffs(*best), {part: errors[part] for part in goal.cutoff_parts}

@@ -8,11 +8,15 @@ import numpy as np
 
 from trimoire.config.checks import check_window, window_reach
 from trimoire.config.schema import Config
+from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import CUTOFF_PARTS
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.lattice import K_LENGTH, Stack
 from trimoire.physics.models import Model
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.rules import least_harmonics
 from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
 DEFAULT_DROP = 1e-5
@@ -33,13 +37,27 @@ class Goal:
     drop: float | None
     precision: Precision
     half_width: float | None
+    relaxation: Relaxation | None = None
     empty_below: float = 0  # a curve that stays under this holds no states
 
     @classmethod
     def of(cls, config: Config) -> "Goal":
-        spectrum, cut, compute = config.spectrum, config.truncation, config.compute
-        given = cut.W, cut.L, compute.drop, compute.precision, spectrum.half_width
-        return cls(config.model, config.stack.build(), spectrum.broadening(), spectrum.window, config.tolerance, *given)
+        spectrum, cut, compute, stack = config.spectrum, config.truncation, config.compute, config.stack.build()
+        L = None if isinstance(stack, PeriodicStack) else cut.L
+        given = cut.W, L, compute.drop, compute.precision, spectrum.half_width
+        relaxation = config.relaxation.build() if config.relaxation else None
+        return cls(config.model, stack, spectrum.broadening(), spectrum.window, config.tolerance, *given, relaxation)
+
+    @property
+    def is_periodic(self) -> bool:
+        return isinstance(self.stack, PeriodicStack)
+
+    @property
+    def basis_is_given(self) -> bool:
+        return bool(self.W and (self.L or self.is_periodic))
+
+    def with_harmonics(self, harmonics: int) -> "Goal":
+        return replace(self, relaxation=self.relaxation and self.relaxation._replace(harmonics=harmonics))
 
     @cached_property
     def least_W(self) -> float:
@@ -70,16 +88,21 @@ class Goal:
     @property
     def drop_is_free(self) -> bool:
         """With W and L both given, every tolerance shares one matrix, and so its samples."""
-        return self.drop is None and not (self.W and self.L)
+        return self.drop is None and not self.basis_is_given
 
     @property
     def cutoff_parts(self) -> tuple[str, ...]:
         """Those of the budget that apply."""
-        return CUTOFF_PARTS
+        return tuple(part for part in CUTOFF_PARTS if part != parts.L or not self.is_periodic)
 
     def problem(self, cutoffs: Cutoffs) -> Problem:
         """With the interval that is given, or else none yet."""
-        return Problem(self.model, self.stack, *cutoffs, Interval(0.0, self.half_width or 0.0))
+        W, L, drop, precision, harmonics = cutoffs
+        relaxation = self.relaxation and self.relaxation._replace(
+            harmonics=harmonics or self.relaxation.harmonics or least_harmonics(self.stack) + 1
+        )
+        interval = Interval(0.0, self.half_width or 0.0)
+        return Problem(self.model, self.stack, W, 0.0 if self.is_periodic else L, drop, precision, interval, relaxation)
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""

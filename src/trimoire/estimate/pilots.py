@@ -16,12 +16,17 @@ from trimoire.sampling.problem import Cutoffs, Rule
 PILOT_DROP = 3e-4  # keeps the two shortest shells of steps
 _MARGINS = (4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0)
 _DROPS = (2e-3, PILOT_DROP, 3e-5, DEFAULT_DROP, 1e-6)
+_RELAXED_DROPS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)
 _GIVEN_TAIL = 1.5  # a given value may be far from converged, and then so is the one it is compared with
 
 
 class Measured(NamedTuple):
     value: float
     error: Error
+
+
+def pilot_cutoffs(goal: Goal, W: float, L: float) -> Cutoffs:
+    return Cutoffs(W, round(L, 2), max(goal.fixed_drop, PILOT_DROP if goal.tolerance >= 3e-3 else 0), goal.precision)
 
 
 @dataclass
@@ -55,25 +60,29 @@ class Pilots:
         def pilot(margin: float, finest: float) -> Cutoffs:
             return self._cutoffs(W, base + margin)
 
+        if self.goal.is_periodic:
+            return [Measured(0, Error(0))]
         if given is None:
             return self._climb(_MARGINS, pilot, rule, at_once=3, scale=scale)
         return self._climb((given, given + max(12, 0.7 * given)), pilot, rule, at_once=1, scale=scale * _GIVEN_TAIL)
 
     def try_drops(self, rule: Rule, L: float) -> list[Measured]:
-        """The error of `drop` and of the precision together, against all couplings in double precision."""
+        """The error of `drop` and of the precision together, against far more couplings in double precision."""
         goal = self.goal
         drops = [drop for drop in _DROPS if drop < 0.15 * goal.tolerance][:2] or [0.0]
+        if goal.relaxation:
+            drops = [drop for drop in _RELAXED_DROPS if drop < 0.04 * goal.tolerance][:3] or [1e-8]
         drops = drops if goal.drop_is_free else [goal.fixed_drop]
+        least = drops[-1] / 8 if goal.relaxation else 0.0  # satellites never end
 
         def pilot(drop: float, finest: float) -> Cutoffs:
             cutoffs = Cutoffs(goal.likely_W, round(L, 2), drop, goal.precision)
-            return cutoffs._replace(drop=0.0, precision="double") if drop == finest else cutoffs
+            return cutoffs._replace(drop=least, precision="double") if drop == finest else cutoffs
 
         return self._climb([*drops, -math.inf], pilot, rule, at_once=len(drops))
 
     def _cutoffs(self, W: float, L: float) -> Cutoffs:
-        drop = max(self.goal.fixed_drop, PILOT_DROP if self.goal.tolerance >= 3e-3 else 0)
-        return Cutoffs(W, round(L, 2), drop, self.goal.precision)
+        return pilot_cutoffs(self.goal, W, L)
 
     def _climb(
         self,

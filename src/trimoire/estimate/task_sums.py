@@ -3,7 +3,7 @@
 Code that needs a sum which is not there yet is stopped by `Pending`. It is simply run again in the next round.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -56,6 +56,7 @@ class TaskRequests:
     store: Store
     missing: dict[TaskKey, Task] = field(default_factory=dict)
     used: set[TaskKey] = field(default_factory=set)
+    problems: set[Problem] = field(default_factory=set)  # the relaxed ones among those that are used
     notes: list[tuple[str, Any]] = field(default_factory=list)
     phase: str = "computing"  # what the missing tasks are for
     error: float | None = None  # as it stands without them
@@ -97,6 +98,8 @@ class TaskRequests:
     def ask(self, tasks: Iterable[Task]) -> None:
         for task in tasks:
             self.used.add(key := task.key)
+            if task.problem.relaxation:
+                self.problems.add(task.problem)
             if not self.store.holds(task) and self.missing.get(key, task).order <= task.order:
                 self.missing[key] = task
         if len(self.used) > MAX_TASKS:
@@ -112,6 +115,7 @@ class TaskRequests:
         if other.missing and not self.missing:
             self.phase, self.error = other.phase, other.error
         self.used |= other.used
+        self.problems |= other.problems
         self.notes += other.notes
         self.ask(other.missing.values())
 
@@ -122,7 +126,7 @@ class TaskRequests:
             return problem
         intervals, W = self.store.intervals, interval_W or cutoffs.W
         if (key := digest([interval_key(problem), W])) not in intervals:
-            intervals[key] = estimate_interval(goal.model, goal.stack, W)
+            intervals[key] = estimate_interval(goal.model, goal.stack, W, problem.relaxation)
         centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))
@@ -145,17 +149,28 @@ class TaskSum:
         self.tasks = [Task(self.problem, term.probe, self.order, self.may_widen) for term in self._terms]
 
     @cached_property
+    def outcomes(self) -> np.ndarray:
+        """Of each task by itself, (tasks, PARTS, order)."""
+        values = np.empty((len(self.tasks), PARTS, self.order))
+        for position, outcome in self._read():
+            values[position] = outcome
+        return values
+
+    def _read(self) -> Iterator[tuple[int, np.ndarray]]:
+        if not all(map(self.store.holds, self.tasks)):
+            raise Pending
+        return self.store.read(self.tasks)
+
+    @cached_property
     def moments(self) -> np.ndarray:
         """The rule's bins, (bins, PARTS, order).
 
         The sum is in fixed point, with 46 bits after the point. That is exact, so neither the batches nor the order
         in which they are read can change a bit.
         """
-        if not all(map(self.store.holds, self.tasks)):
-            raise Pending
-        weights = self.rule.weights(self.problem.stack)
+        weights, stored = self.rule.weights(self.problem.stack), self._read()
         coarse, fine = np.zeros((2, len(weights), PARTS, self.order), np.int64)
-        for position, moments in self.store.read(self.tasks):
+        for position, moments in stored:
             _, bin_, multiplicity = self._terms[position]
             whole = np.rint(moments * 2**8)
             coarse[bin_] += multiplicity * whole.astype(np.int64)

@@ -12,10 +12,11 @@ from trimoire.errors import RunError
 from trimoire.execute.engines import Engine
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.matrix import PARTS
+from trimoire.sampling.cell import CellProbe
 from trimoire.sampling.problem import Problem, estimate_interval
 from trimoire.sampling.sizes import matrix_size
 from trimoire.tasks.task import Outcome, Task
-from trimoire.tasks.times import Cpu, task_seconds
+from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 
 _ROWS_IN_A_LAUNCH = 200_000
 _MOST_IN_A_LAUNCH = 16
@@ -28,7 +29,8 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
     def some(group: list[Task]) -> list[tuple[Task, Outcome]]:
         outcomes = [Outcome(np.zeros((PARTS, task.order)), True, 0.0, 0.0) for task in group]
         if group[0].problem not in escaped:
-            outcomes = _outcomes(group, engine)
+            dense = is_diagonalised(group[0], engine.is_gpu)
+            outcomes = [_diagonalised(task) for task in group] if dense else _outcomes(group, engine)
         if any(outcome.escaped for outcome in outcomes):
             escaped.add(group[0].problem)
         return list(zip(group, outcomes, strict=True))
@@ -46,7 +48,7 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
 
 def _groups(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[Task]]:
     """Small matrices of one problem go to a GPU together, since one alone would leave most of it idle."""
-    for (problem, _), run in itertools.groupby(tasks, lambda task: (task.problem, task.order)):
+    for (problem, *_), run in itertools.groupby(tasks, lambda task: (task.problem, task.order, type(task.probe))):
         alike = list(run)
         most = min(_MOST_IN_A_LAUNCH, int(_ROWS_IN_A_LAUNCH / matrix_size(problem).rows), len(alike) // (2 * threads))
         size = max(1, most) if on_gpu else 1
@@ -73,8 +75,17 @@ def _outcomes(group: list[Task], engine: Engine) -> list[Outcome]:
     return outcomes
 
 
+def _diagonalised(task: Task) -> Outcome:
+    assert isinstance(task.probe, CellProbe)
+    start, values = time.perf_counter(), task.probe.solve(task.problem, task.order)
+    if (escapes := task.probe.gives_moments and moments_escape(values)) and not task.may_widen:
+        raise _too_narrow(task.problem.interval, _safe_interval(task.problem))
+    seconds = time.perf_counter() - start
+    return Outcome(np.zeros_like(values) if escapes else values, escapes, seconds, seconds)
+
+
 def _safe_interval(problem: Problem) -> Interval:
-    return estimate_interval(problem.model, problem.stack, problem.W)
+    return estimate_interval(problem.model, problem.stack, problem.W, problem.relaxation)
 
 
 def _too_narrow(interval: Interval, safe: Interval) -> RunError:

@@ -20,6 +20,7 @@ from trimoire.store.atomic import write_text
 from trimoire.store.attempts import FAILED, FINISHED, STARTED, record_attempt
 from trimoire.store.batch_file import is_whole, write_batch
 from trimoire.store.checkpoints import load_checkpoint, save_checkpoint
+from trimoire.store.displacements import adopt_displacement, needed_displacements
 from trimoire.store.folder import Folder
 from trimoire.store.locks import try_lock
 from trimoire.tasks.batch import Batch, share_out
@@ -66,6 +67,8 @@ class Worker:
 
     def _compute(self, folder: Folder, batch: Batch, log: Callable[[str], None]) -> None:
         world, outcomes = self.world, {}
+        for path in needed_displacements(folder, (task.problem for task in batch.tasks)):
+            adopt_displacement(path)
         if world.rank == 0:
             job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
             record_attempt(folder, batch.name, 0, STARTED, f"on {node_name()}{job}")

@@ -1,10 +1,12 @@
 """The protocol of an observable, and a folder for each."""
 
+from trimoire.observables.bands import Bands
 from trimoire.observables.dos import Dos
 from trimoire.observables.ldos import Ldos
 from trimoire.observables.protocol import OBSERVABLES, register
 
 register(Dos())
 register(Ldos())
+register(Bands())
 
 __all__ = ["OBSERVABLES", "register"]

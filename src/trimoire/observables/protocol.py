@@ -1,14 +1,16 @@
 """What an observable brings. Planning, the reduction, sweeps, the report and the API know nothing else about it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.config.values import Section
+from trimoire.estimate.budget import Error
 from trimoire.estimate.studies import Ladder
 from trimoire.estimate.task_sums import TaskRequests, TaskSum
 
@@ -70,6 +72,7 @@ class Estimate(ABC, Generic[R]):
 
     finest: TaskSum  # `plan` describes it, and studies vary its cut-offs
     title: str
+    of_harmonics: Mapping[str, Error] = MappingProxyType({})  # the part of the budget that was settled before it
 
     @abstractmethod
     def result(self, config: Config) -> R: ...

@@ -7,10 +7,13 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from trimoire.config.paths import expanded_path
+from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import TrimoireWarning
+from trimoire.estimate.advice import strain_cautions
 from trimoire.observables.protocol import OBSERVABLES
 from trimoire.observables.result_file import write_result, write_table
+from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
     import xarray
@@ -103,3 +106,18 @@ def resolved(config: Config, **sections: dict[str, Any]) -> dict[str, Any]:
     """The config as a mapping, with some keys of some sections changed."""
     document = config.model_dump(exclude_none=True)
     return document | {name: document.get(name, {}) | keys for name, keys in sections.items()}
+
+
+def with_cutoffs(config: Config, cutoffs: Cutoffs, **sections: dict[str, Any]) -> Config:
+    """The config with the values that `auto` chose."""
+    chosen: dict[str, dict[str, Any]] = {
+        "truncation": {"W": cutoffs.W, "L": cutoffs.L or None},
+        "compute": {"drop": cutoffs.drop},
+        "spectrum": {"resolution": config.spectrum.broadening().resolution},
+    }
+    chosen |= {"relaxation": {"harmonics": cutoffs.harmonics}} if cutoffs.harmonics else {}
+    return parse_config(resolved(config, **chosen, **sections))
+
+
+def all_cautions(result: Result) -> list[str]:
+    return OBSERVABLES[result._kind].cautions(result) + strain_cautions(result._config)

@@ -9,14 +9,15 @@ import numpy as np
 from trimoire.config.checks import check_spectrum
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
-from trimoire.estimate.budget import CUTOFF_PARTS, REMEDIES, SAMPLING, Budget, Error, percent
+from trimoire.estimate import budget as parts
+from trimoire.estimate.advice import budget_settings, remedy
+from trimoire.estimate.budget import CUTOFF_PARTS, RELAXATION, SAMPLING, Budget, Error, percent
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.observables.protocol import Dataset, Listing, Observable
 from trimoire.observables.result import Result, array, resolved
 from trimoire.physics.models import Model
-from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
     import h5py
@@ -58,7 +59,7 @@ class Spectrum(Result):
     @property
     def converged(self) -> bool | None:
         """Whether the tolerance is met, or None where the errors were not all measured."""
-        if not self._cut_errors or SAMPLING not in self.budget:
+        if parts.W not in self._cut_errors or SAMPLING not in self.budget:
             return None
         return sum(self.budget.values()) <= self._config.tolerance and not self._is_empty
 
@@ -114,16 +115,6 @@ class Spectrum(Result):
         return sum(error.relative for error in self._cut_errors.values()) * self._peak
 
 
-def with_cutoffs(config: Config, cutoffs: Cutoffs, **sections: dict[str, Any]) -> Config:
-    """The config with the values that `auto` chose."""
-    chosen: dict[str, dict[str, Any]] = {
-        "truncation": {"W": cutoffs.W, "L": cutoffs.L},
-        "compute": {"drop": cutoffs.drop},
-        "spectrum": {"resolution": config.spectrum.broadening().resolution},
-    }
-    return parse_config(resolved(config, **chosen, **sections))
-
-
 S = TypeVar("S", bound=Spectrum)
 
 
@@ -146,10 +137,10 @@ class SpectrumObservable(Observable[S]):
 
     def stored(self, file: "h5py.File") -> tuple[Interval, np.ndarray, Budget]:
         attrs = file.attrs
-        parts = [part for part in CUTOFF_PARTS if f"error_{part}" in attrs]
-        count = float(attrs.get("cut_count_error", 0)) / max(1, len(parts))
+        known = [part for part in (*CUTOFF_PARTS, RELAXATION) if f"error_{part}" in attrs]
+        count = float(attrs.get("cut_count_error", 0)) / max(1, len(known))
         interval = Interval(float(attrs["interval_centre"]), float(attrs["interval_half_width"]))
-        return interval, file["moments"][()], {part: Error(float(attrs[f"error_{part}"]), count) for part in parts}
+        return interval, file["moments"][()], {part: Error(float(attrs[f"error_{part}"]), count) for part in known}
 
     def cautions(self, result: S) -> list[str]:
         budget, tolerance = result.budget, result._config.tolerance
@@ -166,7 +157,7 @@ class SpectrumObservable(Observable[S]):
         else:
             error = percent(sum(budget.values()))
             measured = f"the error of the {self.label} is {error}, and its largest part is that of {worst}"
-        return [f"The tolerance of {percent(tolerance)} was NOT met: {measured}. {REMEDIES[worst]}"]
+        return [f"The tolerance of {percent(tolerance)} was NOT met: {measured}. {remedy(worst, result._config)}"]
 
     def verdict(self, result: S) -> str:
         budget, tolerance = result.budget, result._config.tolerance
@@ -175,17 +166,15 @@ class SpectrumObservable(Observable[S]):
         error = sum(budget.values())
         side = f"{'within' if error <= tolerance else 'above'} the tolerance of {percent(tolerance)}"
         if result.converged is not None:
-            parts = ", ".join(f"{part} {percent(share)}" for part, share in budget.items())
-            return f"The error is {percent(error)} ({parts}), {side}."
+            shares = ", ".join(f"{part} {percent(share)}" for part, share in budget.items())
+            return f"The error is {percent(error)} ({shares}), {side}."
         known = f" That of {' and '.join(budget)} is {percent(error)}, {side}." if budget else ""
-        return f"Not every error was measured: that needs W and L set to auto.{known}"
+        return f"Not every error was measured: that needs the cut-offs set to auto.{known}"
 
     def budget_listing(self, result: S, sampling: str) -> Listing:
-        cut, compute, budget = result._config.truncation, result._config.compute, result.budget
-        settings = f"{cut.W:g} 1/Å", f"{cut.L:g} 1/Å", f"{compute.precision}, drop {compute.drop:g} eV", sampling
+        settings, budget = budget_settings(result._config) | {SAMPLING: sampling}, result.budget
         rows = [
-            (part, setting, percent(budget[part]) if part in budget else "not measured")
-            for part, setting in zip((*CUTOFF_PARTS, SAMPLING), settings, strict=True)
+            (part, text, percent(budget[part]) if part in budget else "not measured") for part, text in settings.items()
         ]
         return Listing("Error budget", ("Source", "Setting", "Error"), rows)
 

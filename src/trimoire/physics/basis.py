@@ -3,11 +3,13 @@
 A site (j, m₁, m₃) has m₂ = −m₁ − m₃ and momentum k = q + M₁m₁ + M₃m₃. It is kept when
 
     |k − K_j| < W     and     |B·m_l| < L for both l ≠ j.
+
+A periodic stack has the W cut alone.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,9 +21,11 @@ from trimoire.physics.lattice import (
     TIE,
     Stack,
     index_reach,
+    inside,
     integer_square,
     lattice_disc,
 )
+from trimoire.physics.periodic import PeriodicStack
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,28 @@ def site_keys(m1: np.ndarray, m3: np.ndarray) -> np.ndarray:
 
 def truncated_basis(stack: Stack, q: np.ndarray, W: float, L: float) -> Basis:
     """The kept sites, sorted by layer and then by `site_keys`."""
+    if isinstance(stack, PeriodicStack):
+        return _periodic_basis(stack, q, W)
     per_layer = [_layer_indices(stack, layer, q, W, L) for layer in range(3)]
     m = np.concatenate(per_layer)
     layer = np.repeat(np.arange(3), [len(indices) for indices in per_layer])
     steps = np.concatenate([stack.moire(0).T, np.zeros((2, 2)), stack.moire(2).T])
     return Basis(layer, m, q + m.reshape(-1, 6).astype(float) @ steps)
+
+
+def _periodic_basis(stack: PeriodicStack, q: np.ndarray, W: float) -> Basis:
+    cell, inverse, dirac_points, box = _periodic_geometry(stack, W)
+    offset = q - dirac_points
+    m = np.rint(-offset @ inverse.T).astype(np.int64)[:, None] + box
+    kept = inside(((offset[:, None] + m @ cell.T) ** 2).sum(axis=2), W)
+    m = m[kept]
+    return Basis(np.nonzero(kept)[0], m[:, None] * np.array([[1], [-1], [0]]), q + m @ cell.T)
+
+
+@lru_cache(maxsize=64)
+def _periodic_geometry(stack: PeriodicStack, W: float) -> tuple[np.ndarray, ...]:
+    box = integer_square(math.floor(index_reach(W * math.sqrt(OMEGA / stack.cell_area())) + 0.5))
+    return stack.cell, np.linalg.inv(stack.cell), np.array([stack.dirac_point(j) for j in range(3)]), box
 
 
 def _layer_indices(stack: Stack, layer: int, q: np.ndarray, W: float, L: float) -> np.ndarray:

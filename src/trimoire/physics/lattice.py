@@ -90,6 +90,10 @@ class Stack:
         """|det M_j|, in 1/Å²."""
         return OMEGA * (2 * math.sin(self.twist(outer) / 2)) ** 2
 
+    def cell_area(self, outer: int) -> float:
+        """Of the reciprocal cell in which this pair's filling is counted."""
+        return self.moire_area(outer)
+
     def moire_length(self, outer: int) -> float:
         """The period of the pair's moiré pattern, in Å."""
         return LATTICE_CONSTANT * math.sqrt(OMEGA / self.moire_area(outer))

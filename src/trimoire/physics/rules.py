@@ -1,13 +1,15 @@
-"""The bounds and rules of thumb for the cut-offs W and L."""
+"""The bounds and rules of thumb for the cut-offs W and L, and for the harmonics of relaxation."""
 
 import math
 
 import numpy as np
 
 from trimoire.physics.lattice import K_LENGTH, OMEGA, Stack
+from trimoire.physics.periodic import PeriodicStack, ratios_by_distance
 
 W_UPPER = K_LENGTH / 2  # |K − K′|/2: a wider disc overlaps the other valley
 W_STAR = 3 * K_LENGTH / 8  # the largest W of the paper's studies
+_SMALL_RATIO = 5  # |p₁| + |p₃|
 
 
 def connected_W(stack: Stack) -> float:
@@ -48,3 +50,20 @@ def seed_extent(stack: Stack, W: float, radius: float) -> float:
 def sum_rule(W: float) -> float:
     """∫ DoS dE."""
     return 2 * math.pi * W**2 / OMEGA
+
+
+def nearest_small_ratio(stack: Stack) -> tuple[int, int]:
+    return next(ratio for _, ratio in ratios_by_distance(stack) if ratio[0] + abs(ratio[1]) <= _SMALL_RATIO)
+
+
+def least_harmonics(stack: Stack) -> int:
+    """Near a ratio p₁ : p₃, a harmonic of the order |p₁| + |p₃| is very long, and it can be large."""
+    if isinstance(stack, PeriodicStack):
+        return 2
+    p1, p3 = nearest_small_ratio(stack)
+    return p1 + abs(p3) + 1
+
+
+def most_harmonics(stack: Stack) -> int:
+    """The grid of the four-dimensional torus grows as R⁴."""
+    return 16 if isinstance(stack, PeriodicStack) else 8

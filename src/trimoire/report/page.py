@@ -24,8 +24,10 @@ from trimoire.observables.protocol import Drawing, Swept
 from trimoire.observables.result_file import read_result
 from trimoire.report import wording
 from trimoire.report.geometry import geometry_drawings
+from trimoire.report.relaxation import stacking_drawing
 from trimoire.report.studies import study_figure
 from trimoire.store.atomic import replacing, write_text
+from trimoire.store.displacements import read_displacement
 from trimoire.style import FOR_PRINT
 from trimoire.units import duration
 from trimoire.version import __version__
@@ -151,4 +153,8 @@ def _section(run: Run, point: Entry) -> Entry:
             caption += f" A rate is γ in the fit exp(−γ·{study['parameter']})." * any(study["rates"])
             drawing = Drawing(f"convergence-{study['parameter']}", caption, study_figure(study))
             studies.append(study | {"figure": _saved(run, prefix, [drawing])[0]})
-    return point | {"observables": shown, "studies": studies}
+    relaxed = {}
+    if "relaxation" in point:
+        moved = read_displacement(run.output / f"{prefix}relaxation.h5")[1]
+        relaxed = {"stacking": _saved(run, prefix, [stacking_drawing(moved)])[0], "file": f"{prefix}relaxation.h5"}
+    return point | relaxed | {"observables": shown, "studies": studies}

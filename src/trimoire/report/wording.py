@@ -5,6 +5,7 @@ from typing import Any
 import yaml
 
 from trimoire.config.schema import Config
+from trimoire.config.sweep import value_text
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.result import Result
 from trimoire.version import __version__
@@ -14,11 +15,17 @@ _MODELS = {
     "those of Fang and Kaxiras between layers [3]",
     "continuum": "the continuum model, in which Dirac cones are coupled by the three shortest moiré steps",
 }
+_LIMITS = {
+    False: "Rigid layers are an idealisation: below about 2°, relaxation changes every curve. `relaxation: true` adds it.",
+    True: "Relaxation is linear in the strain, which changes the nearest hoppings only. The bulge at AA is prescribed.",
+}
 _REFERENCES = {
     1: "K. Beard and D. Massatt, Momentum Space Algorithm for Electronic Structure of Double-Incommensurate Trilayer "
     "Graphene.",
     2: "J. Jung and A. H. MacDonald (2013), as tabulated in [1].",
     3: "S. Fang and E. Kaxiras (2016), as tabulated in [1].",
+    4: "S. Carr, D. Massatt, S. B. Torrisi, P. Cazeaux, M. Luskin and E. Kaxiras, Phys. Rev. B 98, 224102 (2018).",
+    5: "S. Carr, S. Fang, P. Jarillo-Herrero and E. Kaxiras, Phys. Rev. B 98, 085144 (2018).",
 }
 
 
@@ -42,12 +49,26 @@ def _model(config: Config) -> str:
     return _MODELS.get(config.model.name, f"the {config.model.name} model")
 
 
+def _layers(config: Config) -> str:
+    shift = (
+        "" if config.stack.shift is None else f" The stack was periodic, at the shift {value_text(config.stack.shift)}."
+    )
+    if not (relaxation := config.relaxation):
+        return f"The layers were rigid.{shift}"
+    return (
+        f"The layers were relaxed in the continuum model of Carr et al. [4] with {relaxation.harmonics} harmonics. The "
+        f"hoppings included strain (β = {relaxation.beta:g}) and a corrugation of {relaxation.corrugation:g} Å, with "
+        f"a decay length of {relaxation.decay:g} Å [5].{shift}"
+    )
+
+
 def model_and_limits(configs: list[Config]) -> str:
     models = ", and ".join(dict.fromkeys(map(_model, configs)))
+    layers = " ".join(dict.fromkeys(_LIMITS[bool(config.relaxation)] for config in configs))
     return (
         f"The electrons follow {models}. They do not interact, so a potential is the screened one. Only neighbouring "
         "layers couple. There is no disorder and no external strain. The stated errors are numerical: they do not "
-        "include the error of the model."
+        f"include the error of the model. {layers}"
     )
 
 
@@ -57,11 +78,11 @@ def methods(results: dict[str, Result]) -> str:
     start = (
         f"We computed the electronic structure of twisted trilayer graphene with the layer angles {angles} using "
         f"trimoire {__version__}, which implements the momentum-space method of Beard and Massatt [1]. We used "
-        f"{_model(config)}. The layers were rigid."
+        f"{_model(config)}. {_layers(config)}"
     )
     return " ".join([start, *(OBSERVABLES[name].method(result) for name, result in results.items())])
 
 
 def references(configs: list[Config]) -> dict[int, str]:
-    cited = "[1]" + "".join(map(_model, configs))
+    cited = "[1]" + "".join(_model(config) + _layers(config) for config in configs)
     return {number: text for number, text in _REFERENCES.items() if f"[{number}]" in cited}

@@ -3,16 +3,20 @@
     q = K₂ + M_j·i/N, folded into the Wigner–Seitz cell;      weight = 2·|det M_j| / (6·Ω·N²)
 
 The seeds of outer layer j are its sites whose other outer index is 0. The middle layer joins the smaller twist.
+A periodic stack has one grid, on the cell of M₀, and every site is a seed.
 """
 
 import math
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import MIDDLE, OMEGA, OUTER, Stack
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.sampling.cell import CellPoint
 from trimoire.sampling.problem import Rule, Term, orbital_seeds
 
 
@@ -47,31 +51,36 @@ class GridPoint:
 
 @dataclass(frozen=True)
 class GridRule(Rule):
-    """One bin for each outer layer. The DoS is their sum."""
+    """One bin for each grid. The DoS is their sum."""
 
     N: int
     symmetry: bool = True
 
     def terms(self, stack: Stack) -> list[Term]:
+        if isinstance(stack, PeriodicStack):
+            points = Counter(grid_images(self.N, self.symmetry and stack.has_c3))
+            return [Term(CellPoint(*point), 0, multiplicity) for point, multiplicity in points.items()]
         return [
-            Term(point, bin_, multiplicity)
+            Term(GridPoint(outer, *point), bin_, multiplicity)
             for bin_, outer in enumerate(OUTER)
-            for point, multiplicity in _grid_points(outer, self.N, self.symmetry).items()
+            for point, multiplicity in Counter(grid_images(self.N, self.symmetry)).items()
         ]
 
     def weights(self, stack: Stack) -> np.ndarray:
-        return np.array([2 * stack.moire_area(outer) / (6 * OMEGA * self.N**2) for outer in OUTER])
+        cells = OUTER[:1] if isinstance(stack, PeriodicStack) else OUTER
+        return np.array([2 * stack.cell_area(outer) / (6 * OMEGA * self.N**2) for outer in cells])
 
 
-def _grid_points(outer: int, N: int, symmetry: bool) -> Counter[GridPoint]:
-    """The points to compute, each with the number of the N² points that it stands for."""
-    points: Counter[GridPoint] = Counter()
+@lru_cache(maxsize=64)
+def grid_images(N: int, symmetry: bool) -> list[tuple[int, int, int]]:
+    """For each of the N² points, the one that is computed in its place, as a reduced fraction."""
+    points = []
     for a in range(N):
         for b in range(N):
             images = [(a, b), (-b, a - b), (b - a, -a)] if symmetry else [(a, b)]
             x, y = min(_folded(*image, N) for image in images)
             common = math.gcd(x, y, N)
-            points[GridPoint(outer, x // common, y // common, N // common)] += 1
+            points.append((x // common, y // common, N // common))
     return points
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import Stack, rotation
-from trimoire.sampling.problem import Rule, Term, orbital_seeds
+from trimoire.sampling.problem import Probe, Rule, Term, orbital_seeds
 
 Corner = str | tuple[float, float]
 
@@ -39,12 +39,11 @@ class Origin:
 class PathRule(Rule):
     """One bin for each momentum."""
 
-    points: tuple[Origin, ...]
+    points: tuple[Probe, ...]
 
     @classmethod
     def through(cls, momenta: np.ndarray) -> "PathRule":
-        """Rounded, so that two ways to reach one q name one task."""
-        return cls(tuple(Origin(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()))
+        return cls(tuple(Origin(*q) for q in rounded(momenta)))
 
     def terms(self, stack: Stack) -> list[Term]:
         return [Term(point, index) for index, point in enumerate(self.points)]
@@ -56,12 +55,17 @@ class PathRule(Rule):
         return bins
 
 
+def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
+    """So that two ways to reach one q name one task."""
+    return [(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()]
+
+
 def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:
-    """K_j, an explicit pair, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
+    """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
     if not isinstance(corner, str):
         return np.array(corner, float)
     start, end = (stack.dirac_point(int(digit) - 1) for digit in (corner[1], corner[-1]))
-    return start + rotation(-math.pi / 3) @ (end - start)
+    return (start + end) / 2 if corner[0] == "M" else start + rotation(-math.pi / 3) @ (end - start)
 
 
 def path_momenta(stack: Stack, corners: Sequence[Corner], per_segment: int) -> np.ndarray:

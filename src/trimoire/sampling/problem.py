@@ -14,6 +14,8 @@ from trimoire.physics.basis import Basis, truncated_basis
 from trimoire.physics.hamiltonian import hamiltonian_terms
 from trimoire.physics.lattice import MIDDLE, Stack, rotation
 from trimoire.physics.models import MODELS, Model
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.terms import Term as HamiltonianTerm
 from trimoire.sampling.operator import real_operator
 
@@ -68,6 +70,7 @@ class Cutoffs(NamedTuple):
     L: float
     drop: float
     precision: Precision
+    harmonics: int = 0  # of a relaxed stack; 0 leaves them as they are
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,14 @@ class Problem:
     drop: float
     precision: Precision
     interval: Interval
+    relaxation: Relaxation | None = None
 
     @property
     def cutoffs(self) -> Cutoffs:
-        return Cutoffs(self.W, self.L, self.drop, self.precision)
+        return Cutoffs(self.W, self.L, self.drop, self.precision, self.relaxation.harmonics if self.relaxation else 0)
 
     def terms(self) -> list[HamiltonianTerm]:
-        return hamiltonian_terms(self.model, self.stack, self.W, self.drop)
+        return hamiltonian_terms(self.model, self.stack, self.W, self.drop, self.relaxation)
 
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
@@ -99,20 +103,33 @@ class Problem:
         """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
         return {
             "model": {"name": self.model.name, **self.model.model_dump()},
-            "stack": {key: [float(value) for value in values] for key, values in vars(self.stack).items()},
+            "stack": stack_to_dict(self.stack),
             "W": float(self.W),
             "L": float(self.L),
             "drop": float(self.drop),
             "precision": self.precision,
             "interval": [float(value) for value in self.interval],
-        }
+        } | ({"relaxation": self.relaxation._asdict()} if self.relaxation else {})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Problem":
         parameters = dict(data["model"])
         model = MODELS[parameters.pop("name")](**parameters)
-        stack = Stack(**{key: tuple(value) for key, value in data["stack"].items()})
-        return cls(model, stack, data["W"], data["L"], data["drop"], data["precision"], Interval(*data["interval"]))
+        cutoffs = data["W"], data["L"], data["drop"], data["precision"]
+        relaxation = relaxation_from_dict(data["relaxation"]) if "relaxation" in data else None
+        return cls(model, stack_from_dict(data["stack"]), *cutoffs, Interval(*data["interval"]), relaxation)
+
+
+def stack_to_dict(stack: Stack) -> dict[str, list[float]]:
+    return {key: list(map(int if key == "ratio" else float, values)) for key, values in vars(stack).items()}
+
+
+def stack_from_dict(data: dict[str, Any]) -> Stack:
+    return (PeriodicStack if "shift" in data else Stack)(**{key: tuple(value) for key, value in data.items()})
+
+
+def relaxation_from_dict(data: dict[str, Any]) -> Relaxation:
+    return Relaxation(**data)._replace(stacking=tuple(data["stacking"]))
 
 
 def orbital_seeds(stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
@@ -124,19 +141,20 @@ def orbital_seeds(stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarra
 
 
 @lru_cache(maxsize=1024)
-def estimate_interval(model: Model, stack: Stack, W: float) -> Interval:
+def estimate_interval(model: Model, stack: Stack, W: float, relaxation: Relaxation | None = None) -> Interval:
     """An interval for every q and L, from patches of sites at the rim of the W disc.
 
     A smaller L keeps a submatrix, whose spectrum is narrower; the padding covers a larger one.
     """
     lowest, highest = math.inf, -math.inf
+    terms = hamiltonian_terms(model, stack, W, 5e-3 if relaxation else 1e-3, relaxation)
     for turn, depth in ((0, 0.995), (0, 0.7), (math.pi, 0.995), (math.pi, 0.7)):
         for layer in (MIDDLE, stack.larger):
             # Trigonal warping puts the monolayer's extremes on the line through Γ and K.
             q = stack.dirac_point(layer) + rotation(stack.angles[layer] + turn) @ [depth * W, 0]
             basis = truncated_basis(stack, q, W, _PROBE_L)
             near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
-            matrix = real_operator(hamiltonian_terms(model, stack, W, 1e-3), stack, basis, np.float64, near)[0]
+            matrix = real_operator(terms, stack, basis, np.float64, near)[0]
             low, high = spectrum_edges(matrix.to_scipy(), _LANCZOS_STEPS)
             lowest, highest = min(lowest, low), max(highest, high)
     # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.

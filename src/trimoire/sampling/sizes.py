@@ -8,11 +8,16 @@ import numpy as np
 
 from trimoire.errors import ConfigError
 from trimoire.physics import rules
-from trimoire.physics.lattice import K_LENGTH, OMEGA, B, K, Stack
+from trimoire.physics.lattice import K_LENGTH, OMEGA, OUTER, B, K, Stack, squared_length
 from trimoire.physics.models import Model
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.terms.satellites import satellites
+from trimoire.physics.terms.strain import strain_term
 from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
+MAX_DENSE_ROWS = 10_000
 _SAMPLES = 6
 
 
@@ -22,6 +27,7 @@ class Size:
     blocks: float
     itemsize: int
     is_coarse: bool = False
+    dense_bytes: float = 0  # for diagonalising it
 
     @property
     def matrix_bytes(self) -> float:
@@ -35,11 +41,13 @@ class Size:
     @property
     def host_bytes(self) -> float:
         """The peak while one task is assembled and run."""
-        return 5 * self.matrix_bytes + 32 * self.vector_bytes
+        return 5 * self.matrix_bytes + 32 * self.vector_bytes + self.dense_bytes
 
 
 def reachable_sites(stack: Stack, W: float, L: float) -> float:
     """Three layers of a slab: a W disc of the larger twist's lattice at each point of an L disc."""
+    if isinstance(stack, PeriodicStack):
+        return 3 * max(1.0, math.pi * W**2 / stack.cell_area())
     L_disc = math.pi * L**2 / OMEGA
     W_disc = math.pi * W**2 / stack.moire_area(stack.larger)
     return 3 * max(1.0, L_disc / rules.stretch(stack) ** 2 * min(W_disc, L_disc))
@@ -53,19 +61,58 @@ def check_matrix_size(stack: Stack, W: float, L: float) -> None:
         )
 
 
+def check_dense_size(stack: Stack, W: float) -> None:
+    if (rows := 2 * reachable_sites(stack, W, 0)) > MAX_DENSE_ROWS:
+        raise ConfigError(
+            f"truncation.W {W:.4g} 1/Å makes a matrix of about {rows:,.0f} rows at these stack.angles, and bands are "
+            f"limited to {MAX_DENSE_ROWS:,}. Set a lower truncation.W or a higher tolerance, or use ldos."
+        )
+
+
+def is_complex(stack: Stack) -> bool:
+    return any(stack.mass) or (isinstance(stack, PeriodicStack) and not stack.is_centred)
+
+
 @lru_cache(maxsize=4096)
 def matrix_size(problem: Problem) -> Size:
-    stack = problem.stack
+    stack, copies = problem.stack, 2 if is_complex(problem.stack) else 1
     rows = reachable_sites(stack, problem.W, problem.L)
-    # A step loses its partner near the rim of the W disc or of the L disc, the more so the longer it is.
+    blocks = rows * (1 + (_relaxed_couplings(problem) if problem.relaxation else _rigid_couplings(problem)))
+    dense = 40 * copies * min(2 * rows, MAX_DENSE_ROWS) ** 2 if isinstance(stack, PeriodicStack) else 0
+    itemsize = 8 if problem.precision == "double" else 4
+    return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", dense)
+
+
+def _rigid_couplings(problem: Problem) -> float:
+    """Of one site. A step loses its partner near the rim of the W disc or of the L disc, the more the longer it is."""
     length = _step_lengths(problem.model, problem.W, problem.drop)
-    twist = (abs(stack.twist(0)) + abs(stack.twist(2))) / 2
-    kept = np.exp(-0.7 * length * (twist / problem.W + 1 / problem.L))
-    blocks = rows * (1 + 4 / 3 * float(kept.sum()) / _SAMPLES)
-    copies = 2 if any(stack.mass) else 1
-    return Size(
-        rows * copies, blocks * copies, 8 if problem.precision == "double" else 4, problem.precision == "coarse"
-    )
+    twist = (abs(problem.stack.twist(0)) + abs(problem.stack.twist(2))) / 2
+    kept = np.exp(-0.7 * length * (twist / problem.W + (1 / problem.L if problem.L else 0)))
+    return 4 / 3 * float(kept.sum()) / _SAMPLES
+
+
+def _relaxed_couplings(problem: Problem) -> float:
+    """Of one site. A hop keeps its partner where two W discs overlap, and two L discs do."""
+    assert problem.relaxation
+    moved, W = displacement(problem.stack, problem.relaxation), problem.W
+
+    def kept(distance: np.ndarray, index_steps: np.ndarray) -> np.ndarray:
+        along = np.sqrt(squared_length(index_steps[:, problem.stack.smaller // 2])) * rules.stretch(problem.stack)
+        return _overlap(distance / W) * (_overlap(along / problem.L) if problem.L else 1)
+
+    count = 0.0
+    for outer in OUTER:
+        found = satellites(problem.model, moved, problem.relaxation, outer, W, problem.drop)
+        count += found.share @ kept(found.distance, found.index_steps)
+    for g, _, _ in strain_term(moved, problem.relaxation.beta, problem.drop).hops:
+        count += kept(np.linalg.norm(g @ moved.torus.basis.T, axis=1), np.stack(moved.torus.index_steps(g), 1)).sum()
+    return 2 / 3 * float(count)
+
+
+def _overlap(distance: np.ndarray) -> np.ndarray:
+    """The share of a unit disc that another one covers."""
+    x = np.minimum(distance / 2, 1)
+    return 2 / math.pi * (np.arccos(x) - x * np.sqrt(1 - x * x))
 
 
 @lru_cache(maxsize=4096)

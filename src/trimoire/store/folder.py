@@ -17,6 +17,12 @@ class Folder:
     def batches(self) -> list[Path]:
         return sorted(path for path in (self.root / "batches").glob("*.h5") if is_digest(path.stem))
 
+    def displacement(self, name: str) -> Path:
+        return self.root / "displacements" / f"{name}.h5"
+
+    def displacements(self) -> list[Path]:
+        return sorted(path for path in (self.root / "displacements").glob("*.h5") if is_digest(path.stem))
+
     def spec(self, name: str) -> Path:
         return self.root / "plan" / f"{name}.json"
 

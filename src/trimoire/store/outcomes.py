@@ -14,6 +14,7 @@ from trimoire.errors import DamagedFileError
 from trimoire.kpm.interval import Interval
 from trimoire.store.atomic import write_text
 from trimoire.store.batch_file import Location, read_moments, verified_locations
+from trimoire.store.displacements import adopt_all
 from trimoire.store.folder import Folder
 from trimoire.tasks.names import interval_key
 from trimoire.tasks.task import Outcome, Task, TaskKey
@@ -46,7 +47,7 @@ class FolderStore:
         self.notes: dict[str, list[Any]] = {}
         self._index: dict[TaskKey, Location] = {}
         self._seen: set[Path] = set()
-        self.damaged: set[Path] = set()
+        self.damaged = adopt_all(folder)
         with suppress(OSError, ValueError):  # only a cache
             self.intervals = {key: Interval(*ends) for key, ends in json.loads(folder.intervals.read_text()).items()}
         with suppress(OSError, ValueError):
@@ -76,9 +77,7 @@ class FolderStore:
             target = self.folder.root / "damaged" / f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.h5"
             target.parent.mkdir(exist_ok=True)
             path.replace(target)
-            said.append(
-                f"{path} is damaged. It is set aside as {target}, and those of its tasks that are needed are redone."
-            )
+            said.append(f"{path} is damaged. It is set aside as {target}, and what is needed of it is redone.")
         return said
 
     def save(self, notes: list[tuple[str, Any]]) -> None:

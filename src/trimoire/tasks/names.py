@@ -24,4 +24,6 @@ def problem_key(problem: Problem) -> str:
 
 def interval_key(problem: Problem) -> str:
     data = problem.to_dict()
-    return digest([data["model"], data["stack"], data["interval"]])
+    return digest(
+        [data["model"], data["stack"], data["interval"], *([data["relaxation"]] if problem.relaxation else [])]
+    )

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trimoire.sampling.band_points import BandPoint, BandSearch
+from trimoire.sampling.berry import BerryPatch
+from trimoire.sampling.cell import CellPoint
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Probe, Problem
@@ -21,6 +24,15 @@ def probe_from_label(label: str) -> Probe:
             return RandomSample(int(seed), SeedDisc(float(radius), int(vectors), int(taper)), int(index))
         case ["origin", qx, qy]:
             return Origin(float(qx), float(qy))
+        case ["cell", *numbers]:
+            return CellPoint(*map(int, numbers))
+        case ["bands", qx, qy, count]:
+            return BandPoint(float(qx), float(qy), int(count))
+        case ["search", qx, qy, count, kind, column, radius]:
+            return BandSearch(float(qx), float(qy), int(count), kind, int(column), float(radius))
+        case ["berry", a, b, count, *ends]:
+            groups = zip(map(int, ends[::2]), map(int, ends[1::2]), strict=True)
+            return BerryPatch(int(a), int(b), int(count), tuple(groups))
     raise ValueError(f"unknown task {label!r}")
 
 
@@ -37,7 +49,7 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    moments: np.ndarray  # (PARTS, order)
+    moments: np.ndarray  # (PARTS, order); a task for bands has its own rows and columns
     escaped: bool  # the interval proved too narrow, and the moments mean nothing
     seconds: float
     kernel_seconds: float

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from trimoire.errors import ConfigError
 from trimoire.kpm.matrix import steps_for
-from trimoire.sampling.sizes import Size, matrix_size
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.sampling.cell import CellProbe
+from trimoire.sampling.sizes import MAX_DENSE_ROWS, Size, is_complex, matrix_size, reachable_sites
 from trimoire.tasks.task import Task
 
 _LAUNCH_SECONDS = 3e-6
+_DENSE_SECONDS = 6e-11  # a few states of a real matrix, over the cube of its rows
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,26 @@ class Gpu:
 
 
 def task_seconds(task: Task, device: Cpu | Gpu) -> float:
+    return _dense_seconds(task) if is_diagonalised(task, isinstance(device, Gpu)) else _moment_seconds(task, device)
+
+
+def is_diagonalised(task: Task, on_gpu: bool) -> bool:
+    """Bands always are, on the host. A trace is where that is faster than the recurrence."""
+    if not isinstance(task.probe, CellProbe) or not task.probe.gives_moments:
+        return isinstance(task.probe, CellProbe)
+    fits = 2 * reachable_sites(task.problem.stack, task.problem.W, 0) <= MAX_DENSE_ROWS
+    return fits and not on_gpu and _dense_seconds(task) < _moment_seconds(task, Cpu())
+
+
+def _moment_seconds(task: Task, device: Cpu | Gpu) -> float:
     problem = task.problem
     vectors = task.probe.expected_vectors(problem.stack, problem.W, problem.L)
     return device.seconds(matrix_size(problem), vectors, task.order)
+
+
+def _dense_seconds(task: Task) -> float:
+    stack = task.problem.stack
+    assert isinstance(task.probe, CellProbe) and isinstance(stack, PeriodicStack)
+    rows = 2 * reachable_sites(stack, task.problem.W, 0) * (0.7 if stack.has_mirror else 1)
+    solving = _DENSE_SECONDS * (3 if is_complex(stack) else 1) * rows**2 * (rows + 400)
+    return task.probe.cost * (4e-4 + solving + matrix_size(task.problem).blocks * Cpu.assembly_seconds)

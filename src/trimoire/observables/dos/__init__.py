@@ -58,6 +58,8 @@ class Dos(SpectrumObservable[DosResult]):
 
     def check(self, config: Config) -> list[str]:
         if (dos := self.wanted(config)) and dos.method == "stochastic":
+            if config.stack.shift is not None:
+                raise ConfigError("dos.method is stochastic, and a periodic stack has only the grid. Use auto or grid.")
             if dos.N == 1:
                 raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
             if config.truncation.W:
@@ -65,24 +67,30 @@ class Dos(SpectrumObservable[DosResult]):
         return []
 
     def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
-        single, on_levels = self._estimators(config, requests)
-        if on_levels:
-            may_use_grid = single.dos.method == "auto"
-            if estimate := on_levels.choose(single.grid_seconds if may_use_grid else lambda cutoffs: math.inf):
-                return estimate
+        goal, of_harmonics = self._estimators(config, self.goal(config), requests)[0].settle_harmonics()
+        single, on_levels = self._estimators(config, goal, requests)
+        may_use_grid = single.dos.method == "auto"
+        estimate: DosEstimate | None = None
+        if on_levels and not (
+            estimate := on_levels.choose(single.grid_seconds if may_use_grid else lambda _: math.inf)
+        ):
             single.dos = single.dos.model_copy(update={"method": "grid"})
-        return single.choose()
+        estimate = estimate or single.choose()
+        estimate.of_harmonics = of_harmonics
+        return estimate
 
     def guess(self, config: Config, requests: TaskRequests) -> DosEstimate:
-        single, on_levels = self._estimators(config, requests)
+        single, on_levels = self._estimators(config, self.goal(config), requests)
         return (on_levels or single).guess()
 
-    def _estimators(self, config: Config, requests: TaskRequests) -> tuple[DosEstimator, LevelEstimator | None]:
+    def _estimators(
+        self, config: Config, goal: Goal, requests: TaskRequests
+    ) -> tuple[DosEstimator, LevelEstimator | None]:
         """Levels need the freedom to choose both cut-offs, the samples and the interval."""
-        dos, goal = self.wanted(config), self.goal(config)
+        dos = self.wanted(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
-        is_free = not (goal.W or goal.L or N or goal.half_width or dos.method == "grid")
+        is_free = not (goal.W or goal.L or N or goal.half_width or dos.method == "grid" or goal.is_periodic)
         return DosEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 
     def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:

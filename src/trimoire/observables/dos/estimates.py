@@ -15,7 +15,7 @@ from trimoire.estimate.task_sums import TaskSum
 from trimoire.kpm.interval import Interval
 from trimoire.observables.dos.result import DosResult, sampling_bar
 from trimoire.observables.protocol import Estimate
-from trimoire.observables.spectrum import with_cutoffs
+from trimoire.observables.result import with_cutoffs
 from trimoire.physics import rules
 
 
@@ -53,7 +53,8 @@ class DosEstimate(Estimate[DosResult]):
 
     def result(self, config: Config) -> DosResult:
         used = with_cutoffs(config, self.finest.problem.cutoffs, dos=self.settings)
-        return DosResult(used, self.interval, self.moments(), self.cut_errors(), self.samples, self.deviations())
+        budget = {**self.cut_errors(), **self.of_harmonics}
+        return DosResult(used, self.interval, self.moments(), budget, self.samples, self.deviations())
 
 
 class GridEstimate(DosEstimate):

@@ -9,14 +9,15 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.budget import Budget, total
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
 from trimoire.estimate.goal import Goal
+from trimoire.estimate.harmonics import comparing_curves, settle_harmonics
 from trimoire.estimate.pilots import Measured, Pilots
 from trimoire.estimate.task_sums import TaskRequests, TaskSum, together
 from trimoire.observables.dos.estimates import DosEstimate, GridEstimate, SampledEstimate
 from trimoire.observables.dos.section import DosSection
 from trimoire.physics import rules
-from trimoire.physics.lattice import B_LENGTH
+from trimoire.physics.lattice import B_LENGTH, OMEGA
 from trimoire.sampling.grid import GridRule
-from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.problem import Cutoffs, Rule
 from trimoire.sampling.seed_disc import LIKELY_MARGIN, best_disc, pilot_radius, radius_within
 from trimoire.sampling.stochastic import MIN_MARGIN, SeedDisc, StochasticRule
 from trimoire.tasks.times import Cpu, task_seconds
@@ -32,14 +33,23 @@ class DosEstimator:
         self.goal, self.dos, self.N, self.requests = goal, dos, N, requests
         self.pilots, self.stack, self.L = Pilots(goal, requests), goal.stack, goal.L
 
+    def settle_harmonics(self) -> tuple[Goal, Budget]:
+        goal, (radius, small) = self.goal, self._pilot()
+        W = min(goal.likely_W, goal.W or goal.likely_W / 1.15)
+        compare = comparing_curves(goal, self.requests, small, W, rules.seed_extent(self.stack, W, radius) + 4)
+        return settle_harmonics(goal, compare, goal.basis_is_given and bool(self.N))
+
+    def _pilot(self) -> tuple[float, Rule]:
+        """Small runs measure W and the arithmetic, whichever rule is used in the end. This is their seed radius too."""
+        radius = pilot_radius(self.stack, self.goal.sigma)
+        return radius, GridRule(5) if self.goal.is_periodic else StochasticRule(8, SeedDisc(radius), self.dos.seed)
+
     def choose(self) -> DosEstimate:
         goal = self.goal
-        if goal.W and self.L and self.N:
-            cutoffs = goal.cutoffs(goal.W, self.L)
+        if goal.W and goal.basis_is_given and self.N:
+            cutoffs = goal.cutoffs(goal.W, self.L or 0)
             return self._gridded(cutoffs, {}) if self._needs_grid(goal.W) else self._samples(cutoffs, self.N**2, {})
-        # Small stochastic runs measure W and the arithmetic, whichever rule is used in the end.
-        radius, likely = pilot_radius(self.stack, goal.sigma), goal.likely_W
-        small = StochasticRule(8, SeedDisc(radius), self.dos.seed)
+        (radius, small), likely = self._pilot(), goal.likely_W
         Ws, drops, _ = together(
             lambda: self.pilots.try_W(small, lambda W: rules.seed_extent(self.stack, W, radius) + 4),
             lambda: self.pilots.try_drops(small, rules.seed_extent(self.stack, likely, radius) + 4),
@@ -65,7 +75,7 @@ class DosEstimator:
             check_margin(self.goal, self.dos.radius, W)
             return False
         no_room = self.L and rules.seed_extent(self.stack, W, self.dos.radius or 1) + MIN_MARGIN > self.L
-        return bool(self.dos.method == "grid" or self.N or no_room)
+        return bool(self.dos.method == "grid" or self.N or no_room or self.goal.is_periodic)
 
     def _disc(self, W: float) -> SeedDisc:
         radius = self.dos.radius or (self.L and radius_within(self.stack, W, self.L))
@@ -123,7 +133,9 @@ class DosEstimator:
 
     def _likely_N(self) -> int:
         """Neighbouring momenta must differ by about σ in energy, on bands that the coupling slows to about half."""
-        cell = B_LENGTH * abs(self.stack.twist(self.stack.larger))
+        cell = (
+            B_LENGTH * math.sqrt(self.stack.cell_area(self.stack.larger) / OMEGA) / (3 if self.goal.is_periodic else 1)
+        )
         N = cell * self.goal.model.dirac_velocity() / (2 * self.goal.sigma)
         return int(np.clip(N * math.sqrt(math.log(self.goal.tolerance) / math.log(0.01)), 6, _GRID_SIZES[-1]))
 

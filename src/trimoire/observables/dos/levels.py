@@ -34,6 +34,7 @@ from trimoire.tasks.times import Cpu
 _FIRST_W, _W_STEP = 0.82, 1.22
 _MARGINS = (2.0, 4.0, 8.0, 14.0, 24.0, 40.0, 64.0)
 _DROPS = (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0.0, 0.0)
+_RELAXED_DROPS = (5e-3, 1e-3, 2e-4, 4e-5, 8e-6, 1.6e-6, 3e-7)
 _COARSE_LEVELS = 3  # may be computed in 16 bits
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
@@ -105,8 +106,8 @@ class LevelEstimator:
         return LevelEstimate(self._levels(self.requests, [min(n, _MOST_SAMPLES) for n in counts]), {})
 
     def _ladder(self, disc: SeedDisc, first: int) -> list[Cutoffs]:
-        goal, ladder = self.goal, []
-        for level, (W, margin, drop) in enumerate(zip(self._Ws[first:], _MARGINS, _DROPS, strict=False)):
+        goal, ladder, drops = self.goal, [], _RELAXED_DROPS if self.goal.relaxation else _DROPS
+        for level, (W, margin, drop) in enumerate(zip(self._Ws[first:], _MARGINS, drops, strict=False)):
             W = min(W, W_LADDER[-1])
             L = round(rules.seed_extent(goal.stack, W, disc.radius) + margin, 2)
             given = goal.drop if level or (goal.drop or 0) > drop else None

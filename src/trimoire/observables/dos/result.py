@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from trimoire.config.schema import Config
+from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import SAMPLING, Budget
 from trimoire.estimate.ladder import net_count
 from trimoire.kpm.interval import Interval
@@ -92,7 +93,7 @@ class DosResult(Spectrum):
     @array
     def error(self) -> np.ndarray | None:
         """The sum of the measured errors. A grid run with every setting given has none."""
-        if self._own.sampling_error is None or not (self._cut_errors or len(self._deviations) > 1):
+        if self._own.sampling_error is None or not (parts.W in self._cut_errors or len(self._deviations) > 1):
             return None
         return self._own.sampling_error + self._cut_error
 
@@ -107,7 +108,7 @@ class DosResult(Spectrum):
 
     @array
     def filling(self) -> np.ndarray:
-        """Electrons per moiré cell (2, energies), of layers 1–2 and of layers 2–3."""
+        """Electrons per moiré cell (2, energies), of layers 1–2 and of layers 2–3. A periodic stack has one cell."""
         return self._per_cell(self._own.density)
 
     @property
@@ -117,7 +118,7 @@ class DosResult(Spectrum):
 
     @property
     def _neutrality(self) -> tuple[float, float]:
-        cell = 2 * self._config.stack.build().moire_area(self._config.stack.build().smaller) / (6 * OMEGA)
+        cell = 2 * (stack := self._config.stack.build()).cell_area(stack.smaller) / (6 * OMEGA)
         energy, error = find_neutrality(self._count, self.interval, self.resolution, cell)
         return energy, error if len(self._deviations) else math.nan
 
@@ -168,7 +169,7 @@ class DosResult(Spectrum):
 
     def _per_cell(self, density: np.ndarray | float) -> np.ndarray:
         stack = self._config.stack.build()
-        return np.array([density * 1e-16 * 4 * math.pi**2 / stack.moire_area(outer) for outer in OUTER])
+        return np.array([density * 1e-16 * 4 * math.pi**2 / stack.cell_area(outer) for outer in OUTER])
 
     @property
     def _cut_count_error(self) -> float:

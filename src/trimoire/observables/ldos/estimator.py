@@ -14,13 +14,14 @@ from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import Budget, Error
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
 from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.estimate.harmonics import comparing_curves, settle_harmonics
 from trimoire.estimate.ladder import error_scale
 from trimoire.estimate.pilots import Measured, Pilots
 from trimoire.estimate.studies import ROUNDING_FLOOR
 from trimoire.estimate.task_sums import TaskRequests, TaskSum, common_interval, together
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.protocol import Estimate
-from trimoire.observables.spectrum import with_cutoffs
+from trimoire.observables.result import with_cutoffs
 from trimoire.physics import rules
 from trimoire.sampling.path import PathRule
 from trimoire.sampling.problem import Cutoffs
@@ -44,7 +45,7 @@ class LdosEstimate(Estimate[LdosResult]):
         for places, summed in self._pieces:
             moments[places] = summed.on(interval, moments.shape[-1])
         used = with_cutoffs(config, self.finest.problem.cutoffs)
-        return LdosResult(used, interval, moments.transpose(1, 0, 2), self._budget)
+        return LdosResult(used, interval, moments.transpose(1, 0, 2), {**self._budget, **self.of_harmonics})
 
 
 class LdosEstimator:
@@ -52,9 +53,22 @@ class LdosEstimator:
         self.goal, self.momenta, self.requests = goal, momenta, requests
 
     def choose(self) -> LdosEstimate:
+        goal, W = self.goal, self.goal.W or max(self.goal.likely_W / 1.15, min(self._farthest, self.goal.likely_W))
+        compare = comparing_curves(goal, self.requests, PathRule.through(self.momenta), W, self._base_L(W) + 7)
+        self.goal, of_harmonics = settle_harmonics(goal, compare, goal.basis_is_given)
+        estimate = self._with_fixed_harmonics()
+        estimate.of_harmonics = of_harmonics
+        return estimate
+
+    @property
+    def _farthest(self) -> float:
+        """From a layer's Dirac point."""
+        return max(float(np.linalg.norm(self.momenta - self.goal.stack.dirac_point(j), axis=1).max()) for j in range(3))
+
+    def _with_fixed_harmonics(self) -> LdosEstimate:
         goal = self.goal
-        if goal.W and goal.L:
-            return self._on_one_matrix(goal.cutoffs(goal.W, goal.L), {})
+        if goal.W and goal.basis_is_given:
+            return self._on_one_matrix(goal.cutoffs(goal.W, goal.L or 0), {})
         pieces, budget = self._climb(*self._first_rung())
         if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
             return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
@@ -76,13 +90,14 @@ class LdosEstimator:
         goal, momenta = self.goal, self.momenta
         pilots = Pilots(goal, self.requests, good_enough=0.4)
         few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, _PILOT_MOMENTA).round().astype(int))])
-        farthest = max(float(np.linalg.norm(momenta - goal.stack.dirac_point(j), axis=1).max()) for j in range(3))
 
         def margins_at(W: float) -> list[Measured]:
             return pilots.try_margins(few, W, self._base_L(W), goal.L and goal.L - self._base_L(W))
 
         Ws, drops, _ = together(
-            partial(pilots.try_W, few, lambda W: self._base_L(W) + _PILOT_MARGIN, 1.05 * farthest, lower=1 / 1.15),
+            partial(
+                pilots.try_W, few, lambda W: self._base_L(W) + _PILOT_MARGIN, 1.05 * self._farthest, lower=1 / 1.15
+            ),
             partial(pilots.try_drops, few, self._base_L(goal.likely_W) + _PILOT_MARGIN),
             partial(margins_at, goal.likely_W),
         )

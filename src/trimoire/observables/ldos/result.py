@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from trimoire.estimate.budget import SAMPLING
+from trimoire.estimate.budget import SAMPLING, W
 from trimoire.observables.result import array
 from trimoire.observables.spectrum import Spectrum
 from trimoire.physics.models import Model
@@ -50,7 +50,7 @@ class LdosResult(Spectrum):
 
     @array
     def error(self) -> np.ndarray | None:
-        return np.full(self._own.ldos.shape, self._cut_error) if self._cut_errors else None
+        return np.full(self._own.ldos.shape, self._cut_error) if W in self._cut_errors else None
 
     @staticmethod
     def _empty_below(model: Model, sigma: float) -> float:

@@ -1,7 +1,7 @@
 """What a model must provide."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -33,6 +33,10 @@ class Model(BaseModel):
 
     def check(self) -> None:
         """Raises ConfigError if the keys, each valid by itself, contradict each other."""
+
+    def for_relaxed_layers(self) -> Self:
+        """The model, with any default changed that only imitates relaxation."""
+        return self
 
     def likely_half_width(self, W: float) -> float:
         """Of the spectrum within W: the cones reach v·W, and the coupling adds about half an eV."""

@@ -3,7 +3,7 @@
 H_AB = v·(p_x + i·p_y), with p measured from K;      t_αβ = w₀ if α = β, else w₁
 """
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -17,8 +17,16 @@ class Continuum(Model):
     name: ClassVar[str] = "continuum"
 
     velocity: Velocity = Field(5.2656, ge=0.1, le=100, description="Continuum: ħv of a monolayer, in eV·Å.")
-    w0: Energy = Field(0.07, ge=-2, le=2, description="Continuum: the AA coupling between layers, in eV.")
+    w0: Energy = Field(
+        0.07,
+        ge=-2,
+        le=2,
+        description="Continuum: the AA coupling between layers, in eV. With relaxation it defaults to w1.",
+    )
     w1: Energy = Field(0.11, ge=-2, le=2, description="Continuum: the AB coupling between layers, in eV.")
+
+    def for_relaxed_layers(self) -> Self:
+        return self if "w0" in self.model_fields_set else self.model_copy(update={"w0": self.w1})
 
     def onsite(self, p: np.ndarray) -> np.ndarray:
         return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - K_LENGTH + 1j * p[:, 1]))

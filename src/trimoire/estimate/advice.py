@@ -1,0 +1,51 @@
+"""What a user is told about the parts of an error budget, and about a relaxed stack."""
+
+from trimoire.config.checks import angles_text
+from trimoire.config.schema import Config
+from trimoire.estimate import budget as parts
+from trimoire.physics import rules
+from trimoire.physics.relaxation import measures
+from trimoire.physics.relaxation.solutions import displacement
+
+_LARGE_STRAIN = 0.02
+
+
+def budget_settings(used: Config) -> dict[str, str]:
+    """The setting behind each part that applies."""
+    cut, compute = used.truncation, used.compute
+    settings = {parts.W: f"{cut.W:g} 1/Å"} | ({parts.L: f"{cut.L:g} 1/Å"} if cut.L else {})
+    settings[parts.ARITHMETIC] = f"{compute.precision}, drop {compute.drop:g} eV"
+    return settings | ({parts.RELAXATION: f"{used.relaxation.harmonics} harmonics"} if used.relaxation else {})
+
+
+def remedy(part: str, used: Config) -> str:
+    stack = used.stack.build()
+    if part != parts.RELAXATION or not used.relaxation:
+        return parts.REMEDIES[part]
+    relaxation = used.relaxation.build()
+    is_last = relaxation.harmonics >= rules.most_harmonics(stack)
+    text = (
+        f"The relaxation does not converge within {relaxation.harmonics} harmonics, so its error may be larger still."
+        if is_last
+        else parts.REMEDIES[part]
+    )
+    if used.stack.shift is not None:
+        return text
+    domain, shift = measures.nearest_domain(stack, relaxation)
+    wavelength = measures.longest_wavelength(displacement(stack, relaxation))
+    return (
+        f"{text} The longest wavelength 2π/|G| that matters is {wavelength / 10:.0f} nm. "
+        f"Near a whole ratio of twists, a sample forms periodic domains. For those, use stack.angles "
+        f"{angles_text(domain.angles)} with stack.shift {shift}, the named shift of the lowest energy."
+    )
+
+
+def strain_cautions(used: Config) -> list[str]:
+    if not used.relaxation:
+        return []
+    strain = measures.largest_strain(displacement(used.stack.build(), used.relaxation.build()))
+    text = (
+        f"Relaxation strains a bond by {100 * strain:.1f}%. The elastic energy and the hoppings are linear in the "
+        f"strain, which is doubtful above {_LARGE_STRAIN:.0%}. Check relaxation.bulk, shear and stacking."
+    )
+    return [text] if strain > _LARGE_STRAIN else []

@@ -1,0 +1,121 @@
+"""The cut-offs of a band structure, and the error of its energies.
+
+A few momenta find two rungs of W that agree. The whole path and a grid on the cell are then solved on both. The finer
+rung is the result, and the largest difference bounds its error.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trimoire.errors import ConfigError
+from trimoire.estimate import budget as parts
+from trimoire.estimate.band_groups import cell_grid
+from trimoire.estimate.budget import Budget, Error, total
+from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.estimate.harmonics import settle_harmonics
+from trimoire.estimate.task_sums import TaskRequests, TaskSum
+from trimoire.physics.lattice import K_LENGTH
+from trimoire.sampling.band_points import BandPoint
+from trimoire.sampling.path import PathRule, rounded
+from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.sizes import MAX_DENSE_ROWS, check_dense_size, reachable_sites
+
+ENERGY_SCALE = 0.01  # eV: what `tolerance` is a share of, so that 1% is 0.1 meV
+_FEW = 6
+
+
+class Energies(NamedTuple):
+    path: TaskSum
+    cell: TaskSum  # at the momenta of `cell_grid`
+    budget: Budget  # in shares of ENERGY_SCALE; without W if that was not measured
+
+
+class BandEstimator:
+    def __init__(self, goal: Goal, momenta: np.ndarray, count: int, requests: TaskRequests) -> None:
+        self.goal = replace(goal, half_width=None, window=(min(goal.stack.potential), max(goal.stack.potential)))
+        self.momenta, self.count, self.requests = momenta, count, requests
+        self._cell = cell_grid(goal.stack)[0]
+        self._few = np.vstack([q[:: -(-len(q) // _FEW)] for q in (momenta, self._cell)])
+
+    def choose(self) -> Energies:
+        first = self._first()
+        self.goal, budget = settle_harmonics(self.goal, self._comparing_harmonics, just_as_given=bool(self.goal.W))
+        if self.goal.W and not budget:
+            return self._result(first, {})
+        self.requests.phase = "pilots"
+        finer = first._replace(drop=first.drop / 10, precision="double")
+        budget = {parts.ARITHMETIC: self._changes([first, finer], self._few)[0]} | budget
+        if self.goal.W:
+            other = first._replace(W=self._above(first.W) or first.W / 1.15)
+            error = 1.5 * self._changes([first, other], np.vstack([self.momenta, self._cell]))[0].relative
+            return self._result(first, {parts.W: Error(error)} | budget)
+        room = max(self.goal.tolerance - budget[parts.ARITHMETIC].relative, self.goal.tolerance / 2)
+        coarse, _, _ = self._climb(first.W, self._few, 0.8 * room)
+        self.requests.phase = "all momenta"
+        _, fine, change = self._climb(coarse, np.vstack([self.momenta, self._cell]), room)
+        self.requests.error = total(budget := {parts.W: change} | budget)
+        return self._result(first._replace(W=fine), budget)
+
+    def guess(self) -> Energies:
+        first = self._first()
+        if not self.goal.W:
+            self._result(first := first._replace(W=self._above(first.W) or first.W), {})
+        return self._result(first._replace(W=self.goal.W or self._above(first.W) or first.W), {})
+
+    def _first(self) -> Cutoffs:
+        """The basis must hold the bands at every q. A dense matrix costs the same however many couplings it has."""
+        goal = self.goal
+        roomy = next((W for W in W_LADDER if reachable_sites(goal.stack, W, 0) > 2 * self.count + 6), W_LADDER[-2])
+        W = goal.W or max(roomy, next(W for W in W_LADDER if W > goal.likely_W))
+        drop = goal.fixed_drop if goal.W or goal.drop is not None else float(f"{goal.tolerance / 1e4:.1g}")
+        return Cutoffs(W, 0, drop, goal.precision)
+
+    def _above(self, W: float) -> float | None:
+        """The next rung. It must let in sites that this one does not, so it is at least half a moiré step higher."""
+        least = max(1.1 * W, W + 0.5 * K_LENGTH * abs(self.goal.stack.twist(self.goal.stack.larger)))
+        above = next((rung for rung in W_LADDER if rung >= least), W_LADDER[-1] if W_LADDER[-1] > 1.1 * W else None)
+        return above if above and 2 * reachable_sites(self.goal.stack, above, 0) <= MAX_DENSE_ROWS else None
+
+    def _climb(self, W: float, momenta: np.ndarray, room: float) -> tuple[float, float, Error]:
+        """The first two rungs from W on that agree, or else the last two, with their difference."""
+        cutoffs = self._first()
+        if not (fine := self._above(W)):
+            W, fine = round(W / 1.2, 3), W
+        while True:
+            change = self._changes([cutoffs._replace(W=W), cutoffs._replace(W=fine)], momenta)[0]
+            if change.relative <= room or not (above := self._above(fine)):
+                return W, fine, change
+            W, fine = fine, above
+
+    def _comparing_harmonics(self, harmonics: Sequence[int]) -> list[Error]:
+        self.requests.phase = "relaxation"
+        changes = self._changes([self._first()._replace(harmonics=R) for R in harmonics], self._few)
+        return [Error(1.5 * change.relative) for change in changes]  # for the momenta between these few
+
+    def _changes(self, ladder: list[Cutoffs], momenta: np.ndarray) -> list[Error]:
+        """The largest difference of each rung from the last."""
+        sums = [self._solved(cutoffs, momenta) for cutoffs in ladder]
+        energies = [band_energies(summed, self.count)[:, 1:-1] for summed in sums]
+        return [Error(float(np.abs(energy - energies[-1]).max()) / ENERGY_SCALE) for energy in energies]
+
+    def _solved(self, cutoffs: Cutoffs, momenta: np.ndarray) -> TaskSum:
+        check_dense_size(self.goal.stack, cutoffs.W)
+        points = tuple(BandPoint(*q, self.count) for q in rounded(momenta))
+        return self.requests.sum_of(self.goal.problem(cutoffs), PathRule(points), points[0].order)
+
+    def _result(self, cutoffs: Cutoffs, budget: Budget) -> Energies:
+        return Energies(self._solved(cutoffs, self.momenta), self._solved(cutoffs, self._cell), budget)
+
+
+def band_energies(summed: TaskSum, count: int) -> np.ndarray:
+    """(momenta, count + 2)"""
+    energy = summed.outcomes[:, 0, : count + 2]
+    if np.isnan(energy).any():
+        raise ConfigError(
+            f"bands.count is {count}, and at W = {summed.problem.W:g} 1/Å some momenta have fewer than {count + 2} "
+            "states. Lower bands.count, or raise truncation.W."
+        )
+    return energy

@@ -1,0 +1,58 @@
+"""How many harmonics the relaxation needs, and the error that they leave.
+
+More harmonics change the entries of a matrix, and hardly their number. So they are settled first, on a small matrix,
+and all later work takes the most that were tried. The error does not fall steadily in R, so it is never extrapolated.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trimoire.estimate.budget import RELAXATION, Budget, Error
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
+from trimoire.estimate.pilots import pilot_cutoffs
+from trimoire.estimate.task_sums import TaskRequests
+from trimoire.physics import rules
+from trimoire.physics.periodic import ratios_by_distance
+from trimoire.sampling.problem import Rule
+
+SHARE = 0.25  # of the tolerance
+_NEAR_EQUAL = 0.1  # of the smaller twist
+Compare = Callable[[Sequence[int]], list[Error]]  # the error of each R against the last
+
+
+def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple[Goal, Budget]:
+    """The goal with its harmonics fixed, and with what they leave of its tolerance."""
+    if not goal.relaxation or (goal.relaxation.harmonics and just_as_given):
+        return goal, {}
+    least, most = rules.least_harmonics(goal.stack), rules.most_harmonics(goal.stack)
+    if 0 < (R := goal.relaxation.harmonics) < most - 1:
+        error = 1.25 * np.array(compare([R, max(R + 2, least + 1)])[0])
+        error += _left_at(goal, max(R + 2, least + 1), compare)
+    else:
+        for R in [R] if R else range(least + 1, most + 1):  # noqa: B020
+            if (error := _left_at(goal, R, compare))[0] <= SHARE * goal.tolerance:
+                break
+    left = max(goal.tolerance - float(error[0]), goal.tolerance / 2)
+    return replace(goal.with_harmonics(R), tolerance=left), {RELAXATION: Error(*error.tolist())}
+
+
+def _left_at(goal: Goal, R: int, compare: Compare) -> np.ndarray:
+    """The last change, unless it is so far below the one before that it may be small by chance."""
+    two_back, one_back, _ = np.array(compare([R - 2, R - 1, R]))
+    distance, ratio = ratios_by_distance(goal.stack)[0]
+    if not goal.is_periodic and ratio[0] == abs(ratio[1]) and distance < _NEAR_EQUAL * abs(goal.stack.twist(0)):
+        return 2 * np.maximum(one_back, two_back)  # domain walls sharpen for a long time
+    return np.maximum(one_back, two_back / 5)
+
+
+def comparing_curves(goal: Goal, requests: TaskRequests, rule: Rule, W: float, L: float) -> Compare:
+    def compare(harmonics: Sequence[int]) -> list[Error]:
+        requests.phase, same = "relaxation", goal.at_sigma
+        cutoffs = pilot_cutoffs(goal, W, L)
+        rungs = requests.comparable(same, [(cutoffs._replace(harmonics=R), rule) for R in harmonics])
+        return errors_against_finest(rungs, same.kernel, same.energies(), ALL_LAYERS, True, goal.empty_below)
+
+    return compare

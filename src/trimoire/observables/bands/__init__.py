@@ -1,0 +1,184 @@
+"""The band structure of a periodic stack."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.config.checks import beyond_the_valley, check_momenta, where_K_is
+from trimoire.config.schema import Config
+from trimoire.errors import ConfigError
+from trimoire.estimate.advice import budget_settings, remedy
+from trimoire.estimate.band_energies import ENERGY_SCALE, BandEstimator, Energies, band_energies
+from trimoire.estimate.band_groups import BandGroup, CellSurvey, band_numbers
+from trimoire.estimate.budget import total
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.task_sums import TaskRequests
+from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.bands.section import BandsSection
+from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Listing, Observable, SweepColumn, Swept
+from trimoire.observables.result import Result, with_cutoffs
+
+if TYPE_CHECKING:
+    import h5py
+
+_MAX_MOMENTA = 100_000
+
+
+class BandsEstimate(Estimate[BandsResult]):
+    def __init__(self, energies: Energies, groups: list[BandGroup]) -> None:
+        self.finest, self._budget, self._groups = energies.path, energies.budget, groups
+        self.title = f"Bands at {len(self.finest.tasks)} momenta"
+
+    def result(self, config: Config) -> BandsResult:
+        bands = config.section("bands")
+        energy, first, last = self.finest.outcomes[:, :, 1 : bands.count + 1].swapaxes(0, 1)
+        used = with_cutoffs(config, self.finest.problem.cutoffs, bands={"path": bands.corners(config.stack.build())})
+        errors = {part: error.relative * ENERGY_SCALE for part, error in self._budget.items()}
+        return BandsResult(used, energy, np.array([first, np.maximum(1 - first - last, 0), last]), self._groups, errors)
+
+
+class Bands(Observable[BandsResult]):
+    name, title, label = "bands", "Band structure", "bands"
+    section = BandsSection
+    datasets: ClassVar = {
+        "q": Dataset("momentum axis", "1/angstrom", "momentum"),
+        "distance": Dataset("momentum", "1/angstrom", "distance along the path"),
+        "energy": Dataset("momentum band", "eV", "central bands of one valley, rising"),
+        "weight_layer": Dataset("layer momentum band", "1", "weight of each state on each layer"),
+        "chern": Dataset("band", "1", "valley Chern number of the group that holds each band"),
+        "group_table": Dataset(
+            "group field", "eV", f"central pair, then isolated groups: {', '.join(BandGroup._fields)}"
+        ),
+    }
+    sweep_columns: ClassVar = {
+        "band_width": SweepColumn("eV", "Central bands: width (meV)", 1000),
+        "gap_below": SweepColumn("eV", "Gap below (meV)", 1000),
+        "gap_above": SweepColumn("eV", "Gap above (meV)", 1000),
+        "chern": SweepColumn("1"),
+    }
+
+    def check(self, config: Config) -> list[str]:
+        if config.stack.shift is None:
+            raise ConfigError(
+                "bands needs a periodic stack. With two independent twists there is no unit cell, and so there are "
+                "no bands. Use ldos, which shows what photoemission sees. If the twists are in a whole ratio, "
+                "set stack.shift (AA, AB or BA) to make the stack periodic."
+            )
+        bands, stack = self.wanted(config), config.stack.build()
+        if (count := (len(bands.corners(stack)) - 1) * bands.points + 1) > _MAX_MOMENTA:
+            raise ConfigError(f"bands.points makes {count} momenta, and the limit is {_MAX_MOMENTA}. Use fewer.")
+        far = check_momenta("bands.path", momenta := bands.momenta(stack), stack)
+        outside = f"{beyond_the_valley(momenta, stack).sum()} momenta of bands.path are far from K. {where_K_is(stack)}"
+        return [outside] if far else []
+
+    def estimate(self, config: Config, requests: TaskRequests) -> BandsEstimate:
+        energies, count = self._estimator(config, requests).choose(), self.wanted(config).count
+        for summed in (energies.path, energies.cell):
+            band_energies(summed, count)
+        survey = CellSurvey(requests, energies.path, energies.cell, count, total(energies.budget) * ENERGY_SCALE)
+        return BandsEstimate(energies, [survey.central, *survey.groups])
+
+    def guess(self, config: Config, requests: TaskRequests) -> BandsEstimate:
+        return BandsEstimate(self._estimator(config, requests).guess(), [])
+
+    def _estimator(self, config: Config, requests: TaskRequests) -> BandEstimator:
+        bands = self.wanted(config)
+        return BandEstimator(Goal.of(config), bands.momenta(config.stack.build()), bands.count, requests)
+
+    def read(self, config: Config, file: "h5py.File") -> BandsResult:
+        groups = [BandGroup(int(first), int(last), *rest) for first, last, *rest in file["group_table"][()].tolist()]
+        errors = {name[6:]: float(error) for name, error in file.attrs.items() if name.startswith("error_")}
+        return BandsResult(config, file["energy"][()], file["weight_layer"][()], groups, errors)
+
+    def tables(self, result: BandsResult) -> dict[str, dict[str, Column]]:
+        own, (momenta, count) = result._own, result._energy.shape
+        places = {"distance": own.distance, "qx": own.q[:, 0], "qy": own.q[:, 1]}
+        bands = {name: Column(np.repeat(values, count), "1/angstrom") for name, values in places.items()}
+        bands |= {"band": Column(np.tile(band_numbers(count), momenta)), "energy": Column(own.energy.ravel(), "eV")}
+        bands |= {f"weight_layer{j + 1}": Column(weights.ravel(), "1") for j, weights in enumerate(own.weight_layer)}
+        listed = _listed(result)
+        units = dict(zip(BandGroup._fields, ("", "", "eV", "eV", "eV", "eV", "1"), strict=True))
+        groups = {key: Column([_or_none(getattr(g, key)) for _, g in listed], unit) for key, unit in units.items()}
+        return {"bands": bands, "band-groups": groups | {"sector": Column([sector for sector, _ in listed])}}
+
+    def summary(self, result: BandsResult) -> dict[str, Any]:
+        return dict(zip(self.sweep_columns, map(_or_none, result.central[3:]), strict=True))
+
+    def cautions(self, result: BandsResult) -> list[str]:
+        used, budget, found = result._config, result.budget, []
+        if result.converged is False:
+            found.append(
+                f"The tolerance was NOT met. {self.verdict(result)} {remedy(max(budget, key=budget.__getitem__), used)}"
+            )
+        reach = used.model.dirac_velocity() * (used.truncation.W or 0)
+        if not budget and np.abs(result._energy - used.model.dirac_energy()).max() > 0.6 * reach:
+            found.append(
+                f"The outer bands come near v·W = {reach:.2g} eV, where the W cut removes states. Set truncation.W to "
+                "auto, or lower bands.count."
+            )
+        return found
+
+    def verdict(self, result: BandsResult) -> str:
+        if result.error is None:
+            return "The error of the bands was not measured: that needs W set to auto."
+        shares = ", ".join(f"{part} {1000 * error:.2g}" for part, error in result.budget.items())
+        return (
+            f"The error of the bands is {1000 * result.error:.2g} meV ({shares}), {'within' if result.converged else 'above'} "
+            f"the tolerance of {1000 * ENERGY_SCALE * result._config.tolerance:.2g} meV."
+        )
+
+    def drawings(self, result: BandsResult, beside: dict[str, Result]) -> Iterator[Drawing]:
+        from trimoire.observables.bands.figures import drawings
+
+        return drawings(result, beside.get("dos"))
+
+    def sweep_drawings(self, points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.bands.figures import sweep_drawings
+
+        return sweep_drawings(points)
+
+    def listings(self, result: BandsResult) -> list[Listing]:
+        header = "Bands", "Bottom (meV)", "Width (meV)", "Gap below (meV)", "Gap above (meV)", "Chern number"
+        rows = [
+            (
+                (f"{g.first}" if g.first == g.last else f"{g.first} to {g.last}") + f", {sector}" * (sector != "all"),
+                *(f"{1000 * energy:.2f}" for energy in g[2:6]),
+                "–" if math.isnan(g.chern) else f"{g.chern:.0f}",
+            )
+            for sector, g in _listed(result)
+        ]
+        errors = {part: f"{1000 * error:.2g} meV" for part, error in result.budget.items()}
+        budget = [
+            (part, text, errors.get(part, "not measured")) for part, text in budget_settings(result._config).items()
+        ]
+        return [
+            Listing("Isolated groups", header, rows, "No group of these bands is isolated from the others."),
+            Listing("Error budget", ("Source", "Setting", "Error"), budget),
+        ]
+
+    def unused_keys(self, result: BandsResult) -> list[str]:
+        return ["spectrum"]
+
+    def facts(self, result: BandsResult) -> str:
+        return (
+            "Bands are numbered from neutrality. Widths and gaps are over the whole cell. Gaps are indirect, and "
+            "negative where bands overlap in energy. A dash means that no Chern number is defined or converged."
+        )
+
+    def method(self, result: BandsResult) -> str:
+        error = "" if result.error is None else f", to within {1000 * result.error:.2g} meV"
+        return (
+            f"The bands were found by diagonalisation with the cut-off W = {result._config.truncation.W:g} 1/Å{error}."
+        )
+
+
+def _listed(result: BandsResult) -> list[tuple[str, BandGroup]]:
+    """The flat pair of a mirror stack is isolated only among the even states."""
+    even = [("mirror-even", result.central)] if getattr(result._config.stack.build(), "has_mirror", False) else []
+    return even + [("all", group) for group in result.groups]
+
+
+def _or_none(value: float) -> float | None:
+    return None if math.isnan(value) else value

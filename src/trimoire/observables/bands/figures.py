@@ -1,0 +1,111 @@
+"""Figures of a band structure, and of its widths and gaps over a sweep."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize, to_rgba_array
+
+from trimoire import style
+from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.protocol import Drawing, Swept
+from trimoire.observables.sweep_groups import along, groups, longest_key, point_label
+from trimoire.physics.lattice import MIDDLE, integer_square
+from trimoire.sampling.cell import cell_momentum
+
+_SERIES = {"band_width": "width", "gap_below": "gap below", "gap_above": "gap above"}
+_HEXAGON = np.array([[2, 1], [1, 2], [-1, 1], [-2, -1], [-1, -2], [1, -1], [2, 1]]) / 3  # in the basis M₀
+
+
+def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
+    figure = style.new_figure(style.PAGE, 3.3)
+    panels = figure.subplots(1, 3 if dos else 2, width_ratios=(3.2, 1, 1.3) if dos else (3.2, 1.3))
+    result.plot(panels[0])
+    if dos:
+        panels[1].sharey(panels[0])
+        low, high = panels[0].get_ylim()
+        panels[1].plot(dos.dos, 1000 * dos.energy, color=style.INK)
+        panels[1].set(
+            xlabel="DoS (1/eV)", xlim=(0, None), ylim=(max(low, 1000 * dos.energy[0]), min(high, 1000 * dos.energy[-1]))
+        )
+        panels[1].tick_params(labelleft=False)
+        style.tidy(panels[1])
+    _sketch_path(panels[-1], result)
+    middle = "the DoS in its window, and " if dos else "and "
+    caption = f"The bands of one valley, coloured by layer, {middle}the path among the moiré zones."
+    yield Drawing("bands", caption + " Add `dos: true` to see the DoS beside them." * (not dos), figure)
+
+
+def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:
+    own, section = result._own, result._config.section("bands")
+    distance, energy, weights = own.distance, 1000 * own.energy, own.weight_layer
+    is_plain = label or axes.lines or axes.collections or options.keys() & {"color", "c"}
+    if not distance[-1] or (layer is None and is_plain):
+        options = ({} if distance[-1] else {"marker": "_", "markersize": 20}) | options
+        lines = axes.plot(distance, energy, **style.line_options(axes, "", options))
+        lines[0].set_label(label or result._config.title())
+        axes.legend(frameon=False)
+    else:
+        points = np.stack(np.broadcast_arrays(distance[:, None], energy), axis=-1)
+        segments = np.stack([points[:-1], points[1:]], axis=2).reshape(-1, 2, 2)
+        shares = ((weights[:, :-1] + weights[:, 1:]) / 2).reshape(3, -1)
+        if layer is None:
+            vivid = shares**2 / (shares**2).sum(axis=0)  # a plain mean of three colours is nearly always grey
+            look = {"colors": (vivid.T @ to_rgba_array(style.LAYER_COLOURS)).clip(0, 1)}
+            for index, colour in enumerate(style.LAYER_COLOURS):
+                axes.plot([], [], color=colour, label=f"layer {index + 1}")
+            axes.legend(ncols=3, loc="upper center", framealpha=0.9, edgecolor="none")
+        else:
+            look = {"array": shares[style.layer_index(layer)], "cmap": "viridis", "norm": Normalize(0, 1)}
+        drawn = axes.add_collection(LineCollection(list(segments), **{"capstyle": "round", **look, **options}))
+        if layer:
+            axes.figure.colorbar(drawn, ax=axes, label=f"Weight on layer {layer}")
+        axes.autoscale_view()
+        style.titled(axes, label or result._config.title())
+    style.mark_corners(axes, section.path, distance[:: section.points], style.GREY)
+    axes.set(ylabel=style.ENERGY_LABEL, xmargin=0)
+
+
+def _sketch_path(axes: Axes, result: BandsResult) -> None:
+    """The zones are drawn with K₂ at a corner."""
+    stack, section, q = result._config.stack.build(), result._config.section("bands"), result._own.q
+    for centre in integer_square(8) + _HEXAGON[1]:
+        axes.plot(*cell_momentum(stack, centre + _HEXAGON).T, color="#cccccc", linewidth=0.5)
+    axes.plot(*q.T, color=style.INK)
+    for corner, place in dict(zip(section.path[:12], q[:: section.points], strict=False)).items():
+        axes.plot(*place, "o", color=style.INK, markersize=2.5)
+        axes.annotate(style.point_name(corner), tuple(place), (2, 3), textcoords="offset points")
+    shown = np.vstack([q, stack.dirac_point(MIDDLE)])
+    (x, y), half = (
+        (shown.min(axis=0) + shown.max(axis=0)) / 2,
+        0.5 * np.ptp(shown, axis=0).max() + 0.45 * stack.cell_area(0) ** 0.5,
+    )
+    axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
+    axes.set_axis_off()
+
+
+def sweep_drawings(points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
+    key = longest_key(points)
+    for suffix, others, group in groups(points, key):
+        (label, placed, ticks), figure = along(group, key), style.new_figure()
+        axes = figure.subplots()
+        for (name, text), colour in zip(_SERIES.items(), style.CURVE_COLOURS, strict=False):
+            values = [1000 * point.summary[name] for point in placed.values()]
+            axes.plot(list(placed), values, "o" if ticks else "o-", color=colour, markersize=2.5, label=text)
+        axes.axhline(0, color=style.GREY, linewidth=0.5)
+        axes.set(xlabel=label, ylabel=style.ENERGY_LABEL)
+        if ticks:
+            axes.set_xticks(list(placed), ticks)
+        axes.legend(frameon=False)
+        style.tidy(axes)
+        caption = (
+            f"The width of the two central bands, and their gaps. In a mirror stack they are the flat pair. {others}"
+        )
+        yield Drawing(f"sweep-band-widths{suffix}", caption, figure)
+    if len(points) <= 3:
+        axes = (figure := style.new_figure(style.PAGE * 0.7, 3.2)).subplots()
+        for point in points:
+            point.load().plot(axes, label=point_label(point))
+        yield Drawing("sweep-bands", "The bands of each point.", figure)

@@ -1,0 +1,99 @@
+"""The band structure of a periodic stack."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.config.schema import Config
+from trimoire.estimate.band_energies import ENERGY_SCALE
+from trimoire.estimate.band_groups import BandGroup, band_numbers
+from trimoire.observables.result import Result, array
+from trimoire.sampling.path import path_distance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class BandsResult(Result):
+    """The central bands of one valley along a path.
+
+    Arrays: `q`, `distance`, `energy`, `weight_layer` and `chern`. `groups` lists the isolated groups of bands, and
+    `central` describes the two central bands, or the flat pair of a mirror stack. Both cover the whole cell.
+    """
+
+    _kind: ClassVar[str] = "bands"
+
+    def __init__(
+        self, config: Config, energy: np.ndarray, weights: np.ndarray, groups: list[BandGroup], errors: dict[str, float]
+    ) -> None:
+        super().__init__(config)
+        self._energy, self._weights, self._errors = energy, weights, errors
+        self.central, self.groups = groups[0], tuple(groups[1:])
+
+    @array
+    def q(self) -> np.ndarray:
+        """The momenta (n, 2), from Γ, in 1/Å."""
+        return self._config.section("bands").momenta(self._config.stack.build())
+
+    @array
+    def distance(self) -> np.ndarray:
+        """Along the path, in 1/Å."""
+        return path_distance(self._own.q)
+
+    @array
+    def energy(self) -> np.ndarray:
+        """(momenta, count), rising, in eV."""
+        return self._energy
+
+    @array
+    def weight_layer(self) -> np.ndarray:
+        """Each state's weight on each layer (3, momenta, count)."""
+        return self._weights
+
+    @array
+    def chern(self) -> np.ndarray:
+        """For each band, the valley Chern number of its group. It is NaN unless that group is isolated."""
+        numbers, chern = band_numbers(self._energy.shape[1]), np.full(self._energy.shape[1], np.nan)
+        for group in self.groups:
+            chern[(group.first <= numbers) & (numbers <= group.last)] = group.chern
+        return chern
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Each error that was measured, as the largest error of an energy, in eV."""
+        return dict(self._errors)
+
+    @property
+    def error(self) -> float | None:
+        """Of any energy, in eV. It is None if it was not measured."""
+        return sum(self._errors.values()) if self._errors else None
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the error is within `tolerance` × 10 meV, or None if it was not measured."""
+        return None if self.error is None else self.error <= self._config.tolerance * ENERGY_SCALE
+
+    @array
+    def group_table(self) -> np.ndarray:
+        """`central` and then `groups`, a row each."""
+        return np.array([self.central, *self.groups], float)
+
+    def plot(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        label: str | None = None,
+        layer: int | None = None,
+        **options: Any,
+    ) -> "Axes":
+        """Draws the bands, coloured by layer, and returns the axes.
+
+        `layer` (1 to 3) shades them by their weight on that layer. With a `label` or a `color`, or on axes that
+        hold bands already, they have one colour. Other options go to Matplotlib's `plot` or `LineCollection`.
+        """
+        from trimoire.observables.bands.figures import draw_bands
+        from trimoire.style import given_or_new_axes
+
+        draw_bands(axes := given_or_new_axes(axes, ax), self, label, layer, options)
+        return axes

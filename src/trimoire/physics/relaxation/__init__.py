@@ -1,0 +1,20 @@
+"""Lattice relaxation: how the layers deform, and what that does to the couplings."""
+
+from typing import NamedTuple
+
+
+class Relaxation(NamedTuple):
+    """Energies are in eV a graphene cell, and lengths in Å."""
+
+    harmonics: int  # R; 0 until it is chosen
+    bulk: float
+    shear: float
+    stacking: tuple[float, float, float]
+    beta: float
+    corrugation: float
+    decay: float
+
+    @property
+    def mechanics(self) -> "Relaxation":
+        """Without what the displacement does not depend on."""
+        return self._replace(beta=0.0, corrugation=0.0, decay=0.0)

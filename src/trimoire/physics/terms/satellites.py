@@ -1,0 +1,111 @@
+"""Between relaxed layers, each step n gains a satellite for every g. It ends at the rigid partner's indices less g:
+
+    H[(j, α), (2, β)] += (the rigid phase of n) · F_j(n, g) · t_αβ((k + k′)/2 + B̄_j·n),        k′ = k + M_j·n − G
+
+F_j(n, g) is the coefficient of exp(iG·r) in exp(i·Q_n·Δu_j − lift_j/decay), with Q_n = B̄_j·(B⁻¹K + n) and
+
+    lift_j = corrugation · (3 + 2·Σ_{m in the first star} cos(m·φ_j)) / 9
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from trimoire.physics.basis import site_keys
+from trimoire.physics.lattice import MIDDLE, OUTER, B, K, Stack, rotation
+from trimoire.physics.models import Model
+from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.relaxation.solver import Displacement
+from trimoire.physics.terms.interlayer import Hops, Interlayer
+
+SMALLEST_DROP = 1e-9  # eV: satellites never end, so even a `drop` of zero needs a limit
+_RING = 24
+
+
+class Satellites(NamedTuple):
+    """Those of one interface that can reach `drop`, with what it takes to count them."""
+
+    hops: Hops
+    index_steps: np.ndarray  # (hops, 2, 2): to m₁ and m₃
+    distance: np.ndarray  # between the centres of the two W discs, as the hop sees them
+    share: np.ndarray  # of the W disc in which it reaches `drop`
+
+
+@lru_cache(maxsize=64)
+def relaxed_interlayer(
+    model: Model, stack: Stack, moved: Displacement, relaxation: Relaxation, W: float, drop: float
+) -> Interlayer:
+    first, last = (satellites(model, moved, relaxation, outer, W, drop).hops for outer in OUTER)
+    return Interlayer(model, stack, (first, last), drop)
+
+
+@lru_cache(maxsize=256)
+def satellites(
+    model: Model, moved: Displacement, relaxation: Relaxation, outer: int, W: float, drop: float
+) -> Satellites:
+    torus, stack, drop = moved.torus, moved.torus.stack, max(drop, SMALLEST_DROP)
+    steps = model.steps(W, drop)
+    sizes = _sizes_over_the_disc(model, stack, outer, steps @ torus.mean_reciprocal(outer).T, W)
+    pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), np.empty(0), np.empty(0))]
+    for step, size in zip(steps, sizes, strict=True):
+        if (largest := 1.1 * size.max()) >= drop:
+            # Rounded down to a power of a hundred, so that most values of W and `drop` share one transform.
+            least = 100.0 ** math.floor(min(-3, math.log(drop / largest, 100)))
+            g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), least)
+            g, F = (values[: np.searchsorted(-np.abs(F), -drop / largest, "right")] for values in (g, F))
+            share = 1 - np.searchsorted(np.sort(size[:_RING]), drop / np.abs(F)) / _RING
+            pieces.append((np.tile(step, (len(g), 1)), g, F, share))
+    n, g, F, share = map(np.concatenate, zip(*pieces, strict=True))
+    change = n @ stack.moire(outer).T - g @ torus.basis.T
+    distance = np.linalg.norm(stack.dirac_point(outer) + change - stack.dirac_point(MIDDLE), axis=1)
+    n, g, F, share, change, distance = (values[distance < 2 * W] for values in (n, g, F, share, change, distance))
+    index_steps = np.subtract(stack.index_steps(n, outer), torus.index_steps(g))
+    offset = change / 2 + n @ torus.mean_reciprocal(outer).T
+    hops = Hops(site_keys(*index_steps), offset, stack.step_phases(n, outer) * F[:, None, None])
+    return Satellites(hops, index_steps.swapaxes(0, 1), distance, share)
+
+
+@lru_cache(maxsize=1024)
+def coefficients(
+    moved: Displacement, relaxation: Relaxation, outer: int, step: tuple[int, int], least: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """g and F_j(n, g), largest first, down to `least`."""
+    torus, (wave, first, second) = moved.torus, _factors(moved, relaxation, outer)
+    for factor, power in zip((first, second), step, strict=True):
+        for _ in range(abs(power)):
+            wave = wave * (factor if power > 0 else factor.conj())
+    F = fft.fftn(wave, norm="forward")
+    F = F.real if torus.is_odd else F
+    places = np.argwhere(np.abs(F) >= least)
+    places = places[(places != torus.points // 2).all(axis=1)]  # this one stands for both g and −g
+    F = F[tuple(places.T)]
+    order = np.argsort(-np.abs(F), kind="stable")
+    return ((places + torus.points // 2) % torus.points - torus.points // 2)[order], F[order]
+
+
+@lru_cache(maxsize=2)
+def _factors(moved: Displacement, relaxation: Relaxation, outer: int) -> tuple[np.ndarray, ...]:
+    """On the grid: the wave of n = 0, and what a step along each axis multiplies it by."""
+    slip = moved.torus.slip(moved.u, outer)
+    lift = relaxation.corrugation * aa_share(moved.torus.rigid_stacking(outer) - slip)
+    x, y = np.linalg.solve(B, K)
+    wave = np.exp(1j * (x * slip.real + y * slip.imag) - lift / relaxation.decay)
+    return wave, np.exp(1j * slip.real), np.exp(1j * slip.imag)
+
+
+def aa_share(stacking: np.ndarray) -> np.ndarray:
+    """1 at AA and 0 at AB and BA, for φ₁ + i·φ₂."""
+    return (3 + 2 * (np.cos(stacking.real) + np.cos(stacking.imag) + np.cos(stacking.real + stacking.imag))) / 9
+
+
+def _sizes_over_the_disc(model: Model, stack: Stack, outer: int, offsets: np.ndarray, W: float) -> np.ndarray:
+    """The largest entry of t (steps, momenta): on a typical ring, on the rim, on an inner ring and at the centre."""
+    ring = np.array([rotation(2 * math.pi * i / _RING)[0] for i in range(_RING)])
+    disc = (stack.dirac_point(outer) + stack.dirac_point(MIDDLE)) / 2 + W * np.vstack(
+        [0.6 * ring, ring, 0.3 * ring, [[0, 0]]]
+    )
+    coupling = model.coupling((offsets[:, None] + disc).reshape(-1, 2), stack.angles[outer], stack.angles[MIDDLE])
+    return np.abs(coupling).max(axis=(1, 2)).reshape(len(offsets), len(disc))

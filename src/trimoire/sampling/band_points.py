@@ -1,0 +1,111 @@
+"""The central bands at one q, and at the q where a band or a gap has a local extreme.
+
+An outcome has a column for each of the `count` bands and for one more on either side, and then `EVEN_BANDS` columns
+for the mirror-even ones. Its rows are the energy and the weights on layers 1 and 3. What does not exist is NaN.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from trimoire.kpm.matrix import PARTS
+from trimoire.physics.lattice import Stack
+from trimoire.sampling.bloch import EVEN_BANDS, states
+from trimoire.sampling.cell import CellProbe
+from trimoire.sampling.problem import Problem
+
+CLOSED_GAP = 2e-4  # eV: a smaller direct gap does not count as open
+_HEXAGON = np.array([[math.cos(turn * math.pi / 3), math.sin(turn * math.pi / 3)] for turn in range(6)])
+
+
+@dataclass(frozen=True)
+class BandPoint(CellProbe):
+    qx: float
+    qy: float
+    count: int
+
+    @property
+    def label(self) -> str:
+        return f"bands {self.qx!r} {self.qy!r} {self.count}"
+
+    @property
+    def order(self) -> int:
+        return self.count + 2 + EVEN_BANDS
+
+    def momentum(self, stack: Stack) -> np.ndarray:
+        return np.array([self.qx, self.qy])
+
+    def solve(self, problem: Problem, order: int) -> np.ndarray:
+        return self._outcome(problem, self.momentum(problem.stack))
+
+    def _outcome(self, problem: Problem, q: np.ndarray) -> np.ndarray:
+        found, outcome = states(problem, q, self.count + 2), np.full((PARTS, self.order), np.nan)
+        if len(found.energy) == self.count + 2:
+            outcome[:, :-EVEN_BANDS] = found.energy, *found.layer_weights()[::2]
+        if len(found.even_energy) == EVEN_BANDS:
+            outcome[0, -EVEN_BANDS:] = found.even_energy
+        return outcome
+
+
+@dataclass(frozen=True)
+class BandSearch(BandPoint):
+    """From its q, it goes to the `top` or the `bottom` of a column, or to the least `gap` above it."""
+
+    kind: str
+    column: int
+    radius: float  # of the first step
+
+    cost: ClassVar[float] = 25
+
+    @property
+    def label(self) -> str:
+        return f"search {self.qx!r} {self.qy!r} {self.count} {self.kind} {self.column} {self.radius!r}"
+
+    def solve(self, problem: Problem, order: int) -> np.ndarray:
+        tried: list[tuple[float, np.ndarray]] = []
+
+        def cost(q: np.ndarray) -> float:
+            outcome = self._outcome(problem, q)
+            value = float(objective(self.kind, outcome[0], self.column))
+            # The square of a gap is smooth even where two cones touch.
+            tried.append((math.inf if math.isnan(value) else value**2 if self.kind == "gap" else value, outcome))
+            return tried[-1][0]
+
+        good_enough = (CLOSED_GAP / 2) ** 2 if self.kind == "gap" else -math.inf
+        _descend(cost, self.momentum(problem.stack), self.radius, 4 if self.kind == "gap" else 3, good_enough)
+        return min(tried, key=lambda pair: pair[0])[1]
+
+
+def objective(kind: str, energy: np.ndarray, column: int) -> np.ndarray:
+    """What a search makes least."""
+    if kind == "gap":
+        return energy[..., column + 1] - energy[..., column]
+    return -energy[..., column] if kind == "top" else energy[..., column]
+
+
+def _descend(
+    cost: Callable[[np.ndarray], float], centre: np.ndarray, radius: float, scales: int, good_enough: float
+) -> None:
+    """Newton steps on the parabola through a hexagon, which shrinks once it holds the minimum.
+
+    SciPy's optimisers need twice as many values, or hold a lock that stops the other threads.
+    """
+    x, y = _HEXAGON.T
+    fit = np.linalg.pinv(np.column_stack([x, y, x * x / 2, x * y, y * y / 2]))
+    least = cost(centre)
+    for _ in range(3 * scales):
+        if not scales or not good_enough < least < math.inf:
+            return
+        steps, values = list(_HEXAGON), [cost(centre + radius * step) for step in _HEXAGON]
+        *slope, xx, xy, yy = fit @ (np.array(values) - least)
+        if xx > 0 and xx * yy > xy * xy:
+            newton = -np.linalg.solve([[xx, xy], [xy, yy]], slope)
+            steps.append(newton / max(1, float(np.linalg.norm(newton)) / 3))
+            values.append(cost(centre + radius * steps[-1]))
+        step = steps[int(np.argmin(values))] * (min(values) < least)
+        centre, least = centre + radius * step, min(least, *values)
+        if np.linalg.norm(step) < 0.99:
+            radius, scales = radius / 3.5, scales - 1

@@ -1,0 +1,92 @@
+"""The Berry flux of groups of bands through a patch of the cell, by the method of Fukui, Hatsugai and Suzuki.
+
+    flux = −Σ_plaquettes arg Π_edges det⟨u(q)|u(q′)⟩,        anticlockwise
+
+Overlaps match sites by their integers. A plaquette is cut in four while its flux is large, its states differ much, or
+a gap varies much across it. Where C₃ holds, the patches cover a third of the cell.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from trimoire.physics.lattice import Stack
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.sampling.bloch import States, states
+from trimoire.sampling.cell import CellProbe, cell_momentum
+from trimoire.sampling.problem import Problem
+
+_PLAQUETTES, _DEPTH = 4, 7  # along a patch's side, and how often one may be cut
+_MOST_SOLUTIONS = 1500
+_LARGEST_FLUX, _LEAST_OVERLAP, _GAP_RANGE = 1.0, 0.5, 3.0
+Place = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class BerryPatch(CellProbe):
+    """Its outcome has a column for each group: the flux, the plaquettes left unresolved, and the least direct gap."""
+
+    a: int
+    b: int
+    count: int
+    groups: tuple[tuple[int, int], ...]  # the first and the last band, among `count` with one more on either side
+
+    cost: ClassVar[float] = 60
+
+    @property
+    def label(self) -> str:
+        return f"berry {self.a} {self.b} {self.count} " + " ".join(f"{first} {last}" for first, last in self.groups)
+
+    @property
+    def order(self) -> int:
+        return len(self.groups)
+
+    def momentum(self, stack: Stack, within: Place = (0, 0)) -> np.ndarray:
+        span, patches, _ = covering(stack)
+        return cell_momentum(stack, ([self.a, self.b] + np.array(within) / (_PLAQUETTES << _DEPTH)) / patches @ span)
+
+    def solve(self, problem: Problem, order: int) -> np.ndarray:
+        @cache
+        def at(place: Place) -> States:
+            return states(problem, self.momentum(problem.stack, place), self.count + 2)
+
+        @cache
+        def overlap(start: Place, end: Place) -> np.ndarray:
+            return _overlap(at(start), at(end))
+
+        def through(x: int, y: int, size: int, first: int, last: int) -> np.ndarray:
+            corners = (x, y), (x + size, y), (x + size, y + size), (x, y + size)
+            if any(len(at(corner).energy) < self.count + 2 for corner in corners):
+                return np.array([[0, 1, 0]])
+            links = np.array(
+                [overlap(corners[i - 1], corners[i])[first : last + 1, first : last + 1] for i in range(4)]
+            )
+            flux = -np.angle(np.prod(np.linalg.slogdet(links)[0]))
+            gaps = np.diff([at(corner).energy for corner in corners])[:, [first - 1, last]]
+            is_smooth = abs(flux) < _LARGEST_FLUX and np.linalg.svdvals(links).min() > _LEAST_OVERLAP
+            is_resolved = is_smooth and (gaps.max(axis=0) < _GAP_RANGE * gaps.min(axis=0)).all()
+            if is_resolved or size == 1 or at.cache_info().currsize > _MOST_SOLUTIONS:
+                return np.array([[flux, not is_smooth, gaps.min()]])
+            half = size // 2
+            return np.vstack([through(x + i, y + j, half, first, last) for i in (0, half) for j in (0, half)])
+
+        starts, outcome = range(0, _PLAQUETTES << _DEPTH, 1 << _DEPTH), []
+        for group in self.groups:
+            flux, unresolved, gap = np.vstack([through(x, y, 1 << _DEPTH, *group) for x in starts for y in starts]).T
+            outcome.append((flux.sum(), unresolved.sum(), gap.min()))
+        return np.array(outcome).T
+
+
+def covering(stack: Stack) -> tuple[np.ndarray, int, int]:
+    """The rhombus that the patches cover (its sides as rows), the patches along a side, and its copies in a cell."""
+    assert isinstance(stack, PeriodicStack)
+    return (np.array([[2, 1], [-1, 1]]) / 3, 2, 3) if stack.has_c3 else (np.eye(2), 3, 1)
+
+
+def _overlap(bra: States, ket: States) -> np.ndarray:
+    ours, theirs = (4 * found.basis.keys + found.basis.layer for found in (bra, ket))
+    _, *shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+    left, right = ((2 * sites[:, None] + [0, 1]).ravel() for sites in shared)
+    return bra.vectors[left].conj().T @ ket.vectors[right]

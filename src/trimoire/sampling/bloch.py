@@ -1,0 +1,91 @@
+"""The eigenstates of a periodic stack at one q.
+
+The matrix is real where C₂T allows it. If layers 1 and 3 are alike, the mirror splits it: the even states
+(ψ₁ + ψ₃)/√2 and ψ₂ form a bilayer with √2 times the couplings, and the odd ones (ψ₁ − ψ₃)/√2 a free layer.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trimoire.compiled import compiled
+from trimoire.kpm.dense import eigenpairs
+from trimoire.physics.basis import Basis, truncated_basis
+from trimoire.physics.periodic import PeriodicStack
+from trimoire.sampling.operator import real_and_imaginary
+from trimoire.sampling.problem import Problem
+
+EVEN_BANDS = 4  # the mirror stack's flat pair, and a neighbour on each side
+_SPARE = 2  # states beyond those wanted, so that single precision does not touch them
+
+
+class States(NamedTuple):
+    basis: Basis
+    energy: np.ndarray  # rising
+    vectors: np.ndarray  # columns, on the orbitals of `sampling.operator`
+    even_energy: np.ndarray  # the central ones of the mirror-even states; empty with no mirror
+
+    def layer_weights(self) -> np.ndarray:
+        """(3, states)"""
+        density = (self.vectors * self.vectors.conj()).real.reshape(len(self.basis), 2, len(self.energy))
+        return np.array([density[self.basis.of_layer(layer)].sum(axis=(0, 1)) for layer in range(3)])
+
+
+def states(problem: Problem, q: np.ndarray, count: int | None = None) -> States:
+    """The `count` states around neutrality, or all. There are fewer if the basis is too small."""
+    assert isinstance(problem.stack, PeriodicStack)
+    basis = truncated_basis(problem.stack, q, problem.W, problem.L)
+    matrix, single = dense_matrix(problem, basis), problem.precision != "double"
+    count = min(count or len(matrix), len(matrix))
+    if not problem.stack.has_mirror:
+        energy, vectors = _central(matrix, count + 2 * _SPARE, single)
+        return States(basis, energy[middle := _middle(len(energy), count)], vectors[:, middle], np.empty(0))
+
+    outer = 2 * basis.of_layer(0).stop
+    even, odd = matrix[: len(matrix) - outer, : len(matrix) - outer], matrix[:outer, :outer]
+    even[:outer, outer:] *= math.sqrt(2)
+    even[outer:, :outer] *= math.sqrt(2)
+    for asked in (count + 2 * _SPARE, len(matrix)):
+        sectors = [_central(sector, asked, single) for sector in (even, odd)]
+        energy = np.concatenate([sector[0] for sector in sectors])
+        kept = np.argsort(energy, kind="stable")[_middle(len(energy), count)]
+        # A potential can move one sector past the other. The central states are known if each sector reaches beyond.
+        cut = [found for (found, _), sector in zip(sectors, (even, odd), strict=True) if len(found) < len(sector)]
+        if all(found[0] < energy[kept[0]] and energy[kept[-1]] < found[-1] for found in cut):
+            break
+    (even_energy, of_even), (_, of_odd) = sectors
+    first = np.hstack([of_even[:outer], of_odd]) / math.sqrt(2)
+    second = np.hstack([of_even[outer:], np.zeros((len(even) - outer, of_odd.shape[1]))])
+    last = np.hstack([of_even[:outer], -of_odd]) / math.sqrt(2)
+    central = even_energy[_middle(len(even_energy), EVEN_BANDS)]
+    return States(basis, energy[kept], np.vstack([first, second, last])[:, kept], central)
+
+
+def dense_matrix(problem: Problem, basis: Basis) -> np.ndarray:
+    real, imaginary = real_and_imaginary(problem.terms(), basis, np.float64)
+    matrix = np.zeros((2 * len(basis),) * 2, complex if len(imaginary.row) else float)
+    _add_blocks(matrix.real, *real, 1.0)
+    if len(imaginary.row):
+        _add_blocks(matrix.imag, *imaginary, -1.0)
+    return matrix
+
+
+@compiled
+def _add_blocks(matrix: np.ndarray, row: np.ndarray, column: np.ndarray, values: np.ndarray, mirror: float) -> None:
+    for i in range(len(row)):
+        for a in range(2):
+            for b in range(2):
+                matrix[2 * row[i] + a, 2 * column[i] + b] += values[i, a, b]
+                if row[i] != column[i]:
+                    matrix[2 * column[i] + b, 2 * row[i] + a] += mirror * values[i, a, b]
+
+
+def _middle(size: int, count: int) -> slice:
+    return slice(max(0, size - count) // 2, (size + count) // 2)
+
+
+def _central(matrix: np.ndarray, count: int, single: bool) -> tuple[np.ndarray, np.ndarray]:
+    if 2 * count < len(matrix):
+        return eigenpairs(matrix, (len(matrix) - count) // 2, (len(matrix) + count) // 2, single)
+    return np.linalg.eigh(matrix)

@@ -1,0 +1,64 @@
+"""`displacements/NAME.h5`: a relaxed stack is solved once, and every rank and node reads the same bits."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from trimoire.errors import DamagedFileError
+from trimoire.physics.relaxation.solutions import KNOWN, Case, case_of, displacement
+from trimoire.physics.relaxation.solver import Displacement
+from trimoire.physics.relaxation.torus import Torus
+from trimoire.sampling.problem import Problem, relaxation_from_dict, stack_from_dict, stack_to_dict
+from trimoire.store.folder import Folder
+from trimoire.store.hdf5 import reading_hdf5, writing_hdf5
+from trimoire.tasks.names import digest
+
+_REDO = "The next run solves it again."
+
+
+def write_displacement(path: Path, case: Case, **attributes: object) -> None:
+    moved = displacement(*case)
+    datasets = {"g": moved.torus.g, "G": moved.torus.G, "u_real": moved.u.real, "u_imag": moved.u.imag}
+    with writing_hdf5(path, "relaxation") as file:
+        for (name, values), units in zip(datasets.items(), ("1", "1/angstrom", "angstrom", "angstrom"), strict=True):
+            file.create_dataset(name, data=values, fletcher32=True).attrs["units"] = units
+        file.attrs.update(attributes, energy=moved.energy, harmonics=case[1].harmonics, case=json.dumps(_content(case)))
+
+
+def read_displacement(path: Path) -> tuple[Case, Displacement]:
+    with reading_hdf5(path, _REDO) as file:
+        stack, relaxation = json.loads(file.attrs["case"])
+        case = stack_from_dict(stack), relaxation_from_dict(relaxation)
+        u = file["u_real"][()] + 1j * file["u_imag"][()]
+        return case, Displacement(Torus(case[0], case[1].harmonics), u, float(file.attrs["energy"]))
+
+
+def adopt_displacement(path: Path) -> None:
+    """The stored one takes the place of any that this process has solved."""
+    case, stored = read_displacement(path)
+    if digest(_content(case)) != path.stem:
+        raise DamagedFileError(f"{path} is of another stack than its name stands for. {_REDO}")
+    if case not in KNOWN or not np.array_equal(KNOWN[case].u, stored.u):
+        KNOWN[case] = stored
+
+
+def adopt_all(folder: Folder) -> set[Path]:
+    """Returns those that are damaged."""
+    damaged = set()
+    for path in folder.displacements():
+        try:
+            adopt_displacement(path)
+        except DamagedFileError:
+            damaged.add(path)
+    return damaged
+
+
+def needed_displacements(folder: Folder, problems: Iterable[Problem]) -> dict[Path, Case]:
+    cases = {case_of(problem.stack, problem.relaxation) for problem in set(problems) if problem.relaxation}
+    return {folder.displacement(digest(_content(case))): case for case in cases}
+
+
+def _content(case: Case) -> list[object]:
+    return [stack_to_dict(case[0]), case[1]._asdict()]
