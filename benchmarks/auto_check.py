@@ -3,7 +3,8 @@
     python benchmarks/auto_check.py [NUMBER ...]
 
 The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
-affordable, and else another seed and twice the samples, all at those cut-offs. Its own error is part of the measured difference.
+affordable, and else another seed and twice the samples, all at those cut-offs. Its own error is part of the measured
+difference.
 """
 
 import math

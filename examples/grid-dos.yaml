@@ -1,4 +1,4 @@
-# The grid rule with every setting given: no pilots, and an N study for free.
+# The grid rule with every setting given: nothing is tried first, and the N study is free.
 output: results/grid-dos
 stack: {angles: [-1.4, 0, 2.8]}
 truncation: {W: 0.22, L: 24}

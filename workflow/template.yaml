@@ -8,6 +8,9 @@ stack:
   angles: [-1.4, 0, 2.8]       # degrees, layers 1 to 3
   potential: [0, 0, 0]         # eV on each layer: a displacement field
   mass: [0, 0, 0]              # eV, + on A and − on B: aligned hBN
+  # shift: AA                  # or AB, BA: a periodic stack, for twists in a whole ratio
+
+relaxation: false              # true lets the layers deform, as those of a real sample do
 
 model:
   name: tight-binding          # or continuum
@@ -19,7 +22,7 @@ spectrum:
 tolerance: 0.01                # the largest error over the largest value
 
 truncation:
-  W: auto                      # pilot runs choose the cut-offs to meet the tolerance
+  W: auto                      # the cut-offs are chosen to meet the tolerance
   L: auto
 
 dos:                           # the total density of states
@@ -28,6 +31,9 @@ dos:                           # the total density of states
 # ldos:                        # the momentum LDoS, a band-structure-like map
 #   path: [K1, K2, G12, G23, K2, K3]
 #   points: 60
+
+# bands:                       # the band structure of a periodic stack
+#   count: 12
 
 # sweep:                       # one subfolder for each value
 #   model.name: [tight-binding, continuum]

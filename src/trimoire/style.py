@@ -80,7 +80,7 @@ def mark_corners(axes: Axes, path: Sequence[Any], places: np.ndarray, colour: st
         axes.set_xlabel("Distance along the path (1/Å)")
         return
     names: dict[float, list[str]] = {}
-    for corner, place in zip(path, places.round(9).tolist(), strict=True):
+    for corner, place in zip(path, np.minimum(places.round(9), places[-1]).tolist(), strict=True):
         names.setdefault(place, []).append(point_name(corner))
     axes.set_xticks(list(names), ["=".join(dict.fromkeys(same)) for same in names.values()])
     axes.grid(axis="x", color=colour, linewidth=0.4, alpha=0.5)

@@ -9,7 +9,7 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import Ladder, Study
 from trimoire.estimate.task_sums import TaskRequests, together
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Estimate, wanted_observables
+from trimoire.observables.protocol import Estimate, Observable, wanted_observables
 
 
 @dataclass
@@ -21,7 +21,15 @@ class Estimates:
 def estimate_all(config: Config, requests: TaskRequests, only: str | None = None) -> Estimates:
     """`only` names one observable, and leaves out the studies."""
     observables = [OBSERVABLES[only]] if only else wanted_observables(config)
-    found = together(*(partial(observable.estimate, config, requests) for observable in observables))
+
+    def estimate(observable: Observable[Any]) -> Estimate[Any]:
+        own = TaskRequests(requests.store)  # so that the phase which is shown is that of the missing tasks
+        try:
+            return observable.estimate(config, own)
+        finally:
+            requests.include(own)
+
+    found = together(*(partial(estimate, observable) for observable in observables))
     estimates = {observable.name: estimate for observable, estimate in zip(observables, found, strict=True)}
     return Estimates(estimates, [] if only else _studies(config, requests, estimates))
 

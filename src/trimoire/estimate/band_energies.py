@@ -30,7 +30,7 @@ _FEW = 6
 class Energies(NamedTuple):
     path: TaskSum
     cell: TaskSum  # at the momenta of `cell_grid`
-    budget: Budget  # in shares of ENERGY_SCALE; without W if that was not measured
+    budget: Budget  # in shares of ENERGY_SCALE; empty if it was not measured
 
 
 class BandEstimator:
@@ -59,6 +59,15 @@ class BandEstimator:
         self.requests.error = total(budget := {parts.W: change} | budget)
         return self._result(first._replace(W=fine), budget)
 
+    def gap_errors(self, found: Energies) -> np.ndarray:
+        """How far the gap above each band may be off, in eV. It says which gaps are real, so it is always measured."""
+        if found.budget:
+            return np.full(self.count + 1, 2 * total(found.budget) * ENERGY_SCALE)
+        cutoffs, few = found.cell.problem.cutoffs, self._cell[:: -(-len(self._cell) // (2 * _FEW))]
+        other = cutoffs._replace(W=self._above(cutoffs.W) or cutoffs.W / 1.15)
+        given, finer = (self._solved(rung, few) for rung in (cutoffs, other))
+        return np.abs(np.diff(band_energies(given, self.count) - band_energies(finer, self.count))).max(axis=0)
+
     def guess(self) -> Energies:
         first = self._first()
         if not self.goal.W:
@@ -69,14 +78,14 @@ class BandEstimator:
         """The basis must hold the bands at every q. A dense matrix costs the same however many couplings it has."""
         goal = self.goal
         roomy = next((W for W in W_LADDER if reachable_sites(goal.stack, W, 0) > 2 * self.count + 6), W_LADDER[-2])
-        W = goal.W or max(roomy, next(W for W in W_LADDER if W > goal.likely_W))
+        W = goal.W or max(roomy, next(W for W in W_LADDER if goal.likely_W < W))
         drop = goal.fixed_drop if goal.W or goal.drop is not None else float(f"{goal.tolerance / 1e4:.1g}")
         return Cutoffs(W, 0, drop, goal.precision)
 
     def _above(self, W: float) -> float | None:
         """The next rung. It must let in sites that this one does not, so it is at least half a moiré step higher."""
         least = max(1.1 * W, W + 0.5 * K_LENGTH * abs(self.goal.stack.twist(self.goal.stack.larger)))
-        above = next((rung for rung in W_LADDER if rung >= least), W_LADDER[-1] if W_LADDER[-1] > 1.1 * W else None)
+        above = next((rung for rung in W_LADDER if rung >= least), W_LADDER[-1] if W_LADDER[-1] / W > 1.1 else None)
         return above if above and 2 * reachable_sites(self.goal.stack, above, 0) <= MAX_DENSE_ROWS else None
 
     def _climb(self, W: float, momenta: np.ndarray, room: float) -> tuple[float, float, Error]:

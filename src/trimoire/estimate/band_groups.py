@@ -49,12 +49,12 @@ def cell_grid(stack: Stack) -> tuple[np.ndarray, np.ndarray]:
 class CellSurvey:
     """`groups` are the isolated ones. `central` is the central pair, or the flat pair of a mirror stack."""
 
-    def __init__(self, requests: TaskRequests, path: TaskSum, cell: TaskSum, count: int, error: float) -> None:
+    def __init__(self, requests: TaskRequests, path: TaskSum, cell: TaskSum, count: int, errors: np.ndarray) -> None:
         self._requests, self._problem, self._count = requests, cell.problem, count
         self._momenta, self._image = cell_grid(cell.problem.stack)
         self._on_grid = cell.outcomes[:, 0]
         self._known = np.vstack([self._on_grid, path.outcomes[:, 0]])
-        self._closed = max(CLOSED_GAP, 2 * error)
+        self._closed = np.maximum(CLOSED_GAP, errors)  # of the gap above each column
         has_mirror = not np.isnan(self._on_grid[:, -1]).any()
         pair = (count + 3, count + 4) if has_mirror else (count // 2, count // 2 + 1)
 
@@ -74,7 +74,7 @@ class CellSurvey:
 
     def _open_gaps(self) -> list[int]:
         """The columns with an open direct gap above them, as far as is known."""
-        return [column for column in range(self._count + 1) if self._least("gap", column) > self._closed]
+        return [column for column in range(self._count + 1) if self._least("gap", column) > self._closed[column]]
 
     def _least(self, kind: str, column: int) -> float:
         return float(np.nanmin(objective(kind, self._known, column)))
@@ -99,7 +99,7 @@ class CellSurvey:
         """The grid's local minima from which the objective may fall to its least, or a gap to zero."""
         values = objective(kind, self._on_grid, column)[self._image]
         rises = np.array([np.roll(values, step, axis=(0, 1)) for step in _NEIGHBOURS]) - values
-        floor = self._closed if kind == "gap" else values.min()
+        floor = self._closed[column] if kind == "gap" else values.min()
         promising = (rises.min(axis=0) >= -1e-9) & (values - 1.5 * rises.max(axis=0) <= floor)
         starts = self._image[promising][np.argsort(values[promising].round(9), kind="stable")]
         return np.array(list(dict.fromkeys(starts.tolist()))[: _MOST_STARTS[kind]], int)
@@ -114,7 +114,7 @@ class CellSurvey:
         )
         chern = copies * flux.sum(axis=0) / (2 * math.pi)
         is_sure = (np.abs(chern - np.rint(chern)) < _NEARLY_WHOLE) & ~unresolved.any(axis=0)
-        return np.where(is_sure & (gap.min(axis=0) > self._closed), np.rint(chern) + 0.0, np.nan).tolist()
+        return np.where(is_sure & (gap.min(axis=0) > CLOSED_GAP), np.rint(chern) + 0.0, np.nan).tolist()
 
     def _group(self, first: int, last: int, chern: float) -> BandGroup:
         bottom, top = self._least("bottom", first), -self._least("top", last)

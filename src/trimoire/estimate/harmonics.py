@@ -29,10 +29,10 @@ def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple
         return goal, {}
     least, most = rules.least_harmonics(goal.stack), rules.most_harmonics(goal.stack)
     if 0 < (R := goal.relaxation.harmonics) < most - 1:
-        error = 1.25 * np.array(compare([R, max(R + 2, least + 1)])[0])
-        error += _left_at(goal, max(R + 2, least + 1), compare)
+        higher = max(R + 2, least)
+        error = 1.25 * np.array(compare([R, higher])[0]) + _left_at(goal, higher, compare)
     else:
-        for R in [R] if R else range(least + 1, most + 1):  # noqa: B020
+        for R in [R] if R else range(least, most + 1):
             if (error := _left_at(goal, R, compare))[0] <= SHARE * goal.tolerance:
                 break
     left = max(goal.tolerance - float(error[0]), goal.tolerance / 2)

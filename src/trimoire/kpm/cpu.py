@@ -3,6 +3,8 @@
 A row of x is one SIMD value (a₀, b₀, a₁, b₁, …): both components of every vector. A block [[p, q], [r, s]] then costs
 two broadcasts and two multiply-adds, into  straight += (p, s)·x  and  crossed += (r, q)·x,  and the row of the product
 is straight + crossed with the pairs of crossed swapped. With few vectors, two or four rows share one SIMD value.
+
+It takes one step a pass: the time goes into gathering rows, and several steps at once would gather just as many.
 """
 
 from functools import cache, lru_cache, partial

@@ -40,7 +40,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
     scale = 2**_MATRIX_BITS * 2 / interval.half_width
     offset, blocks = np.zeros(len(matrix.column) + _AHEAD, np.uint32), np.empty(4 * len(matrix.column), np.int16)
     source = matrix.blocks.reshape(-1, 4)
-    _round_blocks(matrix.row_start, matrix.column, source, scale, scale * interval.centre, offset, blocks)
+    row_start = _round_blocks(matrix.row_start, matrix.column, source, scale, scale * interval.centre, offset, blocks)
     bounds = np.union1d(np.flatnonzero(np.diff(matrix.row_part)) + 1, [*range(0, matrix.rows, _RUN), matrix.rows])
     one = 2**_MATRIX_BITS
     constants = np.array([-one, 0, 0, -one, 1, 0, one // 2, 0], np.int16)
@@ -51,7 +51,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
         row, vector = entries.row[ours].astype(np.int64), entries.col[ours] - first
         x[(row >> 1) * len(_ROW) + 2 * vector + (row & 1)] = np.rint(entries.data[ours] * 2**_VECTOR_BITS)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
-        structure = matrix.row_start, offset, blocks, bounds, matrix.row_part[bounds[:-1]]
+        structure = row_start, offset, blocks, bounds, matrix.row_part[bounds[:-1]]
         _recurrence(*structure, constants, np.zeros(2, np.float32), x, y, sums)
         products += sums.reshape(*products.shape, VECTORS).sum(axis=-1) / 4**_VECTOR_BITS
     products[0, :, 1] /= 2
@@ -67,14 +67,19 @@ def _round_blocks(
     shift: float,
     offset: np.ndarray,
     blocks: np.ndarray,
-) -> None:
+) -> np.ndarray:
+    """Blocks that round to zero are left out. Returns where the rows then start."""
+    new_start, at = np.zeros_like(row_start), 0
     for row in range(len(row_start) - 1):
         for block in range(row_start[row], row_start[row + 1]):
-            offset[block] = column[block] * VECTORS
+            offset[at] = column[block] * VECTORS
             dither = ((row + column[block]) * 40503 & 65535) / 65536  # the same for a block and its mirror
             for entry in range(4):
                 value = source[block, entry] * scale - (shift if column[block] == row and entry % 3 == 0 else 0)
-                blocks[4 * block + entry] = min(max(np.floor(value + dither), -32767), 32767)
+                blocks[4 * at + entry] = min(max(np.floor(value + dither), -32767), 32767)
+            at += (blocks[4 * at] | blocks[4 * at + 1] | blocks[4 * at + 2] | blocks[4 * at + 3]) != 0
+        new_start[row + 1] = at
+    return new_start
 
 
 @compiled

@@ -59,9 +59,9 @@ def nearest_small_ratio(stack: Stack) -> tuple[int, int]:
 def least_harmonics(stack: Stack) -> int:
     """Near a ratio p₁ : p₃, a harmonic of the order |p₁| + |p₃| is very long, and it can be large."""
     if isinstance(stack, PeriodicStack):
-        return 2
+        return 3
     p1, p3 = nearest_small_ratio(stack)
-    return p1 + abs(p3) + 1
+    return max(4, p1 + abs(p3) + 1)
 
 
 def most_harmonics(stack: Stack) -> int:

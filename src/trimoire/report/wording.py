@@ -16,7 +16,7 @@ _MODELS = {
     "continuum": "the continuum model, in which Dirac cones are coupled by the three shortest moiré steps",
 }
 _LIMITS = {
-    False: "Rigid layers are an idealisation: below about 2°, relaxation changes every curve. `relaxation: true` adds it.",
+    False: "No sample is rigid: below about 2°, relaxation changes every curve. `relaxation: true` adds it.",
     True: "Relaxation is linear in the strain, which changes the nearest hoppings only. The bulge at AA is prescribed.",
 }
 _REFERENCES = {

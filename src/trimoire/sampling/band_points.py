@@ -13,8 +13,9 @@ import numpy as np
 
 from trimoire.kpm.matrix import PARTS
 from trimoire.physics.lattice import Stack
-from trimoire.sampling.bloch import EVEN_BANDS, states
+from trimoire.sampling.bloch import EVEN_BANDS, States, states
 from trimoire.sampling.cell import CellProbe
+from trimoire.sampling.nearby import NearbyStates
 from trimoire.sampling.problem import Problem
 
 CLOSED_GAP = 2e-4  # eV: a smaller direct gap does not count as open
@@ -39,10 +40,10 @@ class BandPoint(CellProbe):
         return np.array([self.qx, self.qy])
 
     def solve(self, problem: Problem, order: int) -> np.ndarray:
-        return self._outcome(problem, self.momentum(problem.stack))
+        return self._outcome(states(problem, self.momentum(problem.stack), self.count + 2))
 
-    def _outcome(self, problem: Problem, q: np.ndarray) -> np.ndarray:
-        found, outcome = states(problem, q, self.count + 2), np.full((PARTS, self.order), np.nan)
+    def _outcome(self, found: States) -> np.ndarray:
+        outcome = np.full((PARTS, self.order), np.nan)
         if len(found.energy) == self.count + 2:
             outcome[:, :-EVEN_BANDS] = found.energy, *found.layer_weights()[::2]
         if len(found.even_energy) == EVEN_BANDS:
@@ -65,18 +66,20 @@ class BandSearch(BandPoint):
         return f"search {self.qx!r} {self.qy!r} {self.count} {self.kind} {self.column} {self.radius!r}"
 
     def solve(self, problem: Problem, order: int) -> np.ndarray:
-        tried: list[tuple[float, np.ndarray]] = []
+        q = self._descended(problem, self.momentum(problem.stack), self.radius, 3)
+        if self.kind == "gap":  # afresh, since the tip of a cone must be hit closely
+            q = self._descended(problem, q, self.radius / 30, 1)
+        return self._outcome(states(problem, q, self.count + 2))
+
+    def _descended(self, problem: Problem, start: np.ndarray, radius: float, scales: int) -> np.ndarray:
+        nearby, is_gap = NearbyStates(problem, self.count + 2), self.kind == "gap"
 
         def cost(q: np.ndarray) -> float:
-            outcome = self._outcome(problem, q)
-            value = float(objective(self.kind, outcome[0], self.column))
+            value = float(objective(self.kind, self._outcome(nearby(q))[0], self.column))
             # The square of a gap is smooth even where two cones touch.
-            tried.append((math.inf if math.isnan(value) else value**2 if self.kind == "gap" else value, outcome))
-            return tried[-1][0]
+            return math.inf if math.isnan(value) else value**2 if is_gap else value
 
-        good_enough = (CLOSED_GAP / 2) ** 2 if self.kind == "gap" else -math.inf
-        _descend(cost, self.momentum(problem.stack), self.radius, 4 if self.kind == "gap" else 3, good_enough)
-        return min(tried, key=lambda pair: pair[0])[1]
+        return _descend(cost, start, radius, scales, (CLOSED_GAP / 4) ** 2 if is_gap else -math.inf)
 
 
 def objective(kind: str, energy: np.ndarray, column: int) -> np.ndarray:
@@ -88,7 +91,7 @@ def objective(kind: str, energy: np.ndarray, column: int) -> np.ndarray:
 
 def _descend(
     cost: Callable[[np.ndarray], float], centre: np.ndarray, radius: float, scales: int, good_enough: float
-) -> None:
+) -> np.ndarray:
     """Newton steps on the parabola through a hexagon, which shrinks once it holds the minimum.
 
     SciPy's optimisers need twice as many values, or hold a lock that stops the other threads.
@@ -98,7 +101,7 @@ def _descend(
     least = cost(centre)
     for _ in range(3 * scales):
         if not scales or not good_enough < least < math.inf:
-            return
+            break
         steps, values = list(_HEXAGON), [cost(centre + radius * step) for step in _HEXAGON]
         *slope, xx, xy, yy = fit @ (np.array(values) - least)
         if xx > 0 and xx * yy > xy * xy:
@@ -109,3 +112,4 @@ def _descend(
         centre, least = centre + radius * step, min(least, *values)
         if np.linalg.norm(step) < 0.99:
             radius, scales = radius / 3.5, scales - 1
+    return centre

@@ -14,8 +14,9 @@ import numpy as np
 
 from trimoire.physics.lattice import Stack
 from trimoire.physics.periodic import PeriodicStack
-from trimoire.sampling.bloch import States, states
+from trimoire.sampling.bloch import States
 from trimoire.sampling.cell import CellProbe, cell_momentum
+from trimoire.sampling.nearby import NearbyStates
 from trimoire.sampling.problem import Problem
 
 _PLAQUETTES, _DEPTH = 4, 7  # along a patch's side, and how often one may be cut
@@ -48,9 +49,11 @@ class BerryPatch(CellProbe):
         return cell_momentum(stack, ([self.a, self.b] + np.array(within) / (_PLAQUETTES << _DEPTH)) / patches @ span)
 
     def solve(self, problem: Problem, order: int) -> np.ndarray:
+        nearby = NearbyStates(problem, self.count + 2)
+
         @cache
         def at(place: Place) -> States:
-            return states(problem, self.momentum(problem.stack, place), self.count + 2)
+            return nearby(self.momentum(problem.stack, place))
 
         @cache
         def overlap(start: Place, end: Place) -> np.ndarray:
@@ -88,5 +91,5 @@ def covering(stack: Stack) -> tuple[np.ndarray, int, int]:
 def _overlap(bra: States, ket: States) -> np.ndarray:
     ours, theirs = (4 * found.basis.keys + found.basis.layer for found in (bra, ket))
     _, *shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
-    left, right = ((2 * sites[:, None] + [0, 1]).ravel() for sites in shared)
-    return bra.vectors[left].conj().T @ ket.vectors[right]
+    left, right = ((2 * sites[:, None].astype(int) + np.arange(2)).ravel() for sites in shared)
+    return bra.vectors.take(left, axis=0).conj().T @ ket.vectors.take(right, axis=0)

@@ -39,15 +39,14 @@ def states(problem: Problem, q: np.ndarray, count: int | None = None) -> States:
     matrix, single = dense_matrix(problem, basis), problem.precision != "double"
     count = min(count or len(matrix), len(matrix))
     if not problem.stack.has_mirror:
-        energy, vectors = _central(matrix, count + 2 * _SPARE, single)
-        return States(basis, energy[middle := _middle(len(energy), count)], vectors[:, middle], np.empty(0))
+        return States(basis, *central_states(matrix, count, single), np.empty(0))
 
     outer = 2 * basis.of_layer(0).stop
     even, odd = matrix[: len(matrix) - outer, : len(matrix) - outer], matrix[:outer, :outer]
     even[:outer, outer:] *= math.sqrt(2)
     even[outer:, :outer] *= math.sqrt(2)
-    for asked in (count + 2 * _SPARE, len(matrix)):
-        sectors = [_central(sector, asked, single) for sector in (even, odd)]
+    for asked in (count + 2, len(matrix)):
+        sectors = [central_states(sector, asked, single) for sector in (even, odd)]
         energy = np.concatenate([sector[0] for sector in sectors])
         kept = np.argsort(energy, kind="stable")[_middle(len(energy), count)]
         # A potential can move one sector past the other. The central states are known if each sector reaches beyond.
@@ -85,7 +84,8 @@ def _middle(size: int, count: int) -> slice:
     return slice(max(0, size - count) // 2, (size + count) // 2)
 
 
-def _central(matrix: np.ndarray, count: int, single: bool) -> tuple[np.ndarray, np.ndarray]:
-    if 2 * count < len(matrix):
-        return eigenpairs(matrix, (len(matrix) - count) // 2, (len(matrix) + count) // 2, single)
-    return np.linalg.eigh(matrix)
+def central_states(matrix: np.ndarray, count: int, single: bool) -> tuple[np.ndarray, np.ndarray]:
+    solved = _middle(len(matrix), count + 2 * _SPARE)
+    is_few = 2 * (solved.stop - solved.start) < len(matrix)
+    energy, vectors = eigenpairs(matrix, solved.start, solved.stop, single) if is_few else np.linalg.eigh(matrix)
+    return energy[kept := _middle(len(energy), count)], vectors[:, kept]

@@ -33,9 +33,10 @@ def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: fl
     return _cheapest(stack, W, sigma, radius, enough, 0.0)
 
 
-def disc_for_levels(stack: Stack, W: float, sigma: float, radius: float | None) -> SeedDisc:
-    """The same for every tolerance, and for σ within a factor of four."""
-    return _cheapest(stack, W, 0.004 * 4.0 ** round(math.log(sigma / 0.004, 4) + 1e-9), radius, 0.0, _UPPER_LEVELS)
+def disc_for_levels(stack: Stack, W: float, sigma: float, radius: float | None, is_relaxed: bool = False) -> SeedDisc:
+    """The same for every tolerance, and for σ within a factor of four. Satellites make the upper levels dearer."""
+    typical = 0.004 * 4.0 ** round(math.log(sigma / 0.004, 4) + 1e-9)
+    return _cheapest(stack, W, typical, radius, 0.0, _UPPER_LEVELS * (8 if is_relaxed else 1))
 
 
 @lru_cache(maxsize=4096)

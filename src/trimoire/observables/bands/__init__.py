@@ -12,7 +12,6 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.advice import budget_settings, remedy
 from trimoire.estimate.band_energies import ENERGY_SCALE, BandEstimator, Energies, band_energies
 from trimoire.estimate.band_groups import BandGroup, CellSurvey, band_numbers
-from trimoire.estimate.budget import total
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.observables.bands.result import BandsResult
@@ -74,10 +73,11 @@ class Bands(Observable[BandsResult]):
         return [outside] if far else []
 
     def estimate(self, config: Config, requests: TaskRequests) -> BandsEstimate:
-        energies, count = self._estimator(config, requests).choose(), self.wanted(config).count
+        estimator = self._estimator(config, requests)
+        errors = estimator.gap_errors(energies := estimator.choose())
         for summed in (energies.path, energies.cell):
-            band_energies(summed, count)
-        survey = CellSurvey(requests, energies.path, energies.cell, count, total(energies.budget) * ENERGY_SCALE)
+            band_energies(summed, estimator.count)  # refuses a basis that is too small
+        survey = CellSurvey(requests, energies.path, energies.cell, estimator.count, errors)
         return BandsEstimate(energies, [survey.central, *survey.groups])
 
     def guess(self, config: Config, requests: TaskRequests) -> BandsEstimate:
@@ -124,8 +124,9 @@ class Bands(Observable[BandsResult]):
         if result.error is None:
             return "The error of the bands was not measured: that needs W set to auto."
         shares = ", ".join(f"{part} {1000 * error:.2g}" for part, error in result.budget.items())
+        side = "within" if result.converged else "above"
         return (
-            f"The error of the bands is {1000 * result.error:.2g} meV ({shares}), {'within' if result.converged else 'above'} "
+            f"The error of the bands is {1000 * result.error:.2g} meV ({shares}), {side} "
             f"the tolerance of {1000 * ENERGY_SCALE * result._config.tolerance:.2g} meV."
         )
 

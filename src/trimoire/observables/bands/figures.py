@@ -56,7 +56,7 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
             look = {"colors": (vivid.T @ to_rgba_array(style.LAYER_COLOURS)).clip(0, 1)}
             for index, colour in enumerate(style.LAYER_COLOURS):
                 axes.plot([], [], color=colour, label=f"layer {index + 1}")
-            axes.legend(ncols=3, loc="upper center", framealpha=0.9, edgecolor="none")
+            axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False)
         else:
             look = {"array": shares[style.layer_index(layer)], "cmap": "viridis", "norm": Normalize(0, 1)}
         drawn = axes.add_collection(LineCollection(list(segments), **{"capstyle": "round", **look, **options}))
@@ -76,7 +76,12 @@ def _sketch_path(axes: Axes, result: BandsResult) -> None:
     axes.plot(*q.T, color=style.INK)
     for corner, place in dict(zip(section.path[:12], q[:: section.points], strict=False)).items():
         axes.plot(*place, "o", color=style.INK, markersize=2.5)
-        axes.annotate(style.point_name(corner), tuple(place), (2, 3), textcoords="offset points")
+        axes.annotate(
+            style.point_name(corner),
+            tuple(place),
+            (3 if place[0] >= q[:, 0].mean() else -12, 2),
+            textcoords="offset points",
+        )
     shown = np.vstack([q, stack.dirac_point(MIDDLE)])
     (x, y), half = (
         (shown.min(axis=0) + shown.max(axis=0)) / 2,

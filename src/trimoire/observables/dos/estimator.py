@@ -35,7 +35,7 @@ class DosEstimator:
 
     def settle_harmonics(self) -> tuple[Goal, Budget]:
         goal, (radius, small) = self.goal, self._pilot()
-        W = min(goal.likely_W, goal.W or goal.likely_W / 1.15)
+        W = min(goal.likely_W, goal.W or round(goal.likely_W / 1.15, 3))
         compare = comparing_curves(goal, self.requests, small, W, rules.seed_extent(self.stack, W, radius) + 4)
         return settle_harmonics(goal, compare, goal.basis_is_given and bool(self.N))
 
@@ -140,7 +140,8 @@ class DosEstimator:
         return int(np.clip(N * math.sqrt(math.log(self.goal.tolerance) / math.log(0.01)), 6, _GRID_SIZES[-1]))
 
     def _gridded(self, cutoffs: Cutoffs, budget: Budget) -> DosEstimate:
-        return refined_grid(self.goal, self.requests, lambda N: self._grid(cutoffs, N), self.N, budget)
+        first_N = self._likely_N() // 2 if self.goal.is_periodic else 0  # these tasks cost less than a round does
+        return refined_grid(self.goal, self.requests, lambda N: self._grid(cutoffs, N), self.N, budget, first_N)
 
     def _samples(self, cutoffs: Cutoffs, samples: int, budget: Budget) -> DosEstimate:
         rule = StochasticRule(samples, self._disc(cutoffs.W), self.dos.seed)
@@ -151,15 +152,21 @@ class DosEstimator:
 
 
 def refined_grid(
-    goal: Goal, requests: TaskRequests, grid: Callable[[int], TaskSum], given_N: int | None, budget: Budget
+    goal: Goal,
+    requests: TaskRequests,
+    grid: Callable[[int], TaskSum],
+    given_N: int | None,
+    budget: Budget,
+    first_N: int,
 ) -> DosEstimate:
     """The given grid with the largest one nested in it, or else the first that differs little from the one before."""
     requests.phase = "grid"
     if given_N:
         nested = max((n for n in range(1, given_N) if given_N % n == 0), default=None)
         return GridEstimate(grid(given_N), budget, grid(nested) if nested else None)
-    coarser = grid(_GRID_SIZES[0])
-    for N in _GRID_SIZES[1:]:
+    sizes = [N for N in _GRID_SIZES if min(first_N, _GRID_SIZES[-2]) <= N]
+    coarser = grid(sizes[0])
+    for N in sizes[1:]:
         estimate = GridEstimate(grid(N), budget, coarser)
         requests.error = (bar := estimate.bar(goal)) + total(budget)
         if bar <= allowance(goal.tolerance, budget):

@@ -7,6 +7,7 @@ runs at other windows, tolerances and nearby resolutions ask for the very same t
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,22 @@ from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 from trimoire.tasks.times import Cpu
 
+
+class _Rungs(NamedTuple):
+    W: tuple[float, ...]  # as multiples of the W that is likely to give 1%
+    margin: tuple[float, ...]
+    drop: tuple[float, ...]
+    coarse: int  # how many may be computed in 16 bits
+
+
 # Level 0 is the cheapest that keeps the peaks in place. Each further one has a fifth of the bias, or less.
 _FIRST_W, _W_STEP = 0.82, 1.22
-_MARGINS = (2.0, 4.0, 8.0, 14.0, 24.0, 40.0, 64.0)
-_DROPS = (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0.0, 0.0)
-_RELAXED_DROPS = (5e-3, 1e-3, 2e-4, 4e-5, 8e-6, 1.6e-6, 3e-7)
-_COARSE_LEVELS = 3  # may be computed in 16 bits
+_RIGID = _Rungs(
+    tuple(_W_STEP**level for level in range(7)), (2, 4, 8, 14, 24, 40, 64), (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0, 0), 3
+)
+# With satellites the bias is mostly that of `drop`, and a row's length grows with W too. So W rises more slowly.
+_RELAXED = _Rungs((1, 1.22, 1.39, 1.58, 1.85, 2.2), (2, 4, 7, 11, 18, 30), (5e-3, 6e-4, 1.2e-4, 3e-5, 6e-6, 1e-6), 4)
+_MOST_BYTES = 2.5e9  # of one relaxed sample
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
 
@@ -75,8 +86,9 @@ class LevelEstimator:
         # The W for 1% in a window of ±0.2 eV: that window, the coupling's reach, and a moiré step.
         energy = 0.75 + np.ptp(goal.stack.potential) / 2
         W = energy / goal.model.dirac_velocity() + 1.3 * K_LENGTH * abs(goal.stack.twist(goal.stack.larger))
-        self._Ws = [round(_FIRST_W * min(W, 0.68) * _W_STEP**level, 3) for level in range(40)]
-        self._disc = disc_for_levels(goal.stack, self._Ws[1], goal.sigma, dos.radius)
+        self._base_W = _FIRST_W * min(W, 0.68)
+        self._Ws = [round(self._base_W * _W_STEP**level, 3) for level in range(40)]
+        self._disc = disc_for_levels(goal.stack, self._Ws[1], goal.sigma, dos.radius, bool(goal.relaxation))
         self._first = next(level for level, W in enumerate(self._Ws) if min(1.3 * goal.least_W, 0.6) < W)
         physics = problem_key(goal.problem(Cutoffs(0, 0, goal.drop or -1, goal.precision)))
         self._family = digest([physics, dos.seed, dos.radius])
@@ -103,18 +115,23 @@ class LevelEstimator:
         samples = 700 / self._disc.vectors * (0.01 / self.goal.tolerance) ** 1.8 * min(2, 0.005 / self.goal.sigma)
         counts = [max(_FEWEST_ON_LEVEL_0, round(samples)), max(_FEWEST, round(samples / 8))]
         counts += [max(_FEWEST, round(samples / 40))] * (self.goal.tolerance < 0.04)
+        counts += [_FEWEST] * bool(self.goal.relaxation and self.goal.tolerance < 0.025)
         return LevelEstimate(self._levels(self.requests, [min(n, _MOST_SAMPLES) for n in counts]), {})
 
     def _ladder(self, disc: SeedDisc, first: int) -> list[Cutoffs]:
-        goal, ladder, drops = self.goal, [], _RELAXED_DROPS if self.goal.relaxation else _DROPS
-        for level, (W, margin, drop) in enumerate(zip(self._Ws[first:], _MARGINS, drops, strict=False)):
-            W = min(W, W_LADDER[-1])
+        goal, ladder, rungs = self.goal, [], _RELAXED if self.goal.relaxation else _RIGID
+        for level, (factor, margin, drop) in enumerate(zip(rungs.W, rungs.margin, rungs.drop, strict=True)):
+            W = min(round(self._base_W * _W_STEP**first * factor, 3), W_LADDER[-1])
             L = round(rules.seed_extent(goal.stack, W, disc.radius) + margin, 2)
             given = goal.drop if level or (goal.drop or 0) > drop else None
-            if level < 2 or reachable_sites(goal.stack, W, L) <= MAX_SITES:
-                precision = "coarse" if level < _COARSE_LEVELS and goal.precision == "single" else goal.precision
-                ladder.append(Cutoffs(W, L, drop if given is None else given, precision))
+            precision = "coarse" if level < rungs.coarse and goal.precision == "single" else goal.precision
+            ladder.append(Cutoffs(W, L, float(drop) if given is None else given, precision))
         return ladder
+
+    def _fits(self, cutoffs: Cutoffs) -> bool:
+        if reachable_sites(self.goal.stack, cutoffs.W, cutoffs.L) > MAX_SITES:
+            return False
+        return not self.goal.relaxation or matrix_size(self.goal.problem(cutoffs)).host_bytes <= _MOST_BYTES
 
     def _levels(self, requests: TaskRequests, counts: list[int]) -> Levels:
         ladder = self._ladder(self._disc, self._first)
@@ -145,7 +162,6 @@ class LevelEstimator:
 
     def _grow(self, requests: TaskRequests, of_drop: Budget, grid_seconds: Callable[[Cutoffs], float]) -> Levels | None:
         ladder, room, counts = self._ladder(self._disc, self._first), self._room(of_drop), [_FEWEST_ON_LEVEL_0, _FEWEST]
-        costs = np.array([self._seconds(cutoffs) for cutoffs in ladder])
         requests.phase = "first samples"
         while True:
             levels = self._levels(requests, counts)
@@ -154,13 +170,14 @@ class LevelEstimator:
             if bias + noise <= room or counts[0] >= _MOST_SAMPLES:
                 return levels
             variances, factor = levels.variances * counts, noise / max(math.sqrt(levels.variances.sum()), 1e-300)
-            options = []
-            if bias < 0.8 * room or len(counts) == len(ladder):
+            options, can_climb = [], len(counts) < len(ladder) and self._fits(ladder[len(counts)])
+            costs = np.array([self._seconds(cutoffs) for cutoffs in ladder[: len(counts) + can_climb]])
+            if bias < 0.8 * room or not can_climb:
                 left = room - bias if bias < 0.8 * room else room / 2  # sampling cannot win back a bias
                 if noise <= left:
                     return levels
                 options.append(Forecast(variances, costs[: len(counts)], factor).counts_for(left, counts))
-            if len(counts) < len(ladder):
+            if can_climb:
                 # A further level is likely to have a sixth of the top's variance, and to leave a tenth of its bias.
                 higher = Forecast(np.append(variances, variances[-1] / 6), costs[: len(counts) + 1], factor)
                 options.append(higher.counts_for(max(room - bias / 10, room / 2), [*counts, _FEWEST]))
@@ -181,4 +198,5 @@ def _next_counts(counts: list[int], wanted: np.ndarray) -> list[int]:
     aimed = np.where(wanted > 2 * have, np.clip(0.6 * wanted, 2 * have, 8 * have), 1.02 * wanted)
     aimed = np.where(wanted > have, np.maximum(aimed, have + 0.6), have).round().astype(int)
     aimed[0] += aimed[0] % 2
+    aimed[len(counts) :] = _FEWEST + 1  # a new level's variance is only a guess so far
     return np.minimum(np.maximum.accumulate(aimed[::-1])[::-1], _MOST_SAMPLES).tolist()

@@ -53,7 +53,7 @@ class LdosEstimator:
         self.goal, self.momenta, self.requests = goal, momenta, requests
 
     def choose(self) -> LdosEstimate:
-        goal, W = self.goal, self.goal.W or max(self.goal.likely_W / 1.15, min(self._farthest, self.goal.likely_W))
+        goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
         compare = comparing_curves(goal, self.requests, PathRule.through(self.momenta), W, self._base_L(W) + 7)
         self.goal, of_harmonics = settle_harmonics(goal, compare, goal.basis_is_given)
         estimate = self._with_fixed_harmonics()

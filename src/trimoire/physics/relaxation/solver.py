@@ -61,7 +61,9 @@ class _Energy:
         directions = np.stack([G, G @ [[0, 1], [-1, 0]]], axis=1) / (G**2).sum(axis=1)[:, None, None]
         stiffness = np.array([relaxation.bulk + relaxation.shear, relaxation.shear])
         self._modes = directions * np.sqrt(self.unit / stiffness)[:, None]  # (g, mode, axis)
-        self._rigid = [torus.rigid_stacking(outer) for outer in OUTER]
+        # Where u is odd, the planes of half of the grid stand for their mirror images too.
+        self._weights = np.array([1, *[2] * (torus.points // 2 - 1), 1] if torus.is_odd else [1] * torus.points, float)
+        self._rigid = [torus.rigid_stacking(outer)[: len(self._weights)] for outer in OUTER]
         self._turned = None if torus.periodic else _turned_places(torus.g)
 
     def displacement(self, unknowns: np.ndarray) -> np.ndarray:
@@ -73,8 +75,9 @@ class _Energy:
         torus, u = self.torus, self.displacement(unknowns)
         energy, force = float(unknowns @ unknowns), np.zeros_like(u)
         for outer, rigid in zip(OUTER, self._rigid, strict=True):
-            field = rigid - torus.slip(u, outer)
-            energy += _stacking_energy(field.reshape(-1, torus.points), self._stacking) / self.unit
+            field = rigid - torus.slip(u, outer, len(self._weights))
+            in_all = _stacking_energy(field.reshape(len(field), -1), self._weights, self._stacking)
+            energy += in_all / (torus.points**torus.axes * self.unit)
             both = torus.coefficients(field)
             slopes = np.stack([both + both[::-1].conj(), (both - both[::-1].conj()) / 1j], axis=1) / 2
             force[outer] = slopes @ torus.mean_reciprocal(outer).T
@@ -96,11 +99,11 @@ def _turned_places(g: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _stacking_energy(field: np.ndarray, c: np.ndarray) -> float:
-    """Its mean. The field goes in as φ₁ + i·φ₂, and comes out as the energy's slopes along them."""
+def _stacking_energy(field: np.ndarray, weights: np.ndarray, c: np.ndarray) -> float:
+    """Its sum over weighted planes. The field goes in as φ₁ + i·φ₂, and comes out as the slopes along them."""
     total = 0.0
-    for row in field:
-        in_row = 0.0
+    for plane in range(len(field)):
+        row, in_row = field[plane], 0.0
         for i in range(len(row)):
             a = complex(math.cos(row[i].real), math.sin(row[i].real))
             b = complex(math.cos(row[i].imag), math.sin(row[i].imag))
@@ -110,8 +113,8 @@ def _stacking_energy(field: np.ndarray, c: np.ndarray) -> float:
             p, q, r = c[1] * a * ab, c[1] * b * ab, c[1] * a * b.conjugate()
             xx, yy, zz = c[2] * a * a, c[2] * b * b, c[2] * ab * ab
             in_row += (x + y + z + p + q + r + xx + yy + zz).real
-            row[i] = -complex(
+            row[i] = -weights[plane] * complex(
                 (x + z + 2 * p + q + r + 2 * (xx + zz)).imag, (y + z + p + 2 * q - r + 2 * (yy + zz)).imag
             )
-        total += in_row
-    return total / field.size
+        total += weights[plane] * in_row
+    return total

@@ -40,18 +40,21 @@ class Torus:
     def axis(self) -> np.ndarray:
         return 2 * math.pi * np.arange(self.points) / self.points
 
-    def on_grid(self, coefficients: np.ndarray) -> np.ndarray:
-        """Σ_g c(g)·exp(i·g·x). There are few harmonics along an axis, so products of matrices beat an FFT."""
+    def on_grid(self, coefficients: np.ndarray, planes: int | None = None) -> np.ndarray:
+        """Σ_g c(g)·exp(i·g·x), on the first `planes` of the grid.
+
+        There are few harmonics along an axis, so products of matrices beat an FFT.
+        """
         values = np.zeros((len(self._waves),) * self.axes, complex)
         values[self._places] = coefficients
-        for _ in range(self.axes):
-            values = values.reshape(len(self._waves), -1).T @ self._waves
-        return values.reshape((self.points,) * self.axes)
+        for axis in range(self.axes):
+            values = values.reshape(len(self._waves), -1).T @ self._waves[:, : None if axis else planes]
+        return values.reshape(-1, *(self.points,) * (self.axes - 1))
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
-        """The mean of values·exp(−i·g·x), for each g."""
-        for _ in range(self.axes):
-            values = values.reshape(self.points, -1).T @ (self._waves.T.conj() / self.points)
+        """The grid's mean of values·exp(−i·g·x), for each g. Planes that `values` lacks count as zero."""
+        for size in values.shape:
+            values = values.reshape(size, -1).T @ (self._waves.T[:size].conj() / self.points)
         return values.reshape((len(self._waves),) * self.axes)[self._places]
 
     def mean_reciprocal(self, outer: int) -> np.ndarray:
@@ -67,9 +70,9 @@ class Torus:
         first, second = (self.periodic.multiple(outer) * x[i] if self.periodic else x[outer + i] for i in range(2))
         return first + 1j * second - complex(*self.shift(outer))
 
-    def slip(self, u: np.ndarray, outer: int) -> np.ndarray:
+    def slip(self, u: np.ndarray, outer: int, planes: int | None = None) -> np.ndarray:
         """B̄_jᵀ·Δu_j on the grid. Both components are real, so one complex field holds them."""
-        return self.on_grid((u[outer] - u[MIDDLE]) @ self.mean_reciprocal(outer) @ [1, 1j])
+        return self.on_grid((u[outer] - u[MIDDLE]) @ self.mean_reciprocal(outer) @ [1, 1j], planes)
 
     def index_steps(self, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What a harmonic adds to a site's m₁ and m₃."""
