@@ -1,20 +1,17 @@
-import itertools
-
 import numpy as np
 import pytest
+from flake import flake, plane_wave_at
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
-from scipy.spatial import cKDTree
 from support import config, reference, stack
 
 import trimoire
 from trimoire.physics import rules
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
-from trimoire.physics.lattice import B_LENGTH, TAU_B, A, B, K, integer_square, rotation
+from trimoire.physics.lattice import B_LENGTH, B, K, integer_square, rotation
 from trimoire.physics.models import Continuum, TightBinding
-from trimoire.physics.models.tight_binding import A_SHELLS, B_SHELLS, hankel_transforms, radial_hoppings
+from trimoire.physics.models.tight_binding import hankel_transforms
 from trimoire.sampling.operator import real_operator
 
 MODELS = pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
@@ -41,31 +38,6 @@ def test_monolayer_and_interlayer_values():
     assert 1000 * untapered[:, 0, 1].real == pytest.approx([104.0088, 1.1237], abs=1e-4)
 
 
-def flake(angles, radius):
-    """Atoms (position, layer, orbital) and the real-space Hamiltonian, built with no Fourier transform."""
-    cells = integer_square(int(radius / 2)) @ A.T
-    kinds = list(itertools.product(range(3), range(2)))
-    sets = [(cells + orbital * TAU_B) @ rotation(angles[layer]).T for layer, orbital in kinds]
-    sets = [atoms[np.linalg.norm(atoms, axis=1) < radius] for atoms in sets]
-    x = np.concatenate(sets)
-    layer, orbital = np.repeat(kinds, [len(atoms) for atoms in sets], axis=0).T
-    i, j = cKDTree(x).query_pairs(10.5, output_type="ndarray").T
-    d = x[j] - x[i]
-    distance, direction = np.linalg.norm(d, axis=1), np.arctan2(d[:, 1], d[:, 0])
-
-    bond = np.array(angles)[layer] + np.pi / 6 + np.pi * orbital
-    u, w = direction - bond[i], direction + np.pi - bond[j]
-    V0, V3, V6 = radial_hoppings(distance)
-    hopping = V0 + V3 * (np.cos(3 * u) + np.cos(3 * w)) + V6 * (np.cos(6 * u) + np.cos(6 * w))
-    hopping *= abs(layer[i] - layer[j]) == 1
-    for same, shells in ((True, A_SHELLS[1:]), (False, B_SHELLS)):
-        pairs = np.flatnonzero((layer[i] == layer[j]) & ((orbital[i] == orbital[j]) == same))
-        shell = np.unique(distance[pairs].round(5), return_inverse=True)[1]
-        hopping[pairs] = np.pad(shells, (0, 99))[shell]
-    upper = sparse.csr_array((hopping, (i, j)), shape=(len(x),) * 2)
-    return x, layer, orbital, upper + upper.T + A_SHELLS[0] * sparse.eye_array(len(x))
-
-
 @pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
 def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer, source_orbital):
     layers, q = stack(-1.2, 0.4, 2.2), np.array([1.69, 0.03])
@@ -78,10 +50,7 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer
     for tolerance in (3e-6, 2e-4, 2e-4):
         wave, amplitude = real_space @ wave, (H @ amplitude.ravel()).reshape(-1, 2)
         central = np.flatnonzero(np.linalg.norm(x, axis=1) < 2.6)
-        summed = [
-            (amplitude[:, orbital[atom]] * np.exp(1j * basis.k @ x[atom]))[basis.layer == layer[atom]].sum()
-            for atom in central
-        ]
+        summed = plane_wave_at(basis, amplitude, x[central], layer[central], orbital[central])
         assert np.abs(summed - wave[central]).max() < tolerance
         assert np.abs(wave[central]).max() > 30 * tolerance
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
+from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
 
 from trimoire.errors import ConfigError
@@ -15,6 +15,7 @@ INK, GREY = "#1a1a1a", "#9a9a9a"
 CURVE_COLOURS = (INK, "#cc3377", "#e69f00", "#56b4e9", "#7b3294", "#999933", "#44aa99", "#882255", "#332288")
 MAP_COLOURS = "magma"
 DOS_LABEL = "DoS (1/eV per orbital)"
+LDOS_LABEL = "LDoS (1/eV)"
 ENERGY_LABEL = "Energy (meV)"
 DENSITY_LABEL = "Carrier density (10¹² cm⁻²)"
 COLUMN, PAGE = 3.375, 6.9  # inches: one and two columns of a journal
@@ -91,3 +92,12 @@ def cell_edges(centres: Sequence[float] | np.ndarray) -> np.ndarray:
         return centres[0] + np.array([-0.05, 0.05])
     padded = np.pad(centres, 1, "reflect", reflect_type="odd")
     return (padded[1:] + padded[:-1]) / 2
+
+
+def log_image(values: np.ndarray, options: dict[str, Any]) -> dict[str, Any]:
+    """Options for an image. It spans three decades, so that the faint replica bands show beside the strong ones."""
+    options = {"cmap": MAP_COLOURS, "rasterized": True, **options}
+    if "norm" not in options:
+        top = options.pop("vmax", None) or max(float(values.max()), 0) or 1.0
+        options["norm"] = LogNorm(options.pop("vmin", None) or top / 1000, top, clip=True)
+    return options

@@ -19,6 +19,7 @@ from trimoire.units import read_any_quantity
 _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {
     "field": "stack.potential",
     "displacement_field": "stack.potential",
+    "center": "ldos.map.centre",
     "relax": "relaxation",
     "relaxed": "relaxation",
 }
@@ -130,7 +131,13 @@ def merged(*documents: Mapping[str, Any]) -> dict[str, Any]:
     """Later documents win, key by key."""
     result: dict[str, Any] = {}
     for document in map(normalised, documents):
-        for key, value in document.items():
-            both = isinstance(value, dict) and isinstance(result.get(key), dict)
-            result[key] = result[key] | value if both else value
+        result = _overlaid(result, document, "")
+    return result
+
+
+def _overlaid(below: dict[str, Any], above: dict[str, Any], section: str) -> dict[str, Any]:
+    result = dict(below)
+    for key, value in above.items():
+        both = isinstance(value, dict) and isinstance(below.get(key), dict) and section != "sweep."
+        result[key] = _overlaid(below[key], value, f"{section}{key}.") if both else value
     return result

@@ -97,12 +97,14 @@ class Goal:
 
     def problem(self, cutoffs: Cutoffs) -> Problem:
         """With the interval that is given, or else none yet."""
-        W, L, drop, precision, harmonics = cutoffs
+        W, L, drop, precision, harmonics, graded = cutoffs
         relaxation = self.relaxation and self.relaxation._replace(
             harmonics=harmonics or self.relaxation.harmonics or least_harmonics(self.stack)
         )
         interval = Interval(0.0, self.half_width or 0.0)
-        return Problem(self.model, self.stack, W, 0.0 if self.is_periodic else L, drop, precision, interval, relaxation)
+        return Problem(
+            self.model, self.stack, W, 0.0 if self.is_periodic else L, drop, precision, interval, relaxation, graded
+        )
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""

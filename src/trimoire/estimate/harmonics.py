@@ -32,7 +32,7 @@ def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple
         higher = max(R + 2, least)
         error = 1.25 * np.array(compare([R, higher])[0]) + _left_at(goal, higher, compare)
     else:
-        for R in [R] if R else range(least, most + 1):
+        for R in range(goal.relaxation.harmonics or least, (goal.relaxation.harmonics or most) + 1):
             if (error := _left_at(goal, R, compare))[0] <= SHARE * goal.tolerance:
                 break
     left = max(goal.tolerance - float(error[0]), goal.tolerance / 2)

@@ -22,7 +22,6 @@ from trimoire.sampling.stochastic import CONFIDENCE, SeedDisc, StochasticRule
 
 _DRAWS = 2000
 _LEAST_TAIL, _MOST_TAIL = 0.4, 4.0
-_LEAST_RELAXED_TAIL = 0.6  # its ladder has shorter steps
 
 
 class Levels:
@@ -96,8 +95,7 @@ class Levels:
         sizes, tail = np.abs(self._curves[0]).max(axis=1), 1.0
         if len(sizes) > 2:
             ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
-            least = _LEAST_RELAXED_TAIL if self.goal.relaxation else _LEAST_TAIL
-            tail = float(np.clip(ratio / (1 - ratio), least, _MOST_TAIL))
+            tail = float(np.clip(ratio / (1 - ratio), _LEAST_TAIL, _MOST_TAIL))
         count = net_count(self.goal.kernel, self._terms[-1].sum(axis=(0, 1)), self.interval, self.goal.energies())
         bias = tail * max(float(sizes[-1]), math.sqrt(self.variances[-1]))
         if self.sums[-1].problem.precision == "coarse":

@@ -18,13 +18,13 @@ from trimoire.physics.terms.strain import strain_term
 
 
 def hamiltonian_terms(
-    model: Model, stack: Stack, W: float, drop: float, relaxation: Relaxation | None = None
+    model: Model, stack: Stack, W: float, drop: float, relaxation: Relaxation | None = None, graded: bool = False
 ) -> list[Term]:
     if not relaxation:
         return [Onsite(model, stack), rigid_interlayer(model, stack, W, drop)]
     moved = displacement(stack, relaxation)
-    between = relaxed_interlayer(model, stack, moved, relaxation, W, drop)
-    return [Onsite(model, stack), between, strain_term(moved, relaxation.beta, drop)]
+    between = relaxed_interlayer(model, stack, moved, relaxation, W, drop, graded)
+    return [Onsite(model, stack), between, strain_term(moved, relaxation.beta, drop, between.grading)]
 
 
 def all_blocks(terms: Sequence[Term], basis: Basis) -> Iterator[Blocks]:

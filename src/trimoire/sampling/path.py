@@ -78,3 +78,9 @@ def path_momenta(stack: Stack, corners: Sequence[Corner], per_segment: int) -> n
 def path_distance(momenta: np.ndarray) -> np.ndarray:
     """The length of the path up to each of its momenta."""
     return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(momenta, axis=0), axis=1))])
+
+
+def square_momenta(stack: Stack, centre: Corner, size: float, points: int) -> np.ndarray:
+    """points² momenta, with q_x running fastest."""
+    axis = np.linspace(-size / 2, size / 2, points)
+    return corner_momentum(stack, centre) + np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)

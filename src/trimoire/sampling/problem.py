@@ -71,6 +71,7 @@ class Cutoffs(NamedTuple):
     drop: float
     precision: Precision
     harmonics: int = 0  # of a relaxed stack; 0 leaves them as they are
+    graded: bool = False  # whether its `drop` rises away from the Dirac points
 
 
 @dataclass(frozen=True)
@@ -83,13 +84,16 @@ class Problem:
     precision: Precision
     interval: Interval
     relaxation: Relaxation | None = None
+    graded: bool = False
 
     @property
     def cutoffs(self) -> Cutoffs:
-        return Cutoffs(self.W, self.L, self.drop, self.precision, self.relaxation.harmonics if self.relaxation else 0)
+        return Cutoffs(
+            self.W, self.L, self.drop, self.precision, self.relaxation.harmonics if self.relaxation else 0, self.graded
+        )
 
     def terms(self) -> list[HamiltonianTerm]:
-        return hamiltonian_terms(self.model, self.stack, self.W, self.drop, self.relaxation)
+        return hamiltonian_terms(self.model, self.stack, self.W, self.drop, self.relaxation, self.graded)
 
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
@@ -109,7 +113,7 @@ class Problem:
             "drop": float(self.drop),
             "precision": self.precision,
             "interval": [float(value) for value in self.interval],
-        } | ({"relaxation": self.relaxation._asdict()} if self.relaxation else {})
+        } | ({"relaxation": self.relaxation._asdict(), "graded": self.graded} if self.relaxation else {})
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Problem":
@@ -117,7 +121,14 @@ class Problem:
         model = MODELS[parameters.pop("name")](**parameters)
         cutoffs = data["W"], data["L"], data["drop"], data["precision"]
         relaxation = relaxation_from_dict(data["relaxation"]) if "relaxation" in data else None
-        return cls(model, stack_from_dict(data["stack"]), *cutoffs, Interval(*data["interval"]), relaxation)
+        return cls(
+            model,
+            stack_from_dict(data["stack"]),
+            *cutoffs,
+            Interval(*data["interval"]),
+            relaxation,
+            data.get("graded", False),
+        )
 
 
 def stack_to_dict(stack: Stack) -> dict[str, list[float]]:

@@ -12,13 +12,14 @@ from trimoire.physics.lattice import K_LENGTH, OMEGA, OUTER, B, K, Stack, square
 from trimoire.physics.models import Model
 from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.terms.grading import amplitude, least_amplitudes
 from trimoire.physics.terms.satellites import satellites
 from trimoire.physics.terms.strain import strain_term
 from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
-_SAMPLES = 6
+_SAMPLES, _DISC_POINTS = 6, 128
 
 
 @dataclass(frozen=True)
@@ -96,17 +97,28 @@ def _relaxed_couplings(problem: Problem) -> float:
     assert problem.relaxation
     moved, W = displacement(problem.stack, problem.relaxation), problem.W
 
-    def kept(distance: np.ndarray, index_steps: np.ndarray) -> np.ndarray:
+    def kept(distance: np.ndarray, index_steps: np.ndarray, size: np.ndarray) -> np.ndarray:
         along = np.sqrt(squared_length(index_steps[:, problem.stack.smaller // 2])) * rules.stretch(problem.stack)
-        return _overlap(distance / W) * (_overlap(along / problem.L) if problem.L else 1)
+        within = _graded_share(distance / W, size, problem.drop) if problem.graded else _overlap(distance / W)
+        return within * (_overlap(along / problem.L) if problem.L else 1)
 
     count = 0.0
     for outer in OUTER:
         found = satellites(problem.model, moved, problem.relaxation, outer, W, problem.drop)
-        count += found.share @ kept(found.distance, found.index_steps)
-    for g, _, _ in strain_term(moved, problem.relaxation.beta, problem.drop).hops:
-        count += kept(np.linalg.norm(g @ moved.torus.basis.T, axis=1), np.stack(moved.torus.index_steps(g), 1)).sum()
+        count += found.share @ kept(found.distance, found.index_steps, np.asarray(found.hops.size))
+    for g, _, blocks in strain_term(moved, problem.relaxation.beta, problem.drop).hops:
+        distance, steps = np.linalg.norm(g @ moved.torus.basis.T, axis=1), np.stack(moved.torus.index_steps(g), 1)
+        count += kept(distance, steps, np.abs(blocks).max(axis=(1, 2))).sum()
     return 2 / 3 * float(count)
+
+
+def _graded_share(distance: np.ndarray, size: np.ndarray, drop: float) -> np.ndarray:
+    """Of the sites of a unit disc, for which a hop ends inside it and is strong enough."""
+    index = np.arange(_DISC_POINTS) + 0.5
+    points = np.sqrt(index / _DISC_POINTS) * np.exp(2.39996j * index)  # a sunflower
+    radius = np.abs(points + distance[:, None])
+    strong = amplitude(np.abs(points)) * amplitude(radius) >= least_amplitudes(size, drop)[:, None]
+    return (strong & (radius < 1)).mean(axis=1)
 
 
 def _overlap(distance: np.ndarray) -> np.ndarray:

@@ -44,8 +44,8 @@ _FIRST_W, _W_STEP = 0.82, 1.22
 _RIGID = _Rungs(
     tuple(_W_STEP**level for level in range(7)), (2, 4, 8, 14, 24, 40, 64), (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0, 0), 3
 )
-# With satellites the bias is mostly that of `drop`, and a row's length grows with W too. So W rises more slowly.
-_RELAXED = _Rungs((1, 1.22, 1.39, 1.58, 1.85, 2.2), (2, 4, 7, 11, 18, 30), (5e-3, 6e-4, 1.2e-4, 3e-5, 6e-6, 1e-6), 4)
+# With satellites the bias is mostly that of `drop`, which is graded here. A row's length grows with W too.
+_RELAXED = _Rungs((1.05, 1.22, 1.42, 1.7, 2.05, 2.5), (2, 4, 8, 14, 24, 40), (4e-4, 4e-5, 5e-6, 7e-7, 1e-7, 2e-8), 3)
 _MOST_BYTES = 2.5e9  # of one relaxed sample
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
@@ -107,7 +107,7 @@ class LevelEstimator:
         else:
             self.requests.include(trial)
         if levels:
-            first = self._Ws.index(levels.sums[0].problem.W)
+            first = min(range(len(self._Ws)), key=lambda level: abs(self._Ws[level] - levels.sums[0].problem.W))
             self.requests.note(self._family, [list(levels.disc), first, levels.counts])
         return LevelEstimate(levels, of_drop) if levels else None
 
@@ -115,7 +115,6 @@ class LevelEstimator:
         samples = 700 / self._disc.vectors * (0.01 / self.goal.tolerance) ** 1.8 * min(2, 0.005 / self.goal.sigma)
         counts = [max(_FEWEST_ON_LEVEL_0, round(samples)), max(_FEWEST, round(samples / 8))]
         counts += [max(_FEWEST, round(samples / 40))] * (self.goal.tolerance < 0.04)
-        counts += [_FEWEST] * bool(self.goal.relaxation and self.goal.tolerance < 0.025)
         return LevelEstimate(self._levels(self.requests, [min(n, _MOST_SAMPLES) for n in counts]), {})
 
     def _ladder(self, disc: SeedDisc, first: int) -> list[Cutoffs]:
@@ -125,7 +124,15 @@ class LevelEstimator:
             L = round(rules.seed_extent(goal.stack, W, disc.radius) + margin, 2)
             given = goal.drop if level or (goal.drop or 0) > drop else None
             precision = "coarse" if level < rungs.coarse and goal.precision == "single" else goal.precision
-            ladder.append(Cutoffs(W, L, float(drop) if given is None else given, precision))
+            ladder.append(
+                Cutoffs(
+                    W,
+                    L,
+                    float(drop) if given is None else given,
+                    precision,
+                    graded=bool(goal.relaxation) and given is None,
+                )
+            )
         return ladder
 
     def _fits(self, cutoffs: Cutoffs) -> bool:

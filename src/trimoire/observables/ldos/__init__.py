@@ -40,13 +40,20 @@ class Ldos(SpectrumObservable[LdosResult]):
 
     def check(self, config: Config) -> list[str]:
         ldos = self.wanted(config)
+        if ldos.map and (unused := sorted(ldos.model_fields_set & {"path", "points"})):
+            raise ConfigError(
+                f"ldos.map takes the place of a path, so ldos.{unused[0]} has no effect. Remove one of the two."
+            )
+        key, points = ("ldos.map.points", ldos.map.points) if ldos.map else ("ldos.points", ldos.points)
         if ldos.count > _MAX_MOMENTA or ldos.count * config.spectrum.points > _MAX_VALUES:
             raise ConfigError(
-                f"ldos.points is {ldos.points}, which makes {ldos.count} momenta at {config.spectrum.points} "
+                f"{key} is {points}, which makes {ldos.count} momenta at {config.spectrum.points} "
                 f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_VALUES:.0e} values: "
-                "lower ldos.points or spectrum.points."
+                f"lower {key} or spectrum.points."
             )
-        return check_momenta("ldos.path", ldos.momenta(config.stack.build()), config.stack.build())
+        return check_momenta(
+            "ldos.map" if ldos.map else "ldos.path", ldos.momenta(config.stack.build()), config.stack.build()
+        )
 
     def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
         return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.stack.build()), requests).choose()

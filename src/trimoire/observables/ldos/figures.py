@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from trimoire import style
+from trimoire.errors import ConfigError
+from trimoire.observables.ldos.cuts import cuts_figure, draw_cut
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.protocol import Drawing, Swept
 from trimoire.observables.sweep_groups import point_label
 
-LABEL = "LDoS (1/eV)"
 _MOST_ENERGIES = 1500  # more than a printed figure can show
 
 
 def drawings(result: LdosResult) -> Iterator[Drawing]:
+    if _is_map(result):
+        yield Drawing(
+            "ldos", "The momentum LDoS at five energies. Crosses mark the Dirac points.", cuts_figure({"": result})
+        )
+        return
     figure = style.new_figure(height=2.9)
     result.plot(figure.subplots())
     yield Drawing("ldos", "The momentum local density of states.", figure)
@@ -29,16 +34,26 @@ def drawings(result: LdosResult) -> Iterator[Drawing]:
 
 def sweep_drawings(points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
     results = {point_label(point): point.load() for point in points[: style.MAX_PANELS]}
+    if maps := {title: result for title, result in results.items() if _is_map(result)}:
+        yield Drawing("sweep-ldos-cuts", "The momentum LDoS of each point, at five energies.", cuts_figure(maps))
     if panels := {title: (result, result._own.ldos) for title, result in results.items() if _is_image(result)}:
         yield Drawing("sweep-ldos", "The momentum LDoS of each point, on one colour scale.", _panels(panels))
 
 
-def draw_ldos(axes: Axes, result: LdosResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:
+def draw_ldos(
+    axes: Axes, result: LdosResult, label: str | None, layer: int | None, energy: Any, options: dict[str, Any]
+) -> None:
     own, title = result._own, f"{result._config.title()}; σ = {result.resolution * 1000:.3g} meV"
     values = own.ldos if layer is None else own.ldos_layer[style.layer_index(layer)]
+    if _is_map(result):
+        axes.figure.colorbar(draw_cut(axes, result, values, energy, options), ax=axes, label=style.LDOS_LABEL)
+        style.titled(axes, label or f"{title}; {axes.get_title()}" + (f"; layer {layer}" if layer else ""))
+        return
+    if energy is not None:
+        raise ConfigError("energy= chooses a cut through ldos.map, and this result has a path. Leave it out.")
     if _is_image(result):
-        mesh = _draw_image(axes, result, values, scaled(values, options))
-        axes.figure.colorbar(mesh, ax=axes, label=LABEL)
+        mesh = _draw_image(axes, result, values, style.log_image(values, options))
+        axes.figure.colorbar(mesh, ax=axes, label=style.LDOS_LABEL)
         style.titled(axes, label or title + (f"; layer {layer}" if layer else ""))
         return
     in_full = not (axes.lines or label or layer or options)
@@ -46,23 +61,18 @@ def draw_ldos(axes: Axes, result: LdosResult, label: str | None, layer: int | No
     axes.plot(1000 * own.energy, values[0], **style.line_options(axes, name, options))
     for index, colour in enumerate(style.LAYER_COLOURS if in_full else ()):
         axes.plot(1000 * own.energy, own.ldos_layer[index, 0], color=colour, lw=0.7, label=f"layer {index + 1}")
-    axes.set(xlabel=style.ENERGY_LABEL, ylabel=LABEL)
+    axes.set(xlabel=style.ENERGY_LABEL, ylabel=style.LDOS_LABEL)
     axes.legend(frameon=False)
     style.titled(axes, title if in_full else "")
     style.tidy(axes)
 
 
-def scaled(values: np.ndarray, options: dict[str, Any]) -> dict[str, Any]:
-    """Options for an image. It spans three decades, so that the faint replica bands show beside the strong ones."""
-    options = {"cmap": style.MAP_COLOURS, "rasterized": True, **options}
-    if "norm" not in options:
-        top = options.pop("vmax", None) or max(float(values.max()), 0) or 1.0
-        options["norm"] = LogNorm(options.pop("vmin", None) or top / 1000, top, clip=True)
-    return options
-
-
 def _is_image(result: LdosResult) -> bool:
-    return result._own.distance is not None and result._own.distance[-1] > 0
+    return not _is_map(result) and result._own.distance[-1] > 0
+
+
+def _is_map(result: LdosResult) -> bool:
+    return bool(result._config.section("ldos").map)
 
 
 def _draw_image(axes: Axes, result: LdosResult, values: np.ndarray, options: dict[str, Any]) -> QuadMesh:
@@ -81,12 +91,12 @@ def _panels(panels: dict[str, tuple[LdosResult, np.ndarray]]) -> Figure:
     columns = min(len(panels), 2 if len(panels) == 4 else 3)
     rows = -(-len(panels) // columns)
     figure = style.new_figure(style.PAGE if columns > 1 else style.COLUMN, 2.7 * rows)
-    options = scaled(np.array([result._peak for result, _ in panels.values()]), {})
+    options = style.log_image(np.array([result._peak for result, _ in panels.values()]), {})
     for index, (title, (result, values)) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
         mesh = _draw_image(axes, result, values, options)
         axes.set_title(title.replace(", ", "\n"))
         if index % columns:
             axes.set_ylabel("")
-    figure.colorbar(mesh, ax=figure.axes, label=LABEL)
+    figure.colorbar(mesh, ax=figure.axes, label=style.LDOS_LABEL)
     return figure

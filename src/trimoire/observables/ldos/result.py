@@ -29,7 +29,7 @@ class LdosResult(Spectrum):
         return self._config.section("ldos").momenta(self._config.stack.build())
 
     @array
-    def distance(self) -> np.ndarray | None:
+    def distance(self) -> np.ndarray:
         """Along the path, in 1/Å."""
         return path_distance(self._own.q)
 
@@ -64,14 +64,16 @@ class LdosResult(Spectrum):
         ax: "Axes | None" = None,
         label: str | None = None,
         layer: int | None = None,
+        energy: float | str | None = None,
         **options: Any,
     ) -> "Axes":
         """Draws a curve for one momentum, or else an image, and returns the axes.
 
-        `layer` (1 to 3) draws that layer alone. Other options go to Matplotlib's `plot` or `pcolormesh`.
+        `layer` (1 to 3) draws that layer alone. A map is cut at `energy`, in eV or with a unit.
+        Other options go to Matplotlib's `plot` or `pcolormesh`.
         """
         from trimoire.observables.ldos.figures import draw_ldos
         from trimoire.style import given_or_new_axes
 
-        draw_ldos(axes := given_or_new_axes(axes, ax), self, label, layer, options)
+        draw_ldos(axes := given_or_new_axes(axes, ax), self, label, layer, energy, options)
         return axes

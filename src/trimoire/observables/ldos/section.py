@@ -1,12 +1,20 @@
 """The keys under `ldos`."""
 
+from typing import Annotated, Any
+
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from trimoire.config.values import Corner, Section
 from trimoire.physics.lattice import Stack
-from trimoire.sampling.path import path_momenta
-from trimoire.units import Count
+from trimoire.sampling.path import path_momenta, square_momenta
+from trimoire.units import Count, Momentum
+
+
+class MapSection(Section):
+    centre: Corner = Field("K2", description="The middle of the square of momenta.")
+    size: Annotated[Momentum, Field(gt=0, le=2)] = Field(0.15, description="Its side, in 1/Å.")
+    points: Count = Field(41, ge=2, le=316, description="Momenta along a side.")
 
 
 class LdosSection(Section):
@@ -14,13 +22,20 @@ class LdosSection(Section):
         ("K1", "K2", "G12", "G23", "K2", "K3"),
         min_length=1,
         max_length=10_000,
-        description="The corners: K1, K2, K3, G12, G23, or [qx, qy] in 1/Å.",
+        description="The corners: K1, K2, K3, G12, G23, M12, M23, or [qx, qy] in 1/Å.",
     )
     points: Count = Field(60, ge=1, le=100_000, description="Momenta in each segment. The last corner is added.")
+    map: MapSection | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_the_unused_path(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if key == "map" or not self.map}
 
     @property
     def count(self) -> int:
-        return (len(self.path) - 1) * self.points + 1
+        return self.map.points**2 if self.map else (len(self.path) - 1) * self.points + 1
 
     def momenta(self, stack: Stack) -> np.ndarray:
+        if self.map:
+            return square_momenta(stack, self.map.centre, self.map.size, self.map.points)
         return path_momenta(stack, self.path, self.points)

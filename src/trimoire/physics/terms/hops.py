@@ -36,3 +36,21 @@ def _join(
             partner += difference >= 0
         hop += 1
     return hop, count
+
+
+def graded_pairs(
+    basis: Basis, first: int, second: int, key_shifts: np.ndarray, amplitudes: np.ndarray, least: np.ndarray
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """The pairs whose amplitudes, which are at most 1, have a product of at least `least[hop]`.
+
+    Most hops are weak, and walk only the few sites that are strong enough for them.
+    """
+    rank = np.floor(np.log2(np.clip(least, 2.0**-8, 1)))
+    for power in np.unique(rank):
+        hops = np.flatnonzero((rank == power) & (least <= 1)).astype(np.int32)
+        sites = np.flatnonzero(amplitudes >= 2.0**power * (power > -8)).astype(np.int32)
+        strong = Basis(basis.layer[sites], basis.m[sites], basis.k[sites])
+        for hop, site, partner in pairs(strong, first, second, key_shifts[hops]):
+            hop, site, partner = hops.take(hop), sites.take(site), sites.take(partner)
+            kept = amplitudes.take(site) * amplitudes.take(partner) >= least.take(hop)
+            yield hop[kept], site[kept], partner[kept]

@@ -15,7 +15,8 @@ from trimoire.physics.basis import Basis, site_keys
 from trimoire.physics.lattice import MIDDLE, OUTER, Stack
 from trimoire.physics.models import Model
 from trimoire.physics.terms import Blocks
-from trimoire.physics.terms.hops import pairs
+from trimoire.physics.terms.grading import Grading, least_amplitudes
+from trimoire.physics.terms.hops import graded_pairs, pairs
 
 
 class Hops(NamedTuple):
@@ -24,6 +25,7 @@ class Hops(NamedTuple):
     key_shift: np.ndarray  # (hops,)
     offset: np.ndarray  # (hops, 2)
     factor: np.ndarray  # (hops, 2, 2)
+    size: np.ndarray | None = None  # the typical largest entry, for a graded `drop`
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,15 @@ class Interlayer:
     stack: Stack
     hops: tuple[Hops, Hops]
     drop: float
+    grading: Grading | None = None
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         for layer, hops in zip(OUTER, self.hops, strict=True):
-            for hop, site, partner in pairs(basis, layer, MIDDLE, hops.key_shift):
+            found = pairs(basis, layer, MIDDLE, hops.key_shift)
+            if self.grading and hops.size is not None:
+                least = least_amplitudes(hops.size, self.drop)
+                found = graded_pairs(basis, layer, MIDDLE, hops.key_shift, self.grading.amplitudes(basis), least)
+            for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
                 coupling = self.model.coupling(xi, self.stack.angles[layer], self.stack.angles[MIDDLE])
                 values = np.require(coupling, complex, ["C", "W"])

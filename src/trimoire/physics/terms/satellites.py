@@ -19,6 +19,7 @@ from trimoire.physics.lattice import MIDDLE, OUTER, B, K, Stack, rotation
 from trimoire.physics.models import Model
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solver import Displacement
+from trimoire.physics.terms.grading import Grading
 from trimoire.physics.terms.interlayer import Hops, Interlayer
 
 SMALLEST_DROP = 1e-9  # eV: satellites never end, so even a `drop` of zero needs a limit
@@ -36,10 +37,10 @@ class Satellites(NamedTuple):
 
 @lru_cache(maxsize=64)
 def relaxed_interlayer(
-    model: Model, stack: Stack, moved: Displacement, relaxation: Relaxation, W: float, drop: float
+    model: Model, stack: Stack, moved: Displacement, relaxation: Relaxation, W: float, drop: float, graded: bool
 ) -> Interlayer:
     first, last = (satellites(model, moved, relaxation, outer, W, drop).hops for outer in OUTER)
-    return Interlayer(model, stack, (first, last), drop)
+    return Interlayer(model, stack, (first, last), drop, Grading(stack, W) if graded else None)
 
 
 @lru_cache(maxsize=256)
@@ -49,7 +50,7 @@ def satellites(
     torus, stack, drop = moved.torus, moved.torus.stack, max(drop, SMALLEST_DROP)
     steps = model.steps(W, drop)
     sizes = _sizes_over_the_disc(model, stack, outer, steps @ torus.mean_reciprocal(outer).T, W)
-    pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), np.empty(0), np.empty(0))]
+    pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), *np.empty((3, 0)))]
     for step, size in zip(steps, sizes, strict=True):
         if (largest := 1.1 * size.max()) >= drop:
             # Rounded down to a power of a hundred, so that most values of W and `drop` share one transform.
@@ -57,14 +58,15 @@ def satellites(
             g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), least)
             g, F = (values[: np.searchsorted(-np.abs(F), -drop / largest, "right")] for values in (g, F))
             share = 1 - np.searchsorted(np.sort(size[:_RING]), drop / np.abs(F)) / _RING
-            pieces.append((np.tile(step, (len(g), 1)), g, F, share))
-    n, g, F, share = map(np.concatenate, zip(*pieces, strict=True))
+            pieces.append((np.tile(step, (len(g), 1)), g, F, share, np.abs(F) * size[-_RING - 1 :].max()))
+    n, g, F, share, size = map(np.concatenate, zip(*pieces, strict=True))
     change = n @ stack.moire(outer).T - g @ torus.basis.T
     distance = np.linalg.norm(stack.dirac_point(outer) + change - stack.dirac_point(MIDDLE), axis=1)
-    n, g, F, share, change, distance = (values[distance < 2 * W] for values in (n, g, F, share, change, distance))
+    columns = n, g, F, share, size, change, distance
+    n, g, F, share, size, change, distance = (values[distance < 2 * W] for values in columns)
     index_steps = np.subtract(stack.index_steps(n, outer), torus.index_steps(g))
     offset = change / 2 + n @ torus.mean_reciprocal(outer).T
-    hops = Hops(site_keys(*index_steps), offset, stack.step_phases(n, outer) * F[:, None, None])
+    hops = Hops(site_keys(*index_steps), offset, stack.step_phases(n, outer) * F[:, None, None], size)
     return Satellites(hops, index_steps.swapaxes(0, 1), distance, share)
 
 

@@ -13,7 +13,8 @@ from trimoire.physics.lattice import TAU_B, A, K, rotation
 from trimoire.physics.models.tight_binding import B_SHELLS
 from trimoire.physics.relaxation.solver import Displacement
 from trimoire.physics.terms import Blocks
-from trimoire.physics.terms.hops import pairs
+from trimoire.physics.terms.grading import Grading, least_amplitudes
+from trimoire.physics.terms.hops import graded_pairs, pairs
 
 BONDS = TAU_B - np.vstack([[0, 0], A.T])  # from A to B
 
@@ -27,7 +28,8 @@ def bond_strains(moved: Displacement, layer: int) -> np.ndarray:
 class Strain:
     """Of g and −g only one is listed: its block holds the other's entry, by hermiticity."""
 
-    def __init__(self, moved: Displacement, beta: float, drop: float) -> None:
+    def __init__(self, moved: Displacement, beta: float, drop: float, grading: Grading | None = None) -> None:
+        self._drop, self._grading = drop, grading
         self.hops = []  # of each layer: the harmonics, their steps in `site_keys`, and their blocks
         torus, half = moved.torus, len(moved.torus.g) // 2
         for layer in range(3):
@@ -40,7 +42,11 @@ class Strain:
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         for layer, (_, key_shifts, blocks) in enumerate(self.hops):
-            for hop, column, row in pairs(basis, layer, layer, key_shifts):
+            found = pairs(basis, layer, layer, key_shifts)
+            if self._grading:
+                least = least_amplitudes(np.abs(blocks).max(axis=(1, 2)), self._drop)
+                found = graded_pairs(basis, layer, layer, key_shifts, self._grading.amplitudes(basis), least)
+            for hop, column, row in found:
                 yield Blocks(row, column, blocks.take(hop, axis=0))
 
 

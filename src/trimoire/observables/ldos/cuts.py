@@ -1,0 +1,53 @@
+"""Constant-energy cuts through the LDoS on a square of momenta."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+
+from trimoire import style
+from trimoire.errors import ConfigError
+from trimoire.observables.ldos.result import LdosResult
+from trimoire.units import read_any_quantity
+
+_PLACES = (0.125, 0.375, 0.5, 0.625, 0.875)  # in the window
+
+
+def cuts_figure(results: dict[str, LdosResult]) -> Figure:
+    """A row for each result. All share one colour scale."""
+    figure = style.new_figure(style.PAGE, 0.6 + 1.3 * len(results))
+    panels = figure.subplots(len(results), len(_PLACES), sharex="row", sharey="row", squeeze=False)
+    chosen = [[round(place * (len(r._own.energy) - 1)) for place in _PLACES] for r in results.values()]
+    options = style.log_image(
+        np.array([r._own.ldos[:, at].max() for r, at in zip(results.values(), chosen, strict=True)]), {}
+    )
+    for row, (title, result), places in zip(panels, results.items(), chosen, strict=True):
+        for axes, place in zip(row, places, strict=True):
+            mesh = draw_cut(axes, result, result._own.ldos, result._own.energy[place], options)
+            axes.label_outer()
+        row[0].set_ylabel(f"{title}\n{row[0].get_ylabel()}".strip())
+    figure.colorbar(mesh, ax=figure.axes, label=style.LDOS_LABEL, shrink=0.8)
+    return figure
+
+
+def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, options: dict[str, Any]) -> QuadMesh:
+    """At the stored energy that is nearest. By default that is a quarter up the window."""
+    own, side = result._own, result._config.section("ldos").map.points
+    try:
+        energy = own.energy[len(own.energy) // 4] if energy is None else read_any_quantity(energy)
+    except ValueError as error:
+        raise ConfigError(f"energy is {energy!r}, which {error}.") from None
+    if not own.energy[0] <= energy <= own.energy[-1]:
+        raise ConfigError(f"energy is {energy:g} eV, outside the window {list(result._config.spectrum.window)} eV.")
+    place = int(np.abs(own.energy - energy).argmin())
+    x, y, cut = style.cell_edges(own.q[:side, 0]), style.cell_edges(own.q[::side, 1]), values[:, place]
+    mesh = axes.pcolormesh(x, y, np.maximum(cut, 1e-300).reshape(side, side), **style.log_image(cut, options))
+    for layer in range(3):
+        point = tuple(result._config.stack.build().dirac_point(layer))
+        axes.plot(*point, "+", color="#7fdfff", markersize=4, markeredgewidth=0.6)
+        axes.annotate(style.point_name(f"K{layer + 1}"), point, (2, 2), textcoords="offset points", color="#7fdfff")
+    axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", xlabel="$q_x$ (1/Å)", ylabel="$q_y$ (1/Å)")
+    axes.set_title(f"{round(1000 * own.energy[place]):d} meV".replace("-", "−"))
+    return mesh
