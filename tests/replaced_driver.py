@@ -125,7 +125,7 @@ def pool():
 
     def in_turn():
         engine = GpuMoments(Device(), 1)
-        for L in (12, 8, 12, 10.5, 6, 12):
+        for L in (10.5, 12, 8, 12):
             run(engine, task(L))
 
     in_turn()

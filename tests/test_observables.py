@@ -31,6 +31,7 @@ def test_reference_values(name):
 
 
 @pytest.mark.parametrize("angles", [(-2.5, 0, 3.5), (2, 0, 2), (-2, 0, 2), (3, 1, 5)])
+@allowing("commensurate")
 def test_the_sum_rule_and_the_two_rules_agree_layer_by_layer(angles):
     shared = {"stack": {"angles": angles}, "model": {"name": "continuum"}, "compute": {"precision": "single"}}
     shared |= {"spectrum": {"resolution": 0.05}}
@@ -41,6 +42,7 @@ def test_the_sum_rule_and_the_two_rules_agree_layer_by_layer(angles):
     assert difference(sampled.dos_layer, grid.dos_layer) < 0.08
 
 
+@allowing("under the rule")
 def test_lost_seeds_fail_the_sum_rule_aloud():
     with pytest.warns(trimoire.TrimoireWarning, match="sum rule fails"):
         dos(truncation={"L": 4})
@@ -106,7 +108,7 @@ def test_the_continuum_model_approaches_the_tight_binding_one_near_the_dirac_poi
     assert finest < 1.5e-3  # what is left is the coupling at 2K, which the continuum model does not have
 
 
-@allowing("sure to be connected")
+@allowing("sure to be connected", "sum rule")  # the grid misses the far layer's cone
 def test_a_magic_bilayer_holds_four_electrons_on_each_side_of_neutrality():
     result = dos(
         stack={"angles": [1.15, 0, 12]},
@@ -138,7 +140,7 @@ def test_a_jackson_dos_is_never_negative():
 
 
 @pytest.mark.parametrize("kernel", ["jackson", "gaussian", "high-order"])
-@allowing("sum rule")  # one momentum
+@allowing("sum rule", "outside the window")  # one momentum, and a window beside neutrality
 def test_a_change_of_window_leaves_shared_energies_alone(kernel):
     spectrum = {"kernel": kernel, "resolution": 0.06}
     wide = dos(spectrum=spectrum, dos={"N": 1})

@@ -139,7 +139,7 @@ def test_auto_harmonics_meet_the_tolerance_and_too_few_are_reported():
     assert 4 <= found.config["relaxation"]["harmonics"] < 6
     assert difference(found.ldos, exact.ldos) <= found.budget["relaxation"] <= 0.0025
     with pytest.warns(TrimoireWarning, match="NOT met.*relaxation.harmonics"):
-        few = trimoire.ldos(config(document, truncation={"W": "auto"}, relaxation={"harmonics": 1}))
+        few = trimoire.ldos(document, angles=[-1.4, 0, 2.8], W="auto", L=20, harmonics=1)
     assert few.budget["relaxation"] > 0.01 and not few.converged
 
 

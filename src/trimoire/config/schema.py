@@ -118,7 +118,7 @@ class ComputeSection(Section):
     backend: Word[Literal["auto", "cpu", "gpu"]] = Field("auto", description="Where the moments are computed.")
     precision: Word[Literal["single", "double"]] = Field("single", description="The precision of the recurrence.")
     drop: Auto[Annotated[Energy, Field(ge=0, le=0.01)]] = Field(
-        None, description="Smaller couplings are left out, in eV. `auto` is 1e-5, or more where pilots allow it."
+        None, description="Smaller couplings are left out, in eV. `auto` is 1e-5 with given cut-offs, or else chosen."
     )
     ranks: Count = Field(1, ge=1, le=1024, description="MPI ranks in each batch.")
     batches: Auto[Annotated[Count, Field(ge=1, le=100_000)]] = Field(None, description="Batches in each round.")
