@@ -2,7 +2,7 @@
 output: results/displacement-field
 stack: {angles: [-1.4, 0, 2.8]}
 model: {name: continuum}
-tolerance: 0.1
+tolerance: 0.05
 spectrum: {window: [-0.12, 0.12], points: 600, resolution: 0.005}
 sweep:
-  stack.potential: {from: [-0.08, 0, 0.08], to: [0.08, 0, -0.08], step: [0.02, 0, -0.02]}
+  stack.potential: {from: [-0.08, 0, 0.08], to: [0.08, 0, -0.08], step: [0.01, 0, -0.01]}

@@ -1,7 +1,7 @@
-# Aligned hBN under layer 1, as a mass.
+# Aligned hBN on both sides of the mirror trilayer, as a mass. It opens a gap in the cone, and parts the flat bands.
 output: results/hbn-gap
-stack: {angles: [-1.4, 0, 2.8], mass: [17 meV, 0, 0]}
-tolerance: 0.1
-spectrum: {window: [-0.1, 0.1], points: 1000, resolution: 0.005}
-dos: {}
-ldos: {points: 12}
+stack: {angles: [1.7, 0, 1.7], shift: AA}
+relaxation: true
+spectrum: {window: ±60 meV, resolution: 2 meV}
+sweep:
+  stack.mass: [[0, 0, 0], [17 meV, 0, 17 meV]]

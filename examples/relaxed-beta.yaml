@@ -2,4 +2,5 @@
 output: results/relaxed-beta
 stack: {angles: [1.42, 0, -1.88]}
 spectrum: {resolution: 5 meV}
+tolerance: 3%
 sweep: {relaxation.beta: [1.4, 2.2, 3.4]}

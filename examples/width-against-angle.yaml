@@ -1,6 +1,6 @@
 # The flat pair of the mirror trilayer is narrowest at its magic angle.
 output: results/width-against-angle
-stack: {shift: AA}
+stack: {angles: [1.55, 0, 1.55], shift: AA}
 relaxation: true
 bands: {points: 10, count: 4}
 sweep:

@@ -123,15 +123,21 @@ def pool():
     cupy.get_default_memory_pool().free_all_blocks()
     gpu.memory = int(budget)
 
-    def in_turn():
-        engine = GpuMoments(Device(), 1)
-        for L in (10.5, 12, 8, 12):
-            run(engine, task(L))
+    engine = GpuMoments(Device(), 1)
+    for L in (12, 8, 12, 10.5, 6, 12):
+        run(engine, task(L))
 
-    in_turn()
+    def after_a_split_block():
+        """One cached block is most of the budget. A task's first array would split it, and pin all of it."""
+        cupy.get_default_memory_pool().free_all_blocks()
+        with engine._device.active(gpu.memory):  # each stream has its own cache
+            cupy.empty(int(0.7 * budget), np.uint8)
+        run(engine, task(12))
+
+    after_a_split_block()
     Device.make_room = lambda self, needed: None
     with pytest.raises(trimoire.RunError, match="ran out of memory"):
-        in_turn()
+        after_a_split_block()
 
 
 def device():

@@ -100,7 +100,9 @@ def slurm_cluster():
         daemon(*login, "slurmctld", "-D")
 
         def start_node(number):
-            daemon(*nodes[number - 1], "slurmd", "-D", "-N", f"n{number}")
+            """With shared memory of its own. MPICH names its segments by job, and every test cluster has a job 1."""
+            start = f"mount -t tmpfs shm /dev/shm && exec slurmd -D -N n{number}"
+            daemon(*nodes[number - 1], "unshare", "-m", "sh", "-c", start)
 
         start_node(1)
         start_node(2)

@@ -52,7 +52,7 @@ def test_a_run_says_what_it_does_that_it_is_repeated_and_what_has_moved():
     assert not re.search("GPU|profile|\x1b", first) and "Round 1" in first
     assert "already finished" in command("trimoire", "run", "--cores", "1", "config.yaml")
 
-    page = Path("results/report.html").read_text()
+    page = re.sub('base64,[^"]*', "", Path("results/report.html").read_text())
     assert "mass 17, 0, 0 meV" in page and "w0" not in page and "Beard" in page
     assert all(Path("results", link).exists() for link in re.findall(r'href="([^"]+)"', page) if link != "data:,")
     for figure in Path("results/figures").glob("*.pdf"):
@@ -106,7 +106,7 @@ def test_keywords_a_folder_and_what_a_result_offers():
 
 def test_a_sweep_runs_loads_and_is_drawn_as_a_map():
     values = {"from": 0, "to": 0.12, "step": 0.01}
-    results = trimoire.run(config(model="continuum", dos={"N": 3}), sweep={"model.w0": values})
+    results = trimoire.run(config(model="continuum", dos={"N": 4}), sweep={"model.w0": values})
     assert len(results) == 13 and Path("results/figures/sweep-map.png").exists()
     data = trimoire.load("results").to_xarray()
     assert data["model.w0"][7] == 0.07 and np.array_equal(data.dos[7], results[7].dos)
@@ -137,7 +137,7 @@ def test_a_map_is_the_ldos_on_a_square_with_its_error():
     K2 = trimoire.geometry(TINY).point("K2")
     q = dataset("results/ldos.h5", "q")
     assert q[[0, 1, 3, 4]] - K2 == pytest.approx(np.array([[-3, -3], [0, -3], [-3, 0], [0, 0]]) / 100)
-    finer = config(document, truncation={"W": 0.45, "L": 25}, ldos={"map": None})
+    finer = config(document, truncation={"W": 0.45, "L": 25}, ldos=None)
     exact = trimoire.ldos(finer, path=list(q), points=1)
     assert result.converged and (np.abs(result.ldos - exact.ldos) <= result.error).all()
     turned = trimoire.ldos(finer, path=list(K2 + (q - K2) @ rotation(2 * np.pi / 3).T), points=1)

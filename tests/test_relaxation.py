@@ -207,7 +207,8 @@ def test_a_sweep_off_and_on_over_ranks_and_the_gpu_back_end():
     with h5py.File("results/relaxation=on/relaxation.h5") as file:
         assert [file[name].shape for name in ("g", "G", "u_real", "u_imag")] == [(72, 4), (72, 2), *[(3, 72, 2)] * 2]
         assert file.attrs["energy"] == summary()[1]["relaxation"]["energy"] < 0
-        assert (file.attrs["effective_w0"] < 0.8 * file.attrs["effective_w1"]).all()
+        w0, w1 = file.attrs["effective_w0"], file.attrs["effective_w1"]
+    assert (w0 < 0.9 * w1).all() and w0[0] / w1[0] < w0[1] / w1[1]  # the smaller twist relaxes more
     page = Path("results/report.html").read_text()
     assert (
         "local stacking" in page

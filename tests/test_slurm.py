@@ -281,7 +281,7 @@ def test_an_allocation_resumes_when_it_is_requeued(login):
     wait_for(checkpoints)
     command(*login, "scontrol", "requeue", "1")
     wait_for(lambda: "PD" in command(*login, "squeue", "-ho", "%t"))
-    command(*login, "scontrol", "update", "jobid=1", "starttime=now")
+    command(*login, "scontrol", "update", "jobid=1", "starttime=now+3")  # a node refuses a job that it has just ended
     wait_for(lambda: not command(*login, "squeue", "-h"), 300)
     assert "were saved earlier" in logs() and "of n1" in logs() and "of n2" in logs(), Path("slurm-1.out").read_text()
     assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from trimoire.errors import ConfigError
 
@@ -46,6 +47,8 @@ def given_or_new_axes(axes: Axes | None, ax: Axes | None) -> Axes:
 def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
+    if type(axes.xaxis.get_major_locator()) is AutoLocator:  # the default crowds a journal's column
+        axes.locator_params("x", nbins=6)
 
 
 def titled(axes: Axes, title: str) -> None:

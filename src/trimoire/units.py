@@ -5,6 +5,7 @@ import math
 import operator
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
@@ -62,9 +63,9 @@ def _read_text(text: str, units: dict[str, float]) -> float:
         try:
             value = float(text)
         except ValueError:
-            value = _arithmetic(
-                ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval").body
-            )
+            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):  # of text such as `1or 2`
+                parsed = ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval")
+            value = _arithmetic(parsed.body)
     except (ValueError, SyntaxError, ArithmeticError):
         known = f", with no unit or one of {', '.join(list(units)[:5])}" if units else ""
         raise ValueError(f"is not a number that can be read. Write it like 0.02 or sqrt(3)/2{known}") from None

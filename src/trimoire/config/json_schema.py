@@ -29,6 +29,12 @@ def json_schema() -> str:
     any_model = create_model("ModelSection", __base__=Section, **keys)
     schema = config_type(any_model).model_json_schema(schema_generator=_NumbersAsText)
     del schema["properties"]["foreign_model_keys"]
+    for holder in (schema, *schema["$defs"].values()):
+        for key in holder["properties"].values():
+            if any("$ref" in choice for choice in key.get("anyOf", ())):  # a section that can be switched on and off
+                key["anyOf"].append({"type": ["boolean", "string"]})
+    schema["$defs"]["ModelSection"]["type"] = ["object", "string"]
+    schema["$defs"]["SpectrumSection"]["properties"]["window"]["type"] = ["array", "string"]
     text = json.dumps(schema, indent=1, ensure_ascii=False)
     # Pydantic leaves its own names on the bounds of types that have a validator.
     for own, standard in {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}.items():

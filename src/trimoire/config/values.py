@@ -39,8 +39,7 @@ def _shift(value: Any, validate: Any) -> Any:
         return value.strip().upper()
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"is not a shift. Use {', '.join(NAMED_SHIFTS)}, or [s1, s2] in lattice coordinates")
-    thirds = (re.fullmatch(r"\s*(-?\d+)\s*/\s*([1-9]\d*)\s*", str(part)) for part in value)
-    return validate([int(m[1]) / int(m[2]) if m else part for m, part in zip(thirds, value, strict=True)])
+    return validate(value)
 
 
 def both_sides(value: Any) -> Any:

@@ -12,9 +12,6 @@ from trimoire.errors import RunError
 
 
 def _library() -> Any:
-    if Path(sys.prefix, "lib/mpich/libfabric.so.1").exists():
-        # The mpich wheel's default, UCX, now and then fails to start. Ranks exchange too little for speed to matter.
-        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:

@@ -23,10 +23,8 @@ def stacking_drawing(moved: Displacement) -> Drawing:
     panels = figure.subplots(1, 2, sharey=True)
     for axes, phi, pair in zip(panels, local_stacking(moved, axis, axis), ("1 and 2", "2 and 3"), strict=True):
         star = np.exp(1j * phi.real) + np.exp(1j * phi.imag) + np.exp(-1j * (phi.real + phi.imag))
-        # The star's sum is 3 at AA, and 3·exp(±2πi/3) at AB and BA.
-        shares = (
-            np.array([np.abs(1 + 2 / 3 * (star * np.exp(-2j * math.pi * turn / 3)).real) for turn in range(3)]) ** 2
-        )
+        # The star's sum is 3 at AA, and 3·exp(∓2πi/3) at AB and BA.
+        shares = np.array([np.abs(1 + 2 / 3 * (star * np.exp(2j * math.pi * turn / 3)).real) for turn in range(3)]) ** 2
         image = np.tensordot(shares / shares.sum(axis=0), _COLOURS, (0, 0))
         axes.imshow(image.clip(0, 1), origin="lower", extent=(-side / 20, side / 20) * 2)
         axes.set(title=f"Layers {pair}", xlabel="x (nm)")

@@ -76,7 +76,8 @@ def _abscissa(result: DosResult, x: str) -> tuple[np.ndarray, str]:
         return result._own.density / 1e12, style.DENSITY_LABEL
     if x not in pairs:
         raise ConfigError(f"x is {x!r}. Use energy, density, filling, filling12 or filling23.")
-    return result._own.filling[pairs[x]], f"Electrons per moiré cell of layers {_PAIRS[pairs[x]]}"
+    whose = f" of layers {_PAIRS[pairs[x]]}" if result._config.stack.shift is None else ""
+    return result._own.filling[pairs[x]], f"Electrons per moiré cell{whose}"
 
 
 def _mark_landmarks(axes: Axes, result: DosResult, place: np.ndarray) -> None:
@@ -87,7 +88,8 @@ def _mark_landmarks(axes: Axes, result: DosResult, place: np.ndarray) -> None:
     if peaks := [feature for feature in result.peaks() if feature.kind == "peak"]:
         at = np.interp([peak.energy for peak in peaks], own.energy, place)
         axes.scatter(at, [peak.height for peak in peaks], s=6, color=style.INK, zorder=4, label="peaks")
-    for pair, filling, face in zip(_PAIRS, own.filling, (style.INK, "white"), strict=True):
+    cells = _PAIRS if result._config.stack.shift is None else ("true cell",)
+    for pair, filling, face in zip(cells, own.filling, (style.INK, "white"), strict=False):
         if full := [count for count in (-4, 4) if filling[0] <= count <= filling[-1]]:
             at = np.interp(full, np.maximum.accumulate(filling), place)
             look: Any = {"marker": "^", "s": 16, "facecolor": face, "edgecolor": style.INK, "linewidth": 0.6}

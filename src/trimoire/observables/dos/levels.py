@@ -4,16 +4,17 @@ The ladder follows from the stack and the model alone, and the seeds from those 
 runs at other windows, tolerances and nearby resolutions ask for the very same tasks, only more or fewer of them.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
 from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import Budget, Error, total
 from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.estimate.level_ladder import base_W, is_affordable, level_cutoffs, steps_for_the_window
 from trimoire.estimate.multilevel import Forecast, Levels
 from trimoire.estimate.pilots import Pilots
 from trimoire.estimate.studies import Ladder
@@ -23,30 +24,13 @@ from trimoire.observables.dos.estimates import DosEstimate, SampledEstimate
 from trimoire.observables.dos.estimator import allowance
 from trimoire.observables.dos.section import DosSection
 from trimoire.physics import rules
-from trimoire.physics.lattice import K_LENGTH
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.seed_disc import disc_for_levels, pilot_radius
-from trimoire.sampling.sizes import MAX_SITES, matrix_size, reachable_sites
+from trimoire.sampling.sizes import matrix_size
 from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 from trimoire.tasks.times import Cpu
 
-
-class _Rungs(NamedTuple):
-    W: tuple[float, ...]  # as multiples of the W that is likely to give 1%
-    margin: tuple[float, ...]
-    drop: tuple[float, ...]
-    coarse: int  # how many may be computed in 16 bits
-
-
-# Level 0 is the cheapest that keeps the peaks in place. Each further one has a fifth of the bias, or less.
-_FIRST_W, _W_STEP = 0.82, 1.22
-_RIGID = _Rungs(
-    tuple(_W_STEP**level for level in range(7)), (2, 4, 8, 14, 24, 40, 64), (5e-3, 3e-4, 1e-4, 1e-5, 1e-6, 0, 0), 3
-)
-# With satellites the bias is mostly that of `drop`, which is graded here. A row's length grows with W too.
-_RELAXED = _Rungs((1.05, 1.22, 1.42, 1.7, 2.05, 2.5), (2, 4, 8, 14, 24, 40), (4e-4, 4e-5, 5e-6, 7e-7, 1e-7, 2e-8), 3)
-_MOST_BYTES = 2.5e9  # of one relaxed sample
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
 
@@ -83,13 +67,10 @@ class LevelEstimate(DosEstimate):
 class LevelEstimator:
     def __init__(self, goal: Goal, dos: DosSection, requests: TaskRequests) -> None:
         self.goal, self.dos, self.requests = goal, dos, requests
-        # The W for 1% in a window of ±0.2 eV: that window, the coupling's reach, and a moiré step.
-        energy = 0.75 + np.ptp(goal.stack.potential) / 2
-        W = energy / goal.model.dirac_velocity() + 1.3 * K_LENGTH * abs(goal.stack.twist(goal.stack.larger))
-        self._base_W = _FIRST_W * min(W, 0.68)
-        self._Ws = [round(self._base_W * _W_STEP**level, 3) for level in range(40)]
-        self._disc = disc_for_levels(goal.stack, self._Ws[1], goal.sigma, dos.radius, bool(goal.relaxation))
-        self._first = next(level for level, W in enumerate(self._Ws) if min(1.3 * goal.least_W, 0.6) < W)
+        self._disc = disc_for_levels(
+            goal.stack, round(base_W(goal, 1), 3), goal.sigma, dos.radius, bool(goal.relaxation)
+        )
+        self._first = steps_for_the_window(goal)
         physics = problem_key(goal.problem(Cutoffs(0, 0, goal.drop or -1, goal.precision)))
         self._family = digest([physics, dos.seed, dos.radius])
 
@@ -107,7 +88,8 @@ class LevelEstimator:
         else:
             self.requests.include(trial)
         if levels:
-            first = min(range(len(self._Ws)), key=lambda level: abs(self._Ws[level] - levels.sums[0].problem.W))
+            W = levels.sums[0].problem.W
+            first = next(steps for steps in itertools.count() if self._ladder(levels.disc, steps)[0].W >= W)
             self.requests.note(self._family, [list(levels.disc), first, levels.counts])
         return LevelEstimate(levels, of_drop) if levels else None
 
@@ -118,27 +100,7 @@ class LevelEstimator:
         return LevelEstimate(self._levels(self.requests, [min(n, _MOST_SAMPLES) for n in counts]), {})
 
     def _ladder(self, disc: SeedDisc, first: int) -> list[Cutoffs]:
-        goal, ladder, rungs = self.goal, [], _RELAXED if self.goal.relaxation else _RIGID
-        for level, (factor, margin, drop) in enumerate(zip(rungs.W, rungs.margin, rungs.drop, strict=True)):
-            W = min(round(self._base_W * _W_STEP**first * factor, 3), W_LADDER[-1])
-            L = round(rules.seed_extent(goal.stack, W, disc.radius) + margin, 2)
-            given = goal.drop if level or (goal.drop or 0) > drop else None
-            precision = "coarse" if level < rungs.coarse and goal.precision == "single" else goal.precision
-            ladder.append(
-                Cutoffs(
-                    W,
-                    L,
-                    float(drop) if given is None else given,
-                    precision,
-                    graded=bool(goal.relaxation) and given is None,
-                )
-            )
-        return ladder
-
-    def _fits(self, cutoffs: Cutoffs) -> bool:
-        if reachable_sites(self.goal.stack, cutoffs.W, cutoffs.L) > MAX_SITES:
-            return False
-        return not self.goal.relaxation or matrix_size(self.goal.problem(cutoffs)).host_bytes <= _MOST_BYTES
+        return level_cutoffs(self.goal, disc.radius, first)
 
     def _levels(self, requests: TaskRequests, counts: list[int]) -> Levels:
         ladder = self._ladder(self._disc, self._first)
@@ -177,7 +139,7 @@ class LevelEstimator:
             if bias + noise <= room or counts[0] >= _MOST_SAMPLES:
                 return levels
             variances, factor = levels.variances * counts, noise / max(math.sqrt(levels.variances.sum()), 1e-300)
-            options, can_climb = [], len(counts) < len(ladder) and self._fits(ladder[len(counts)])
+            options, can_climb = [], len(counts) < len(ladder) and is_affordable(self.goal, ladder[len(counts)])
             costs = np.array([self._seconds(cutoffs) for cutoffs in ladder[: len(counts) + can_climb]])
             if bias < 0.8 * room or not can_climb:
                 left = room - bias if bias < 0.8 * room else room / 2  # sampling cannot win back a bias
