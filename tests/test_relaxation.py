@@ -152,6 +152,14 @@ def test_the_stated_error_of_a_relaxed_dos_holds_with_the_defaults():
     assert difference(found.dos, exact.dos) <= sum(found.budget.values())
 
 
+def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():
+    settings = {"angles": [1.7, 0, 1.7], "shift": "AA", "relaxation": True, "resolution": 0.004, "window": "±60 meV"}
+    found = trimoire.dos(**settings)
+    with pytest.warns(TrimoireWarning, match="sampling error"):
+        exact = trimoire.dos(**settings, W=0.33, N=37, harmonics=6, drop=1e-7)
+    assert found.converged and difference(found.dos, exact.dos) <= sum(found.budget.values())
+
+
 @allowing("strains a bond")
 def test_near_equal_twists_it_says_that_it_cannot_converge_and_names_the_domain(monkeypatch):
     monkeypatch.setattr("trimoire.physics.rules.most_harmonics", lambda stack: 4)  # eight take a minute

@@ -16,7 +16,7 @@ from trimoire.sampling.problem import Cutoffs, Rule
 PILOT_DROP = 3e-4  # keeps the two shortest shells of steps
 _MARGINS = (4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0)
 _DROPS = (2e-3, PILOT_DROP, 3e-5, DEFAULT_DROP, 1e-6)
-_RELAXED_DROPS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)
+_RELAXED_DROPS = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9)
 _GIVEN_TAIL = 1.5  # a given value may be far from converged, and then so is the one it is compared with
 
 
@@ -69,17 +69,21 @@ class Pilots:
     def try_drops(self, rule: Rule, L: float) -> list[Measured]:
         """The error of `drop` and of the precision together, against far more couplings in double precision."""
         goal = self.goal
-        drops = [drop for drop in _DROPS if drop < 0.15 * goal.tolerance][:2] or [0.0]
-        if goal.relaxation:
-            drops = [drop for drop in _RELAXED_DROPS if drop < 0.04 * goal.tolerance][:3] or [1e-8]
-        drops = drops if goal.drop_is_free else [goal.fixed_drop]
-        least = drops[-1] / 8 if goal.relaxation else 0.0  # satellites never end
 
         def pilot(drop: float, finest: float) -> Cutoffs:
-            cutoffs = Cutoffs(goal.likely_W, round(L, 2), drop, goal.precision)
-            return cutoffs._replace(drop=least, precision="double") if drop == finest else cutoffs
+            cutoffs = Cutoffs(goal.likely_W, round(L, 2), max(drop, 0.0), goal.precision)
+            return cutoffs._replace(precision="double") if drop == finest else cutoffs
 
-        return self._climb([*drops, -math.inf], pilot, rule, at_once=len(drops))
+        if not goal.relaxation:
+            drops = [drop for drop in _DROPS if drop < 0.15 * goal.tolerance][:2] or [0.0]
+            drops = drops if goal.drop_is_free else [goal.fixed_drop]
+            return self._climb([*drops, -math.inf], pilot, rule, at_once=len(drops))
+        if not goal.drop_is_free:
+            return self._climb([goal.fixed_drop, goal.fixed_drop / 8 or -math.inf], pilot, rule, 1, scale=_GIVEN_TAIL)
+        # Satellites never end, so there is no exact matrix. A dense one costs the same however many it has.
+        largest = (0.002 if goal.is_periodic else 0.04) * goal.tolerance
+        drops = [drop for drop in _RELAXED_DROPS if drop < max(largest, 2e-7)]
+        return self._climb(drops, pilot, rule, at_once=1 if goal.is_periodic else 2, gap=2, scale=1.25)
 
     def _cutoffs(self, W: float, L: float) -> Cutoffs:
         return pilot_cutoffs(self.goal, W, L)
