@@ -1,4 +1,4 @@
-# Aligned hBN on both sides of the mirror trilayer, as a mass. It opens a gap in the cone, and parts the flat bands.
+# Aligned hBN on both sides of the mirror trilayer, as a mass. It parts the two flat bands.
 output: results/hbn-gap
 stack: {angles: [1.7, 0, 1.7], shift: AA}
 relaxation: true

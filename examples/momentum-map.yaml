@@ -1,7 +1,7 @@
 # Constant-energy cuts around the three Dirac points, as photoemission sees them.
 output: results/momentum-map
-stack: {angles: [-1.4, 0, 2.8]}
+stack: {angles: [-2.5, 0, 3.5]}
 tolerance: 5%
-spectrum: {window: ±200 meV, resolution: 10 meV, points: 401}
+spectrum: {window: ±300 meV, resolution: 20 meV, points: 401}
 ldos:
-  map: {centre: [1.703, 0.02], size: 0.2, points: 61}
+  map: {centre: [1.703, 0.015], size: 0.3, points: 61}

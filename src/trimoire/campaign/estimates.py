@@ -45,7 +45,7 @@ def _studies(config: Config, requests: TaskRequests, estimates: dict[str, Estima
         if values := getattr(asked, parameter):
             compared = OBSERVABLES[asked.observable].studied(config, main.finest)
             ((cutoffs, rule),) = compared.rungs.values()
-            cutoffs = cutoffs._replace(precision=config.compute.precision, graded=False)
+            cutoffs = cutoffs._replace(precision=config.compute.precision, graded="")
             rungs = {value: (cutoffs._replace(**{parameter: value}), rule) for value in values}
             ladders[parameter] = compared._replace(rungs=rungs)
     # A free study must stay free: other orders apply to it only when nothing else is asked for.

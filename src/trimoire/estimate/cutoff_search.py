@@ -11,7 +11,9 @@ from trimoire.sampling.sizes import matrix_size
 
 
 def likely_cutoffs(goal: Goal, L_for: Callable[[float], float]) -> Cutoffs:
-    return goal.cutoffs(goal.likely_W, L_for(goal.likely_W), PILOT_DROP / 3 if goal.drop_is_free else None)
+    return goal.cutoffs(
+        goal.likely_W, L_for(goal.likely_W), PILOT_DROP / (100 if goal.graded else 3) if goal.drop_is_free else None
+    )
 
 
 def cheapest_cutoffs(

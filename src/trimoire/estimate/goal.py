@@ -17,6 +17,7 @@ from trimoire.physics.models import Model
 from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.rules import least_harmonics
+from trimoire.physics.terms.grading import Graded
 from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
 DEFAULT_DROP = 1e-5
@@ -38,6 +39,7 @@ class Goal:
     precision: Precision
     half_width: float | None
     relaxation: Relaxation | None = None
+    graded: Graded = ""  # how a `drop` that is ours to choose may be graded
     empty_below: float = 0  # a curve that stays under this holds no states
 
     @classmethod
@@ -114,4 +116,6 @@ class Goal:
     def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
         """A given L wins over the one proposed."""
         check_window(self.model, self.stack, self.window, W)
-        return Cutoffs(W, self.L or round(L, 2), self.fixed_drop if drop is None else drop, self.precision)
+        return Cutoffs(
+            W, self.L or round(L, 2), self.fixed_drop if drop is None else drop, self.precision, 0, self.graded
+        )

@@ -12,11 +12,11 @@ import numpy as np
 from trimoire.estimate.budget import RELAXATION, Budget, Error
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
-from trimoire.estimate.pilots import pilot_cutoffs
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.physics import rules
 from trimoire.physics.periodic import ratios_by_distance
-from trimoire.sampling.problem import Rule
+from trimoire.physics.terms.grading import Graded
+from trimoire.sampling.problem import Cutoffs, Rule
 
 SHARE = 0.25  # of the tolerance
 _NEAR_EQUAL = 0.1  # of the smaller twist
@@ -51,7 +51,12 @@ def _left_at(goal: Goal, R: int, compare: Compare) -> np.ndarray:
 def comparing_curves(goal: Goal, requests: TaskRequests, rule: Rule, W: float, L: float) -> Compare:
     def compare(harmonics: Sequence[int]) -> list[Error]:
         requests.phase, same = "relaxation", goal.at_sigma
-        cutoffs = pilot_cutoffs(goal, W, L)
+        # Shells of satellites cross a coarse `drop` as R changes, and that would pass for an effect of R.
+        graded: Graded = "" if goal.is_periodic or goal.drop else goal.graded or "W"
+        drop = goal.drop or float(f"{goal.tolerance * (3e-3 if graded == 'W' else 2e-4):.1g}")
+        cutoffs = Cutoffs(
+            W, round(L, 2), drop if goal.is_periodic or graded else max(drop, 1e-4), goal.precision, 0, graded
+        )
         rungs = requests.comparable(same, [(cutoffs._replace(harmonics=R), rule) for R in harmonics])
         return errors_against_finest(rungs, same.kernel, same.energies(), ALL_LAYERS, True, goal.empty_below)
 

@@ -11,6 +11,7 @@ import numpy as np
 from trimoire.estimate.goal import W_LADDER, Goal
 from trimoire.physics import rules
 from trimoire.physics.lattice import K_LENGTH
+from trimoire.physics.terms.grading import Graded
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import MAX_SITES, matrix_size, reachable_sites
 
@@ -50,7 +51,7 @@ def level_cutoffs(goal: Goal, radius: float, steps_up: int) -> list[Cutoffs]:
         L = round(rules.seed_extent(goal.stack, W, radius) + margin, 2)
         given = goal.drop if level or (goal.drop or 0) > drop else None
         precision = "coarse" if level < _COARSE_LEVELS and goal.precision == "single" else goal.precision
-        graded = bool(goal.relaxation) and given is None
+        graded: Graded = "W" if goal.relaxation and given is None else ""
         ladder.append(Cutoffs(W, L, drop if given is None else given, precision, graded=graded))
     return ladder
 

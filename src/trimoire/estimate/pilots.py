@@ -25,10 +25,6 @@ class Measured(NamedTuple):
     error: Error
 
 
-def pilot_cutoffs(goal: Goal, W: float, L: float) -> Cutoffs:
-    return Cutoffs(W, round(L, 2), max(goal.fixed_drop, PILOT_DROP if goal.tolerance >= 3e-3 else 0), goal.precision)
-
-
 @dataclass
 class Pilots:
     """Each `try_` method returns values to choose from, coarsest first. A value that the goal gives stands alone."""
@@ -71,7 +67,7 @@ class Pilots:
         goal = self.goal
 
         def pilot(drop: float, finest: float) -> Cutoffs:
-            cutoffs = Cutoffs(goal.likely_W, round(L, 2), max(drop, 0.0), goal.precision)
+            cutoffs = Cutoffs(goal.likely_W, round(L, 2), max(drop, 0.0), goal.precision, graded=goal.graded)
             return cutoffs._replace(precision="double") if drop == finest else cutoffs
 
         if not goal.relaxation:
@@ -81,12 +77,13 @@ class Pilots:
         if not goal.drop_is_free:
             return self._climb([goal.fixed_drop, goal.fixed_drop / 8 or -math.inf], pilot, rule, 1, scale=_GIVEN_TAIL)
         # Satellites never end, so there is no exact matrix. A dense one costs the same however many it has.
-        largest = (0.002 if goal.is_periodic else 0.04) * goal.tolerance
+        largest = (0.002 if goal.is_periodic or goal.graded else 0.04) * goal.tolerance
         drops = [drop for drop in _RELAXED_DROPS if drop < max(largest, 2e-7)]
         return self._climb(drops, pilot, rule, at_once=1 if goal.is_periodic else 2, gap=2, scale=1.25)
 
     def _cutoffs(self, W: float, L: float) -> Cutoffs:
-        return pilot_cutoffs(self.goal, W, L)
+        drop = max(self.goal.fixed_drop, PILOT_DROP if self.goal.tolerance >= 3e-3 else 0)
+        return Cutoffs(W, round(L, 2), drop, self.goal.precision)
 
     def _climb(
         self,

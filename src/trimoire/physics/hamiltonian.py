@@ -11,6 +11,7 @@ from trimoire.physics.models import Model
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solutions import displacement
 from trimoire.physics.terms import Blocks, Term
+from trimoire.physics.terms.grading import Grading
 from trimoire.physics.terms.interlayer import rigid_interlayer
 from trimoire.physics.terms.onsite import Onsite
 from trimoire.physics.terms.satellites import relaxed_interlayer
@@ -18,13 +19,18 @@ from trimoire.physics.terms.strain import strain_term
 
 
 def hamiltonian_terms(
-    model: Model, stack: Stack, W: float, drop: float, relaxation: Relaxation | None = None, graded: bool = False
+    model: Model,
+    stack: Stack,
+    W: float,
+    drop: float,
+    relaxation: Relaxation | None = None,
+    grading: Grading | None = None,
 ) -> list[Term]:
     if not relaxation:
         return [Onsite(model, stack), rigid_interlayer(model, stack, W, drop)]
     moved = displacement(stack, relaxation)
-    between = relaxed_interlayer(model, stack, moved, relaxation, W, drop, graded)
-    return [Onsite(model, stack), between, strain_term(moved, relaxation.beta, drop, between.grading)]
+    between = relaxed_interlayer(model, stack, moved, relaxation, W, drop, grading)
+    return [Onsite(model, stack), between, strain_term(moved, relaxation.beta, drop, grading)]
 
 
 def all_blocks(terms: Sequence[Term], basis: Basis) -> Iterator[Blocks]:

@@ -17,6 +17,7 @@ from trimoire.physics.models import MODELS, Model
 from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.terms import Term as HamiltonianTerm
+from trimoire.physics.terms.grading import Graded, Grading
 from trimoire.sampling.operator import real_operator
 
 Precision = Literal["coarse", "single", "double"]  # coarse: single, or 16 bits where that is faster
@@ -71,7 +72,7 @@ class Cutoffs(NamedTuple):
     drop: float
     precision: Precision
     harmonics: int = 0  # of a relaxed stack; 0 leaves them as they are
-    graded: bool = False  # whether its `drop` rises away from the Dirac points
+    graded: Graded = ""
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Problem:
     precision: Precision
     interval: Interval
     relaxation: Relaxation | None = None
-    graded: bool = False
+    graded: Graded = ""
 
     @property
     def cutoffs(self) -> Cutoffs:
@@ -93,7 +94,8 @@ class Problem:
         )
 
     def terms(self) -> list[HamiltonianTerm]:
-        return hamiltonian_terms(self.model, self.stack, self.W, self.drop, self.relaxation, self.graded)
+        grading = Grading(self.stack, self.W, self.L * ("L" in self.graded)) if self.graded else None
+        return hamiltonian_terms(self.model, self.stack, self.W, self.drop, self.relaxation, grading)
 
     def prepare(self, probe: Probe) -> tuple[BlockMatrix, Seeds]:
         basis = truncated_basis(self.stack, probe.momentum(self.stack), self.W, self.L)
@@ -127,7 +129,7 @@ class Problem:
             *cutoffs,
             Interval(*data["interval"]),
             relaxation,
-            data.get("graded", False),
+            data.get("graded", ""),
         )
 
 

@@ -19,6 +19,7 @@ from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
+_L_GRADING = 15  # by how much it raises the `drop` of a typical site
 _SAMPLES, _DISC_POINTS = 6, 128
 
 
@@ -97,9 +98,11 @@ def _relaxed_couplings(problem: Problem) -> float:
     assert problem.relaxation
     moved, W = displacement(problem.stack, problem.relaxation), problem.W
 
+    typical_drop = problem.drop * (_L_GRADING if "L" in problem.graded else 1)
+
     def kept(distance: np.ndarray, index_steps: np.ndarray, size: np.ndarray) -> np.ndarray:
         along = np.sqrt(squared_length(index_steps[:, problem.stack.smaller // 2])) * rules.stretch(problem.stack)
-        within = _graded_share(distance / W, size, problem.drop) if problem.graded else _overlap(distance / W)
+        within = _graded_share(distance / W, size, typical_drop) if problem.graded else _overlap(distance / W)
         return within * (_overlap(along / problem.L) if problem.L else 1)
 
     count = 0.0

@@ -32,6 +32,7 @@ def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
         )
         panels[1].tick_params(labelleft=False)
         style.tidy(panels[1])
+        panels[1].locator_params("x", nbins=2)
     _sketch_path(panels[-1], result)
     middle = "the DoS in its window, and " if dos else "and "
     caption = f"The bands of one valley, coloured by layer, {middle}the path among the moiré zones."

@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from trimoire import style
 from trimoire.errors import ConfigError
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.units import read_any_quantity
 
+_MARK: Any = {"color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="black")]}
 _PLACES = (0.125, 0.375, 0.5, 0.625, 0.875)  # in the window
 
 
@@ -46,8 +48,8 @@ def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, op
     mesh = axes.pcolormesh(x, y, np.maximum(cut, 1e-300).reshape(side, side), **style.log_image(cut, options))
     for layer in range(3):
         point = tuple(result._config.stack.build().dirac_point(layer))
-        axes.plot(*point, "+", color="#7fdfff", markersize=4, markeredgewidth=0.6)
-        axes.annotate(style.point_name(f"K{layer + 1}"), point, (2, 2), textcoords="offset points", color="#7fdfff")
+        axes.plot(*point, "+", markersize=4, markeredgewidth=0.7, **_MARK)
+        axes.annotate(style.point_name(f"K{layer + 1}"), point, (2, 2), textcoords="offset points", **_MARK)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", xlabel="$q_x$ (1/Å)", ylabel="$q_y$ (1/Å)")
     axes.set_title(f"{round(1000 * own.energy[place]):d} meV".replace("-", "−"))
     return mesh

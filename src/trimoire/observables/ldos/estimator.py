@@ -5,6 +5,7 @@ which is finer in all cut-offs. The finer one is the result, and their differenc
 where that bound is too large climb further.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -50,7 +51,8 @@ class LdosEstimate(Estimate[LdosResult]):
 
 class LdosEstimator:
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
-        self.goal, self.momenta, self.requests = goal, momenta, requests
+        is_graded = goal.relaxation and goal.drop_is_free and not goal.is_periodic
+        self.goal, self.momenta, self.requests = replace(goal, graded="WL" if is_graded else ""), momenta, requests
 
     def choose(self) -> LdosEstimate:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
@@ -108,7 +110,7 @@ class LdosEstimator:
         W = next((W for W in W_LADDER if W > 1.1 * cutoffs.W), max(cutoffs.W, W_LADDER[-1]))
         margin = cutoffs.L - self._base_L(cutoffs.W)
         L = round(self._base_L(W) + max(margin + 7, 1.6 * margin), 2)
-        return cutoffs._replace(W=W, L=L, drop=float(f"{cutoffs.drop / 6:.1g}"))
+        return cutoffs._replace(W=W, L=L, drop=float(f"{cutoffs.drop / (3.3 if self.goal.relaxation else 6):.1g}"))
 
     def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:
         goal = self.goal

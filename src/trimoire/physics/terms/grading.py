@@ -4,22 +4,26 @@ A small block changes a state by ψ*·H·ψ, and states of low energy have littl
 Most sites are there. So a block is kept if it is large, or if its size times the amplitudes w·w′ reaches `drop`:
 
     w = exp(−fall·max(0, |k − K_j|/W − core))
+
+What is seen from the origin alone depends as little on sites near the rim of the L disc. There w gains a second such
+factor, in the longest index over L.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import Stack
+from trimoire.physics.lattice import Stack, squared_length
 
+Graded = Literal["", "W", "WL"]  # the discs over which it rises
 ALWAYS_KEPT = 0.01  # eV
-_CORE, _FALL = 0.3, 6.0
+_CORE, _FALL, _L_FALL = 0.3, 6.0, 4.0
 
 
-def amplitude(radius: np.ndarray) -> np.ndarray:
-    """For |k − K_j|/W."""
-    return np.exp(-_FALL * np.maximum(0, radius - _CORE))
+def amplitude(radius: np.ndarray, fall: float = _FALL) -> np.ndarray:
+    """For a radius as a share of its cut-off."""
+    return np.exp(-fall * np.maximum(0, radius - _CORE))
 
 
 def least_amplitudes(size: np.ndarray, drop: float) -> np.ndarray:
@@ -30,7 +34,9 @@ def least_amplitudes(size: np.ndarray, drop: float) -> np.ndarray:
 class Grading(NamedTuple):
     stack: Stack
     W: float
+    L: float = 0  # 0 for none in the indices
 
     def amplitudes(self, basis: Basis) -> np.ndarray:
         dirac_points = np.array([self.stack.dirac_point(layer) for layer in range(3)])
-        return amplitude(np.linalg.norm(basis.k - dirac_points[basis.layer], axis=1) / self.W)
+        in_W = amplitude(np.linalg.norm(basis.k - dirac_points[basis.layer], axis=1) / self.W)
+        return in_W * amplitude(np.sqrt(squared_length(basis.m).max(axis=1)) / self.L, _L_FALL) if self.L else in_W

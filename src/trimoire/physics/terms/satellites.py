@@ -37,10 +37,16 @@ class Satellites(NamedTuple):
 
 @lru_cache(maxsize=64)
 def relaxed_interlayer(
-    model: Model, stack: Stack, moved: Displacement, relaxation: Relaxation, W: float, drop: float, graded: bool
+    model: Model,
+    stack: Stack,
+    moved: Displacement,
+    relaxation: Relaxation,
+    W: float,
+    drop: float,
+    grading: Grading | None,
 ) -> Interlayer:
     first, last = (satellites(model, moved, relaxation, outer, W, drop).hops for outer in OUTER)
-    return Interlayer(model, stack, (first, last), drop, Grading(stack, W) if graded else None)
+    return Interlayer(model, stack, (first, last), drop, grading)
 
 
 @lru_cache(maxsize=256)
