@@ -3,6 +3,7 @@
 from trimoire.config.checks import angles_text
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
+from trimoire.estimate.goal import W_LADDER
 from trimoire.physics import rules
 from trimoire.physics.relaxation import measures
 from trimoire.physics.relaxation.solutions import displacement
@@ -20,6 +21,10 @@ def budget_settings(used: Config) -> dict[str, str]:
 
 def remedy(part: str, used: Config) -> str:
     stack = used.stack.build()
+    if part == parts.W and (used.truncation.W or 0) >= W_LADDER[-2]:
+        return (
+            "W is at the other valley, and cannot rise. Ask for a narrower window or fewer bands, or raise tolerance."
+        )
     if part != parts.RELAXATION or not used.relaxation:
         return parts.REMEDIES[part]
     relaxation = used.relaxation.build()

@@ -123,11 +123,11 @@ class Bands(Observable[BandsResult]):
     def verdict(self, result: BandsResult) -> str:
         if result.error is None:
             return "The error of the bands was not measured: that needs W set to auto."
-        shares = ", ".join(f"{part} {1000 * error:.2g}" for part, error in result.budget.items())
+        shares = ", ".join(f"{part} {_meV(error)}" for part, error in result.budget.items())
         side = "within" if result.converged else "above"
         return (
-            f"The error of the bands is {1000 * result.error:.2g} meV ({shares}), {side} "
-            f"the tolerance of {1000 * ENERGY_SCALE * result._config.tolerance:.2g} meV."
+            f"The error of the bands is {_meV(result.error)} meV ({shares}), {side} "
+            f"the tolerance of {_meV(ENERGY_SCALE * result._config.tolerance)} meV."
         )
 
     def drawings(self, result: BandsResult, beside: dict[str, Result]) -> Iterator[Drawing]:
@@ -150,7 +150,7 @@ class Bands(Observable[BandsResult]):
             )
             for sector, g in _listed(result)
         ]
-        errors = {part: f"{1000 * error:.2g} meV" for part, error in result.budget.items()}
+        errors = {part: f"{_meV(error)} meV" for part, error in result.budget.items()}
         budget = [
             (part, text, errors.get(part, "not measured")) for part, text in budget_settings(result._config).items()
         ]
@@ -169,7 +169,7 @@ class Bands(Observable[BandsResult]):
         )
 
     def method(self, result: BandsResult) -> str:
-        error = "" if result.error is None else f", to within {1000 * result.error:.2g} meV"
+        error = "" if result.error is None else f", to within {_meV(result.error)} meV"
         return (
             f"The bands were found by diagonalisation with the cut-off W = {result._config.truncation.W:g} 1/Å{error}."
         )
@@ -179,6 +179,10 @@ def _listed(result: BandsResult) -> list[tuple[str, BandGroup]]:
     """The flat pair of a mirror stack is isolated only among the even states."""
     even = [("mirror-even", result.central)] if getattr(result._config.stack.build(), "has_mirror", False) else []
     return even + [("all", group) for group in result.groups]
+
+
+def _meV(energy: float) -> str:
+    return f"{float(f'{1000 * energy:.2g}'):g}"
 
 
 def _or_none(value: float) -> float | None:
