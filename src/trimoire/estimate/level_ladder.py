@@ -28,6 +28,7 @@ _RIGID = _Rungs(
 )
 # With satellites the bias is mostly that of `drop`, which is graded here. A row's length grows with W too.
 _RELAXED = _Rungs((1.05, 1.22, 1.42, 1.7, 2.05, 2.5), (2, 4, 8, 14, 24, 40), (4e-4, 4e-5, 5e-6, 7e-7, 1e-7, 2e-8))
+_LEAST_REACH = 0.835  # eV: at small twists, a lower v·W on level 0 moves the peaks at the ends of the window
 _COARSE_LEVELS = 3  # may be computed in 16 bits
 _MOST_BYTES = 2.5e9  # of one relaxed sample
 
@@ -47,7 +48,8 @@ def level_cutoffs(goal: Goal, radius: float, steps_up: int) -> list[Cutoffs]:
     """For seeds within `radius`."""
     ladder = []
     for level, (factor, margin, drop) in enumerate(zip(*(_RELAXED if goal.relaxation else _RIGID), strict=True)):
-        W = min(round(base_W(goal, steps_up) * factor, 3), W_LADDER[-1])
+        least = _LEAST_REACH / goal.model.dirac_velocity() * 1.12**level
+        W = min(round(max(base_W(goal, steps_up) * factor, least), 3), W_LADDER[-1])
         L = round(rules.seed_extent(goal.stack, W, radius) + margin, 2)
         given = goal.drop if level or (goal.drop or 0) > drop else None
         precision = "coarse" if level < _COARSE_LEVELS and goal.precision == "single" else goal.precision
