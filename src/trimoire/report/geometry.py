@@ -53,15 +53,15 @@ def _atoms(stack: Stack) -> Figure:
 
 def _cones(config: Config, W: float, L: float) -> Figure:
     stack, figure = config.stack.build(), new_figure(PAGE, 3)
-    side, top = figure.subplots(1, 2)
+    (side, top), size = figure.subplots(1, 2), 1.2 if config.stack.shift is None else 3
     for cut, colour in ((W, "#e69f00"), (W / 2, "#0072b2")):
         basis = truncated_basis(stack, stack.dirac_point(MIDDLE), cut, L)
         x, y = (basis.k - stack.dirac_point(MIDDLE)).T
         energy = np.linalg.eigvalsh(
             np.concatenate([piece.values for piece in Onsite(config.model, stack).blocks(basis)])
         )
-        side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=1.2, mew=0, rasterized=True)
-        top.plot(x, y, "o", color=colour, ms=1.2, mew=0, rasterized=True)
+        side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=size, mew=0, rasterized=True)
+        top.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=True)
         top.plot([], [], "o", color=colour, label=f"W = {cut:.3g} 1/Å")
     side.set(xlabel="(k − K₂)ᵧ (1/Å)", ylabel="Energy (eV)")
     top.set(xlabel="(k − K₂)ₓ (1/Å)", ylabel="(k − K₂)ᵧ (1/Å)", aspect="equal")

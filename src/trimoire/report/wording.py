@@ -16,7 +16,7 @@ _MODELS = {
     "continuum": "the continuum model, in which Dirac cones are coupled by the three shortest moiré steps",
 }
 _LIMITS = {
-    False: "No sample is rigid: below about 2°, relaxation changes every curve. `relaxation: true` adds it.",
+    False: "No sample is rigid: below about 2°, relaxation changes every curve. The key relaxation adds it.",
     True: "Relaxation is linear in the strain, which changes the nearest hoppings only. The bulge at AA is prescribed.",
 }
 _REFERENCES = {
@@ -24,8 +24,8 @@ _REFERENCES = {
     "Graphene.",
     2: "J. Jung and A. H. MacDonald (2013), as tabulated in [1].",
     3: "S. Fang and E. Kaxiras (2016), as tabulated in [1].",
-    4: "S. Carr, D. Massatt, S. B. Torrisi, P. Cazeaux, M. Luskin and E. Kaxiras, Phys. Rev. B 98, 224102 (2018).",
-    5: "S. Carr, S. Fang, P. Jarillo-Herrero and E. Kaxiras, Phys. Rev. B 98, 085144 (2018).",
+    4: "Carr et al., Phys. Rev. B 98, 224102.",
+    5: "Carr et al., Phys. Rev. B 98, 085144.",
 }
 
 

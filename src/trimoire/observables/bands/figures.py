@@ -36,7 +36,7 @@ def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
     _sketch_path(panels[-1], result)
     middle = "the DoS in its window, and " if dos else "and "
     caption = f"The bands of one valley, coloured by layer, {middle}the path among the moiré zones."
-    yield Drawing("bands", caption + " Add `dos: true` to see the DoS beside them." * (not dos), figure)
+    yield Drawing("bands", caption + " Ask for dos too, and it is drawn beside them." * (not dos), figure)
 
 
 def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:

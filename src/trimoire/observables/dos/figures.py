@@ -20,7 +20,7 @@ def drawings(result: DosResult) -> Iterator[Drawing]:
     result.plot(figure.subplots())
     caption = (
         "The density of states, in all and for each layer. The dotted line is charge neutrality, the dots are peaks, "
-        "and the triangles mark ±4 electrons in the moiré cell of each pair of layers."
+        "and the triangles mark ±4 electrons in the moiré cell of each pair of layers, or in the true cell."
     )
     yield Drawing("dos", caption, figure)
 
