@@ -4,7 +4,7 @@
 
 The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
 affordable, and else another seed and twice the samples, all at those cut-offs. Its own error is part of the measured
-difference.
+difference. The relaxed case checks the graded `drop` and the levels against the grid rule at the same W.
 """
 
 import math
@@ -24,6 +24,7 @@ CASES = [
     (config([-2, 0, 3], 12, 0.02, mass=[0.05, 0, 0.02]), None),
     (config([-1.4, 0, 2.8], 10) | {"ldos": {"points": 6}}, None),
     (config([-2, 0, 3], 8, potential=[0.1, 0, -0.1], mass=[0.05, 0, 0]) | {"ldos": {"points": 6}}, None),
+    (config([2.2, 0, -3.1], 20) | {"relaxation": {}}, 12),
 ]
 
 
@@ -39,6 +40,8 @@ def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
     W = min(0.85, 1.2 * cut["W"])
     margin = 8 + cut["L"] - rules.seed_extent(stack, cut["W"], used["dos"].get("radius", 0))
     used["compute"]["drop"] = min(3e-5, used["compute"]["drop"] / 10)
+    if "relaxation" in used:  # a given drop is not graded, so it keeps more couplings even if it is larger
+        used["compute"]["drop"], W, margin = 2e-5, cut["W"], margin - 8
     if N or not result.samples:
         used["truncation"] = {"W": W, "L": rules.paper_L(stack, W) + margin}
         used["dos"] = {"method": "grid", "N": max(N or 0, 2 * used["dos"].get("N", 0))}
@@ -59,6 +62,7 @@ def main(numbers: list[int]) -> int:
         better = finer_ldos(result) if name == "ldos" else finer(result, N)
         true = np.abs(getattr(result, name) - getattr(better, name)).max() / getattr(better, name).max()
         stack = "; ".join(f"{key} {', '.join(f'{v:.3g}' for v in values)}" for key, values in document["stack"].items())
+        stack += "; relaxed" * ("relaxation" in document)
         print(
             f"| {name.replace('dos', 'DoS').replace('l', 'L')}; {stack} | {1000 * result.resolution:g} "
             f"| {document['tolerance']:.0%} | {sum(result.budget.values()):.2%} | {true:.2%} "

@@ -296,3 +296,16 @@ def test_doctor_reports_each_rank_and_names_the_launcher_that_would_suit(login):
     Path("slurm/config.yaml").write_text(Path("slurm/config.yaml").read_text().replace("--mpi=pmi2", "--mpi=none"))
     said = command(*login, "trimoire", "doctor", "--profile", "slurm", status=1, PYTHONPATH=EMULATED_GPU)
     assert "set mpi_launcher in the profile to 'srun --mpi=pmi2'" in said and not batch_times()
+
+
+def test_relaxed_bands_are_jobs_that_read_one_stored_displacement(login):
+    document = {"stack": {"angles": [2.5, 0, 2.5], "shift": "AA"}, "relaxation": {"harmonics": 2}}
+    document |= {
+        "truncation": {"W": 0.22},
+        "bands": {"points": 2, "count": 2},
+        "compute": {"backend": "cpu", "ranks": 2},
+    }
+    write_config(document)
+    command(*login, "trimoire", "run", "--profile", "slurm")
+    assert np.array_equal(dataset("results/bands.h5", "energy"), trimoire.bands(document).energy)
+    assert len(list(Path("results/displacements").iterdir())) == 1 and "rank 1" in logs()

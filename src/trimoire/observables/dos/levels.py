@@ -95,6 +95,7 @@ class LevelEstimator:
 
     def guess(self) -> LevelEstimate:
         samples = 700 / self._disc.vectors * (0.01 / self.goal.tolerance) ** 1.8 * min(2, 0.005 / self.goal.sigma)
+        samples *= 5 if self.goal.relaxation else 1  # harmonics and satellites leave less of the tolerance
         counts = [max(_FEWEST_ON_LEVEL_0, round(samples)), max(_FEWEST, round(samples / 8))]
         counts += [max(_FEWEST, round(samples / 40))] * (self.goal.tolerance < 0.04)
         return LevelEstimate(self._levels(self.requests, [min(n, _MOST_SAMPLES) for n in counts]), {})

@@ -26,8 +26,8 @@ def largest_strain(moved: Displacement) -> float:
 def effective_couplings(model: Model, stack: Stack, relaxation: Relaxation, outer: int) -> tuple[float, float]:
     """w₀ and w₁: the AA and AB entries that join an outer site at K_j to the middle site with the same indices."""
     moved, block = displacement(stack, relaxation), np.zeros((2, 2), complex)
-    for step in model.steps(0.01, 1e-7):
-        g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), 1e-8)
+    for step in model.steps(0.01, 1e-5):
+        g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), 1e-6)
         same = (np.hstack(moved.torus.index_steps(g)) == np.hstack(stack.index_steps(step, outer))).all(axis=1)
         xi = stack.dirac_point(outer) + moved.torus.mean_reciprocal(outer) @ step
         coupling = model.coupling(xi[None], stack.angles[outer], stack.angles[MIDDLE])[0]

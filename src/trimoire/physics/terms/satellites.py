@@ -35,7 +35,7 @@ class Satellites(NamedTuple):
     share: np.ndarray  # of the W disc in which it reaches `drop`
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def relaxed_interlayer(
     model: Model,
     stack: Stack,
@@ -49,7 +49,7 @@ def relaxed_interlayer(
     return Interlayer(model, stack, (first, last), drop, grading)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def satellites(
     model: Model, moved: Displacement, relaxation: Relaxation, outer: int, W: float, drop: float
 ) -> Satellites:
@@ -76,7 +76,7 @@ def satellites(
     return Satellites(hops, index_steps.swapaxes(0, 1), distance, share)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=160)
 def coefficients(
     moved: Displacement, relaxation: Relaxation, outer: int, step: tuple[int, int], least: float
 ) -> tuple[np.ndarray, np.ndarray]:
