@@ -4,7 +4,7 @@
 
 The finer run has 1.2 times W, 8 1/Å more margin and a tenth of `drop` or less. It uses the grid rule where that is
 affordable, and else another seed and twice the samples, all at those cut-offs. Its own error is part of the measured
-difference. The relaxed case checks the graded `drop` and the levels against the grid rule at the same W.
+difference. The relaxed case checks the graded `drop` and the levels against one plain matrix at the same W.
 """
 
 import math
@@ -15,6 +15,8 @@ import numpy as np
 from cases import STACKS, config
 
 import trimoire
+from trimoire.kpm.kernels import Kernel
+from trimoire.kpm.reexpansion import reexpanded
 from trimoire.physics import rules
 from trimoire.physics.lattice import Stack
 
@@ -24,7 +26,7 @@ CASES = [
     (config([-2, 0, 3], 12, 0.02, mass=[0.05, 0, 0.02]), None),
     (config([-1.4, 0, 2.8], 10) | {"ldos": {"points": 6}}, None),
     (config([-2, 0, 3], 8, potential=[0.1, 0, -0.1], mass=[0.05, 0, 0]) | {"ldos": {"points": 6}}, None),
-    (config([2.2, 0, -3.1], 20) | {"relaxation": {}}, 12),
+    (config([2.2, 0, -3.1], 20) | {"relaxation": {}}, None),
 ]
 
 
@@ -32,6 +34,15 @@ def finer_ldos(result: trimoire.LdosResult) -> trimoire.LdosResult:
     used = result.config
     cut = used["truncation"]
     return trimoire.ldos(used, W=min(0.85, 1.2 * cut["W"]), L=1.4 * cut["L"] + 4, drop=used["compute"]["drop"] / 10)
+
+
+def ldos_on_interval_of(better: trimoire.LdosResult, result: trimoire.LdosResult) -> np.ndarray:
+    """The Jackson kernel's width depends a little on the interval, and sharp peaks would show that as an error."""
+    order = better.moments.shape[-1]
+    moments = reexpanded(
+        np.pad(result.moments.mean(axis=0), ((0, 0), (0, order))), result.interval, better.interval, order
+    )
+    return Kernel("jackson", better.resolution).density(moments, better.interval, better.energy)
 
 
 def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
@@ -60,7 +71,8 @@ def main(numbers: list[int]) -> int:
         name = "ldos" if "ldos" in document else "dos"
         result = getattr(trimoire, name)(document)
         better = finer_ldos(result) if name == "ldos" else finer(result, N)
-        true = np.abs(getattr(result, name) - getattr(better, name)).max() / getattr(better, name).max()
+        curve = ldos_on_interval_of(better, result) if name == "ldos" else result.dos
+        true = np.abs(curve - getattr(better, name)).max() / getattr(better, name).max()
         stack = "; ".join(f"{key} {', '.join(f'{v:.3g}' for v in values)}" for key, values in document["stack"].items())
         stack += "; relaxed" * ("relaxation" in document)
         print(
