@@ -38,6 +38,7 @@ class BandEstimator:
         self.goal = replace(goal, half_width=None, window=(min(goal.stack.potential), max(goal.stack.potential)))
         self.momenta, self.count, self.requests = momenta, count, requests
         self._cell = cell_grid(goal.stack)[0]
+        self._all = np.vstack([momenta, self._cell])
         self._few = np.vstack([q[:: -(-len(q) // _FEW)] for q in (momenta, self._cell)])
 
     def choose(self) -> Energies:
@@ -49,13 +50,12 @@ class BandEstimator:
         finer = first._replace(drop=first.drop / 10, precision="double")
         budget = {parts.ARITHMETIC: self._changes([first, finer], self._few)[0]} | budget
         if self.goal.W:
-            other = first._replace(W=self._above(first.W) or first.W / 1.15)
-            error = 1.5 * self._changes([first, other], np.vstack([self.momenta, self._cell]))[0].relative
+            error = 1.5 * self._changes([first, self._beside(first)], self._all)[0].relative
             return self._result(first, {parts.W: Error(error)} | budget)
         room = max(self.goal.tolerance - budget[parts.ARITHMETIC].relative, self.goal.tolerance / 2)
         coarse, _, _ = self._climb(first.W, self._few, 0.8 * room)
         self.requests.phase = "all momenta"
-        _, fine, change = self._climb(coarse, np.vstack([self.momenta, self._cell]), room)
+        _, fine, change = self._climb(coarse, self._all, room)
         self.requests.error = total(budget := {parts.W: change} | budget)
         return self._result(first._replace(W=fine), budget)
 
@@ -64,9 +64,8 @@ class BandEstimator:
         if found.budget:
             return np.full(self.count + 1, 2 * total(found.budget) * ENERGY_SCALE)
         cutoffs, few = found.cell.problem.cutoffs, self._cell[:: -(-len(self._cell) // (2 * _FEW))]
-        other = cutoffs._replace(W=self._above(cutoffs.W) or cutoffs.W / 1.15)
-        given, finer = (self._solved(rung, few) for rung in (cutoffs, other))
-        return np.abs(np.diff(band_energies(given, self.count) - band_energies(finer, self.count))).max(axis=0)
+        given, other = (self._solved(rung, few) for rung in (cutoffs, self._beside(cutoffs)))
+        return np.abs(np.diff(band_energies(given, self.count) - band_energies(other, self.count))).max(axis=0)
 
     def guess(self) -> Energies:
         first = self._first()
@@ -87,6 +86,10 @@ class BandEstimator:
         least = max(1.1 * W, W + 0.5 * K_LENGTH * abs(self.goal.stack.twist(self.goal.stack.larger)))
         above = next((rung for rung in W_LADDER if rung >= least), W_LADDER[-1] if W_LADDER[-1] / W > 1.1 else None)
         return above if above and 2 * reachable_sites(self.goal.stack, above, 0) <= MAX_DENSE_ROWS else None
+
+    def _beside(self, given: Cutoffs) -> Cutoffs:
+        """What a given W is compared with: the rung above, or one below if there is no room."""
+        return given._replace(W=self._above(given.W) or given.W / 1.15)
 
     def _climb(self, W: float, momenta: np.ndarray, room: float) -> tuple[float, float, Error]:
         """The first two rungs from W on that agree, or else the last two, with their difference."""

@@ -1,6 +1,7 @@
 """What a physicist asks of a displacement: strain, effective couplings, domains."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from trimoire.physics.terms.strain import bond_strains
 _MATTERS = 0.02  # of the largest harmonic
 
 
+@lru_cache(maxsize=16)
 def largest_strain(moved: Displacement) -> float:
     """Of any bond, anywhere."""
     bonds = (bond for layer in range(3) for bond in bond_strains(moved, layer).T)
