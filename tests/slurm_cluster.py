@@ -29,7 +29,7 @@ TaskPlugin=task/none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
-SchedulerParameters=batch_sched_delay=0
+SchedulerParameters=batch_sched_delay=0,sched_interval=2
 ReturnToService=2
 KillWait=5
 MessageTimeout=4
@@ -104,8 +104,11 @@ def slurm_cluster():
             start = f"mount -t tmpfs shm /dev/shm && exec slurmd -D -N n{number}"
             daemon(*nodes[number - 1], "unshare", "-m", "sh", "-c", start)
 
+        def wait_until_idle():
+            idle = *login, "sinfo", "-hp", "gpu", "-o", "%D %T"
+            wait_for(lambda: subprocess.run(idle, capture_output=True).stdout == b"2 idle\n", 60)
+
         start_node(1)
         start_node(2)
-        idle = *login, "sinfo", "-hp", "gpu", "-o", "%D %T"
-        wait_for(lambda: subprocess.run(idle, capture_output=True).stdout == b"2 idle\n", 60)
-        yield SimpleNamespace(login=login, start_node=start_node, kill_node=kill_node)
+        wait_until_idle()
+        yield SimpleNamespace(login=login, start_node=start_node, kill_node=kill_node, wait_until_idle=wait_until_idle)

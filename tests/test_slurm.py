@@ -84,6 +84,15 @@ def logs():
     return "".join(path.read_text() for path in Path("results/logs").glob("*.log"))
 
 
+def is_pending(login):
+    return "PD" in command(*login, "squeue", "-ho", "%t")
+
+
+def restart_soon(login):
+    """A requeued job would wait two minutes. It cannot start at once: a node refuses a job that it has just ended."""
+    command(*login, "scontrol", "update", "jobid=1", "starttime=now+3")
+
+
 RUN = "trimoire", "run", "--profile", "slurm"
 SLOW = config(truncation={"W": 0.3, "L": 16}, spectrum={"resolution": 0.002, "points": 401}, dos={"N": 8})
 
@@ -235,7 +244,7 @@ def test_an_executor_with_a_sites_own_profile_is_a_cluster_and_a_duplicate_job_d
 
     write_config(config(compute={"batches": 1}))
     with in_the_background(*login, *words, PATH=stand_in("sbatch", 'set -- --hold "$@"')):
-        wait_for(lambda: "PD" in command(*login, "squeue", "-ho", "%t"))
+        wait_for(lambda: is_pending(login))
     command("trimoire", "run")
     before = batch_times()
     command(*login, "scontrol", "release", "1")
@@ -253,10 +262,12 @@ def test_ranks_on_two_nodes_lose_one_and_status_asks_slurm(cluster):
         shutil.rmtree("results/.work/locks")  # as where a lock holds on one node only
         assert "1 running" in command(*cluster.login, "trimoire", "status")
         command(*cluster.login, "scontrol", "update", "nodename=n2", "state=down", "reason=dead")
+        # A node that returns while Slurm still clears away the dead run can be left out of the next one.
+        wait_for(lambda: is_pending(cluster.login))
         cluster.start_node(2)
         command(*cluster.login, "scontrol", "update", "nodename=n2", "state=resume")
-        wait_for(lambda: "PD" in command(*cluster.login, "squeue", "-ho", "%t") or "saved earlier" in logs())
-        subprocess.run([*cluster.login, "scontrol", "update", "jobid=1", "starttime=now"])  # or a requeue waits 2 min
+        cluster.wait_until_idle()
+        restart_soon(cluster.login)
         ends_well(run)
     assert "were saved earlier" in logs()
     assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)
@@ -280,8 +291,8 @@ def test_an_allocation_resumes_when_it_is_requeued(login):
     command(*login, "sbatch", "--nodes=2", "--cpus-per-task=1", "--gres=none", "slurm/allocation.sh")
     wait_for(checkpoints)
     command(*login, "scontrol", "requeue", "1")
-    wait_for(lambda: "PD" in command(*login, "squeue", "-ho", "%t"))
-    command(*login, "scontrol", "update", "jobid=1", "starttime=now+3")  # a node refuses a job that it has just ended
+    wait_for(lambda: is_pending(login))
+    restart_soon(login)
     wait_for(lambda: not command(*login, "squeue", "-h"), 300)
     assert "were saved earlier" in logs() and "of n1" in logs() and "of n2" in logs(), Path("slurm-1.out").read_text()
     assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(SLOW).dos)
