@@ -13,6 +13,7 @@ from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.kpm.reexpansion import order_needed, reexpanded
 from trimoire.kpm.reference import reference_moments
+from trimoire.kpm.wavefront import wavefront
 from trimoire.physics.basis import site_keys
 from trimoire.physics.lattice import index_reach
 from trimoire.physics.models import Continuum, TightBinding
@@ -48,6 +49,26 @@ def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
         seeds = Seeds(sparse.csc_array(rng.normal(size=(2 * rows, vectors))), None)
         expected = reference_moments(matrix, seeds, INTERVAL, 40)
         assert difference(cpu_moments(matrix, seeds, INTERVAL, 40), expected) < 2e-5
+
+
+@pytest.mark.parametrize(
+    ("precision", "vectors", "tolerance"), [("coarse", 16, 2e-3), ("single", 3, 2e-5), ("double", 16, 1e-12)]
+)
+@pytest.mark.parametrize("mass", [0, 0.01])
+def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, tolerance, mass):
+    problem = replace(PROBLEM, stack=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
+    matrix, rng, fronts = problem.prepare(ORIGIN)[0], np.random.default_rng(0), []
+    seeds = Seeds(sparse.csc_array(rng.choice([-0.5, 0, 0, 0.5], (2 * matrix.rows, vectors))), None)
+    for user in ("fixed_point", "groups"):
+        monkeypatch.setattr(
+            f"trimoire.kpm.{user}.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1]
+        )
+    moments = cpu_moments(matrix, seeds, INTERVAL, 53)
+    assert fronts[0].depth > 3 and len(fronts[0].band_start) > 4
+    assert difference(moments, reference_moments(matrix, seeds, INTERVAL, 53)) < tolerance
+    for depth in (1, 3):
+        monkeypatch.setattr("trimoire.kpm.wavefront._MOST_STEPS", depth)
+        assert np.array_equal(moments, cpu_moments(matrix, seeds, INTERVAL, 53))
 
 
 def test_kpm_matches_dense_diagonalisation():
@@ -140,7 +161,7 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
     x[far * lanes :] = 3
     y, sums = np.zeros(lanes, np.float32), np.zeros(6 * lanes)
     offset, blocks = np.full(64, far * lanes // 2, np.uint32), np.array([2, 2, 0, 0], np.float32)
-    structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8)
+    structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8), np.array([0, 1]), 1
     _recurrence(*structure, np.zeros(6, np.float32), x, y, sums, (0,), (0,) * lanes, (0,) * lanes)
     assert (y == 3).all()
 

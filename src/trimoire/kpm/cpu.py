@@ -3,8 +3,6 @@
 A row of x is one SIMD value (a₀, b₀, a₁, b₁, …): both components of every vector. A block [[p, q], [r, s]] then costs
 two broadcasts and two multiply-adds, into  straight += (p, s)·x  and  crossed += (r, q)·x,  and the row of the product
 is straight + crossed with the pairs of crossed swapped. With few vectors, two or four rows share one SIMD value.
-
-It takes one step a pass: the time goes into gathering rows, and several steps at once would gather just as many.
 """
 
 from functools import cache, lru_cache, partial
@@ -32,6 +30,7 @@ from trimoire.kpm.simd import (
     to_double,
     uint64,
 )
+from trimoire.kpm.wavefront import visit, visits
 
 _FLUSH = 2.0**-30  # added to one sum and taken from the other, it rounds away what would become denormal
 # How far ahead the cache is asked for data. The processor's own prefetcher loses the streams among the gathered rows.
@@ -90,17 +89,22 @@ def _recurrence(
     blocks: np.ndarray,
     run_start: np.ndarray,
     run_part: np.ndarray,
+    band_start: np.ndarray,
+    depth: int,
     constants: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
+    even: np.ndarray,
+    odd: np.ndarray,
     sums: np.ndarray,
     rows: Any,
     row_width: Any,
     width: Any,
 ) -> None:
     lanes = len(width)
-    for step in range(len(sums) // (PARTS * 2 * lanes)):
-        for run in range(len(run_part)):
+    steps = len(sums) // (PARTS * 2 * lanes)
+    for number in range(visits(band_start, depth, steps)):
+        step, first_run, end_run = visit(band_start, depth, steps, number)
+        x, y = (odd, even) if step & 1 else (even, odd)
+        for run in range(first_run, end_run):
             xx = yx = load_pairs(constants, 0, _ONE, width)
             for group in range(run_start[run], run_start[run + 1]):
                 straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, group * lanes, width))
@@ -126,6 +130,5 @@ def _recurrence(
             store(sums, at, add(load(sums, at, width), to_double(xx)))
             store(sums, at + lanes, add(load(sums, at + lanes, width), to_double(yx)))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀
-            for index in range(len(y)):
+            for index in range(run_start[first_run] * lanes, run_start[end_run] * lanes):
                 y[index] /= 2
-        x, y = y, x

@@ -23,10 +23,12 @@ from trimoire.kpm.simd import (
     prefetch,
     repeated_pair,
     store,
+    subtract,
     to_double,
     to_single,
     uint64,
 )
+from trimoire.kpm.wavefront import visit, visits, wavefront
 
 VECTORS = 16  # at once
 _VECTOR_BITS, _MATRIX_BITS = 13, 14
@@ -42,8 +44,9 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
     source = matrix.blocks.reshape(-1, 4)
     row_start = _round_blocks(matrix.row_start, matrix.column, source, scale, scale * interval.centre, offset, blocks)
     bounds = np.union1d(np.flatnonzero(np.diff(matrix.row_part)) + 1, [*range(0, matrix.rows, _RUN), matrix.rows])
-    one = 2**_MATRIX_BITS
-    constants = np.array([-one, 0, 0, -one, 1, 0, one // 2, 0], np.int16)
+    last_column = np.maximum.reduceat(matrix.column, matrix.row_start[bounds[:-1]])
+    front = wavefront(bounds, last_column, 12 * row_start[-1] + 4 * len(_ROW) * matrix.rows)
+    constants = np.array([1, 0, 2**_MATRIX_BITS // 2, 0], np.int16)
     products, entries = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors.tocoo()
     for first in range(0, seeds.count, VECTORS):
         x, y = (aligned_zeros(matrix.rows * len(_ROW), np.dtype(np.int16)) for _ in range(2))
@@ -52,7 +55,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
         x[(row >> 1) * len(_ROW) + 2 * vector + (row & 1)] = np.rint(entries.data[ours] * 2**_VECTOR_BITS)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
         structure = row_start, offset, blocks, bounds, matrix.row_part[bounds[:-1]]
-        _recurrence(*structure, constants, np.zeros(2, np.float32), x, y, sums)
+        _recurrence(*structure, *front, constants, np.zeros(2, np.float32), x, y, sums)
         products += sums.reshape(*products.shape, VECTORS).sum(axis=-1) / 4**_VECTOR_BITS
     products[0, :, 1] /= 2
     return moments_from_products(products, order)
@@ -89,21 +92,24 @@ def _recurrence(
     blocks: np.ndarray,
     run_start: np.ndarray,
     run_part: np.ndarray,
+    band_start: np.ndarray,
+    depth: int,
     constants: np.ndarray,
     zeros: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
+    even: np.ndarray,
+    odd: np.ndarray,
     sums: Any,
 ) -> None:
-    minus_a, minus_b = repeated_pair(constants, 0, _ROW), repeated_pair(constants, 2, _ROW)
-    half = pair_products(repeated_pair(constants, 4, _ROW), repeated_pair(constants, 6, _ROW))
-    for step in range(len(sums) // (PARTS * 2 * VECTORS)):
-        block = 0
-        for run in range(len(run_part)):
+    half = pair_products(repeated_pair(constants, 0, _ROW), repeated_pair(constants, 2, _ROW))
+    steps = len(sums) // (PARTS * 2 * VECTORS)
+    for number in range(visits(band_start, depth, steps)):
+        step, first_run, end_run = visit(band_start, depth, steps, number)
+        x, y = (odd, even) if step & 1 else (even, odd)
+        block = row_start[run_start[first_run]]
+        for run in range(first_run, end_run):
             xx = yx = load_pairs(zeros, 0, _ONE, _SUMS)
             for row in range(run_start[run], run_start[run + 1]):
-                old = load(y, row * 2 * VECTORS, _ROW)
-                a, b = add(half, pair_products(old, minus_a)), add(half, pair_products(old, minus_b))
+                a = b = half
                 prefetch(y, (row + 12) * 2 * VECTORS, _ONE)
                 prefetch(blocks, 4 * (block + 128), _ONE)
                 end = row_start[uint64(row + 1)]
@@ -113,13 +119,13 @@ def _recurrence(
                     a = add(a, pair_products(neighbour, repeated_pair(blocks, 4 * block, _ROW)))
                     b = add(b, pair_products(neighbour, repeated_pair(blocks, 4 * block + 2, _ROW)))
                     block += 1
-                new, own = narrowed(a, b, _MATRIX_BITS), load(x, row * 2 * VECTORS, _ROW)
+                new = subtract(narrowed(a, b, _MATRIX_BITS), load(y, row * 2 * VECTORS, _ROW))
+                own = load(x, row * 2 * VECTORS, _ROW)
                 store(y, row * 2 * VECTORS, new)
                 xx, yx = add(xx, to_single(pair_products(own, own))), add(yx, to_single(pair_products(new, own)))
             at = (step * PARTS + run_part[run]) * 2 * VECTORS
             store(sums, at, add(load(sums, at, _SUMS), to_double(xx)))
             store(sums, at + VECTORS, add(load(sums, at + VECTORS, _SUMS), to_double(yx)))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀; ties go to the even number
-            for index in range(len(y)):
+            for index in range(run_start[first_run] * 2 * VECTORS, run_start[end_run] * 2 * VECTORS):
                 y[index] = (y[index] + (y[index] >> 1 & 1)) >> 1
-        x, y = y, x

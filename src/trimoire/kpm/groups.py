@@ -11,6 +11,7 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix
+from trimoire.kpm.wavefront import wavefront
 
 LOOKAHEAD = 32  # columns that may be read past the last block
 _NEGLIGIBLE = 1e-15  # smaller entries would make denormal products
@@ -24,6 +25,8 @@ class RowGroups(NamedTuple):
     blocks: np.ndarray  # of 2X, with [[p, q], [r, s]] as p, s, r, q
     run_start: np.ndarray  # the bounds of short runs of groups that share a part
     run_part: np.ndarray
+    band_start: np.ndarray
+    depth: int
 
 
 def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int) -> RowGroups:
@@ -43,8 +46,12 @@ def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int)
     interleave(matrix, interval, first_block, size, position * vectors, (0, 3, 2, 1), offset, blocks)
 
     run_start = np.union1d(first_group, np.arange(0, groups, _RUN))
-    run_part = matrix.row_part[np.searchsorted(position, size * run_start[:-1])]
-    return RowGroups(position, group_start, offset, blocks.ravel(), run_start, run_part)
+    first_row = np.searchsorted(position, size * run_start[:-1])
+    last_group = position[np.maximum.reduceat(matrix.column, matrix.row_start[first_row])] // size
+    front = wavefront(
+        run_start, last_group, offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
+    )
+    return RowGroups(position, group_start, offset, blocks.ravel(), run_start, matrix.row_part[first_row], *front)
 
 
 def interleave(

@@ -17,11 +17,14 @@ from trimoire.physics.hamiltonian import all_blocks
 from trimoire.physics.lattice import Stack
 from trimoire.physics.terms import Blocks, Term
 
+Tile = tuple[int, int, int, int]  # lattice points along the smaller twist's two indices, and then the larger's
+TILES: Tile = 2, 4, 4, 4
+LINES: Tile = 1, 4096, 4096, 4096  # for short rows, whose neighbours are all in the next lines
 _ROUNDING = 1e-13  # eV
 
 
 def real_operator(
-    terms: Sequence[Term], stack: Stack, basis: Basis, dtype: type, seed_sites: np.ndarray, tile: int = 4
+    terms: Sequence[Term], stack: Stack, basis: Basis, dtype: type, seed_sites: np.ndarray, tile: Tile = TILES
 ) -> tuple[BlockMatrix, np.ndarray]:
     """The matrix on the sites that the seeds can reach, and the row of each seed site."""
     triangle, imaginary = real_and_imaginary(terms, basis, dtype)
@@ -67,11 +70,11 @@ def _joined(pieces: list[Blocks]) -> Blocks:
     return Blocks(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: Blocks, tile: int) -> np.ndarray:
+def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: Blocks, tile: Tile) -> np.ndarray:
     """The kept sites form a thin slab along the smaller twist's index. Walk it in strips of tiles that fit the cache.
 
-    A tile has `tile` lattice points along each of the four indices. Within it, rows of equal length follow each other,
-    so that a group of rows needs little padding.
+    Thin strips make thin bands for the wavefront. Within a tile, rows of equal length follow each other, so that a
+    group of rows needs little padding.
     """
     length = np.bincount(entries.row, minlength=len(basis)) + np.bincount(entries.column, minlength=len(basis))
     return np.argsort(_ranks(basis.m, basis.layer, length, sites, stack.smaller, tile), kind="stable")
@@ -79,13 +82,13 @@ def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: B
 
 @compiled
 def _ranks(
-    m: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int, tile: int
+    m: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int, tile: Tile
 ) -> np.ndarray:
     ranks = np.empty(len(sites), np.int64)
     for i, site in enumerate(sites):
         rank = 0
-        for index in (m[site, smaller, 1], m[site, smaller, 0], m[site, 2 - smaller, 1], m[site, 2 - smaller, 0]):
-            rank = (rank << 12) + index // tile
+        for axis in range(4):
+            rank = (rank << 12) + (m[site, smaller if axis < 2 else 2 - smaller, 1 - axis % 2] + 2048) // tile[axis]
         ranks[i] = (4 * rank + layer[site] << 12) + min(length[site], 4095)
     return ranks
 

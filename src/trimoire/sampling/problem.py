@@ -18,7 +18,7 @@ from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.terms import Term as HamiltonianTerm
 from trimoire.physics.terms.grading import Graded, Grading
-from trimoire.sampling.operator import real_operator
+from trimoire.sampling.operator import LINES, TILES, real_operator
 
 Precision = Literal["coarse", "single", "double"]  # coarse: single, or 16 bits where that is faster
 _PROBE_L = 12.0  # the extreme states sit at the rim of the W disc, and a patch this large holds them
@@ -102,7 +102,8 @@ class Problem:
         sites = probe.seed_sites(self.stack, basis)
         is_coarse = self.precision == "coarse"
         dtype = np.float64 if self.precision == "double" else np.float32
-        matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites, tile=8 if is_coarse else 4)
+        tile = LINES if is_coarse and not self.relaxation else TILES
+        matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites, tile)
         return replace(matrix, is_coarse=is_coarse), probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
