@@ -8,6 +8,7 @@ first makes one untimed run, so that its compiled kernels are cached.
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -70,7 +71,9 @@ def main(names: list[str]) -> None:
         for name in names:
             if name == "host":
                 one_core = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
-                then, now = (float(subprocess.check_output([sys.executable, "-c", HOST_TIME], env=e)) for e in one_core)
+                words = [sys.executable, "-c", HOST_TIME]
+                turns = [[float(subprocess.check_output(words, env=side)) for side in one_core] for _ in range(5)]
+                then, now = map(statistics.median, zip(*turns, strict=True))
                 print(f"| host time of a task | {then:.3f} | {now:.3f} | {then / now:.1f} | | |", flush=True)
                 continue
             laps = [[timed_run(RUNS[name], side) for side in sides] for _ in range(3 if name == "tiny" else 1)]

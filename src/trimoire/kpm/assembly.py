@@ -4,6 +4,9 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.matrix import BlockMatrix
+from trimoire.kpm.simd import add, load, store, transposed, uint64
+
+_BLOCK = (0,) * 4
 
 
 @compiled
@@ -31,62 +34,63 @@ def symmetric_matrix(
     row: np.ndarray, column: np.ndarray, blocks: np.ndarray, renumbered: np.ndarray, row_part: np.ndarray
 ) -> BlockMatrix:
     """Rows that are renumbered to −1 are left out. Blocks at one place add up, and each row's columns rise."""
-    start, source, columns, distinct = _sorted_entries(row, column, renumbered, len(row_part))
-    matrix = BlockMatrix(start, np.empty(distinct, np.int32), np.zeros((distinct, 2, 2), blocks.dtype), row_part)
-    _fill(start, source, columns, blocks, matrix.column, matrix.blocks)
-    return matrix
+    start, entries = _sorted_entries(row, column, renumbered, len(row_part))
+    merged_column, merged = np.empty(len(entries), np.int32), np.empty((len(entries), 2, 2), blocks.dtype)
+    _fill(start, entries, blocks.ravel(), merged_column, merged.ravel())
+    return BlockMatrix(start, merged_column[: start[-1]], merged[: start[-1]], row_part)
 
 
 @compiled
 def _sorted_entries(
     row: np.ndarray, column: np.ndarray, renumbered: np.ndarray, rows: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """Two counting sorts, by column and then by row. Entry 2i is block i, and entry 2i + 1 is its mirror."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two counting sorts, by column and then by row. Unsigned indices spare Numba's test for negative ones.
+
+    An entry has its column in the upper 32 bits, and in the lower ones 2i for block i, or 2i + 1 for its mirror.
+    """
     start = np.zeros(rows + 1, np.int64)
     for i in range(len(row)):
-        a, b = renumbered[row[i]], renumbered[column[i]]
+        a, b = renumbered[uint64(row[i])], renumbered[uint64(column[i])]
         if a >= 0:
-            start[a + 1] += 1
-            start[b + 1] += a != b
+            start[uint64(a + 1)] += 1
+            start[uint64(b + 1)] += a != b
     for a in range(rows):
         start[a + 1] += start[a]
-    by_column, free = np.empty((start[rows], 2), np.uint32), start.copy()
+    by_column, free = np.empty(start[rows], np.int64), start.copy()
     for i in range(len(row)):
-        a, b = renumbered[row[i]], renumbered[column[i]]
+        a, b = renumbered[uint64(row[i])], renumbered[uint64(column[i])]
         if a >= 0:
-            by_column[free[b], 0], by_column[free[b], 1] = 2 * i, a
-            free[b] += 1
+            _append(by_column, free, b, a << 32 | 2 * i)
             if a != b:
-                by_column[free[a], 0], by_column[free[a], 1] = 2 * i + 1, b
-                free[a] += 1
-    source, columns, free = np.empty(start[rows], np.uint32), np.empty(start[rows], np.int32), start.copy()
-    distinct = 0
+                _append(by_column, free, a, b << 32 | 2 * i + 1)
+    by_row, free = np.empty(start[rows], np.int64), start.copy()
     for b in range(rows):
         for at in range(start[b], start[b + 1]):
-            a = by_column[at, 1]
-            distinct += free[a] == start[a] or columns[free[a] - 1] != b
-            source[free[a]], columns[free[a]] = by_column[at, 0], b
-            free[a] += 1
-    return start, source, columns, distinct
+            entry = by_column[uint64(at)]
+            _append(by_row, free, entry >> 32, b << 32 | entry & 0xFFFFFFFF)
+    return start, by_row
 
 
 @compiled
-def _fill(
-    start: np.ndarray,
-    source: np.ndarray,
-    columns: np.ndarray,
-    given: np.ndarray,
-    column: np.ndarray,
-    blocks: np.ndarray,
-) -> None:
+def _append(entries: np.ndarray, free: np.ndarray, bucket: int, entry: int) -> None:
+    at = free[uint64(bucket)]
+    entries[uint64(at)], free[uint64(bucket)] = entry, at + 1
+
+
+@compiled
+def _fill(start: np.ndarray, entries: np.ndarray, given: np.ndarray, column: np.ndarray, blocks: np.ndarray) -> None:
     """It also moves `start` to where the rows begin once their blocks are merged."""
     first, to = 0, -1
     for row in range(len(start) - 1):
+        previous = -1
         for at in range(first, start[row + 1]):
-            to += at == first or columns[at] != columns[at - 1]
-            column[to], i, mirrored = columns[at], source[at] >> 1, np.int64(source[at] & 1)
-            blocks[to, 0, 0] += given[i, 0, 0]
-            blocks[to, 1, 1] += given[i, 1, 1]
-            blocks[to, 0, 1] += given[i, mirrored, 1 - mirrored]
-            blocks[to, 1, 0] += given[i, 1 - mirrored, mirrored]
+            entry = entries[uint64(at)]
+            block = load(given, 2 * (entry & 0xFFFFFFFE), _BLOCK)
+            block = transposed(block, entry & 1 == 1)
+            if entry >> 32 == previous:
+                block = add(block, load(blocks, 4 * to, _BLOCK))
+            else:
+                to, previous = to + 1, entry >> 32
+            column[uint64(to)] = previous
+            store(blocks, 4 * to, block)
         first, start[row + 1] = start[row + 1], to + 1

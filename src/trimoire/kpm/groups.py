@@ -11,6 +11,7 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix
+from trimoire.kpm.simd import uint64
 from trimoire.kpm.wavefront import wavefront
 
 LOOKAHEAD = 32  # columns that may be read past the last block
@@ -65,11 +66,10 @@ def interleave(
     blocks: np.ndarray,
 ) -> None:
     """Writes each row's blocks of 2X from its `first_block` on, `stride` apart, with their entries in this order."""
-    scale, source = 2 / interval.half_width, matrix.blocks.reshape(-1, 4)
+    scale, source = 2 / interval.half_width, matrix.blocks.ravel()
     factors = source.dtype.type(scale), scale * interval.centre
-    _interleave(
-        matrix.row_start, matrix.column, source, *factors, first_block, stride, row_offset, entries, offset, blocks
-    )
+    places = first_block, stride, row_offset, entries
+    _interleave(matrix.row_start, matrix.column, source, *factors, *places, offset, blocks.ravel())
 
 
 @compiled
@@ -87,14 +87,15 @@ def _interleave(
     blocks: np.ndarray,
 ) -> None:
     for row in range(len(first_block)):
-        at = first_block[row]
+        at = diagonal = first_block[row]
         for block in range(row_start[row], row_start[row + 1]):
-            offset[at] = row_offset[column[block]]
+            # Unsigned indices spare Numba's test for negative ones.
+            offset[uint64(at)] = row_offset[uint64(column[uint64(block)])]
             for place in range(4):
-                value = source[block, entries[place]] * scale
-                blocks[at, place] = value if abs(value) >= _NEGLIGIBLE else 0
-            if column[block] == row:
-                for place in range(4):
-                    if entries[place] % 3 == 0:
-                        blocks[at, place] -= shift
+                value = source[uint64(4 * block + entries[place])] * scale
+                blocks[uint64(4 * at + place)] = value * (abs(value) >= _NEGLIGIBLE)
+            diagonal = at if column[uint64(block)] == row else diagonal
             at += stride
+        for place in range(4):
+            if entries[place] % 3 == 0:
+                blocks[uint64(4 * diagonal + place)] -= shift

@@ -124,6 +124,16 @@ def swap_pairs(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def transposed(typing: Any, block: Any, wanted: Any) -> Any:
+    """Four lanes as a 2×2 block, or the block as it is, without a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(args[1], _shuffled(builder, args[0], [0, 2, 1, 3]), args[0])
+
+    return block(block, types.boolean), generate
+
+
+@intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(args[0].type, [args[0].type] * 3)

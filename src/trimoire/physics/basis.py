@@ -96,7 +96,7 @@ def _layer_indices(stack: Stack, layer: int, q: np.ndarray, W: float, L: float) 
 
     limits = (W * (1 - TIE)) ** 2, (L * (1 - TIE)) ** 2
     m = _within(walk, centre, box, offset, shift, walked, solved if layer == MIDDLE else MIDDLE, *limits)
-    return m[np.argsort(site_keys(m[:, 0], m[:, 2]), kind="stable")]
+    return m.take(np.argsort(site_keys(m[:, 0], m[:, 2]), kind="stable"), axis=0)
 
 
 @compiled
@@ -112,11 +112,11 @@ def _within(
     L_squared: float,
 ) -> np.ndarray:
     """The indices (n, 3, 2) that are within W, and whose `other` index is within L. It counts, and then it fills."""
-    found = np.empty((0, 3, 2), np.int64)
+    found, last = np.empty((0, 3, 2), np.int64), np.full(len(walk), -1)
     for filling in (False, True):
         count = 0
         for i in range(len(walk)):
-            for j in range(len(box)):
+            for j in range(last[i] + 1 if filling else len(box)):
                 x, y = offset[i, 0] + shift[j, 0], offset[i, 1] + shift[j, 1]
                 if x * x + y * y < W_squared:
                     a, b = centre[i, 0] + box[j, 0], centre[i, 1] + box[j, 1]
@@ -126,6 +126,8 @@ def _within(
                             found[count, walked, 0], found[count, walked, 1] = walk[i, 0], walk[i, 1]
                             found[count, 2 - walked, 0], found[count, 2 - walked, 1] = a, b
                             found[count, MIDDLE, 0], found[count, MIDDLE, 1] = -a - walk[i, 0], -b - walk[i, 1]
+                        else:
+                            last[i] = j
                         count += 1
         if not filling:
             found = np.empty((count, 3, 2), np.int64)

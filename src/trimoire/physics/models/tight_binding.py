@@ -5,7 +5,6 @@ t_αβ(ξ) = g(ρ)·Ω·[h₀(ρ) + i·h₃(ρ)·(cos 3u + cos 3w) − h₆(ρ)�
 h_n(ρ) = (1/2π) ∫ V_n(r)·J_n(ρr)·r dr;      u = φ + π − b(outer, α);      w = φ − b(middle, β)
 """
 
-import cmath
 import math
 from functools import cache
 from typing import ClassVar
@@ -62,20 +61,18 @@ def _monolayer(p: np.ndarray, same: np.ndarray, other: np.ndarray) -> np.ndarray
     """The sums over cells are polynomials in z = exp(i p·a₁) and w = exp(i p·a₂). Inner loops run over momenta."""
     blocks = np.empty((len(p), 2, 2), np.complex128)
     cos, sin = np.ones((2, 2 * _CELLS + 1, _LANES)), np.zeros((2, 2 * _CELLS + 1, _LANES))
-    at_B, sums = np.empty(_LANES, np.complex128), np.empty((3, _LANES))
+    at_B, sums, first = np.empty(_LANES, np.complex128), np.empty((3, _LANES)), _CELLS + 1
     for start in range(0, len(p), _LANES):
         count = min(_LANES, len(p) - start)
         for i in range(count):
             x, y = p[start + i, 0], p[start + i, 1]
             # τ_B is a third of a₁ + a₂, so two sines and cosines give every phase.
-            thirds = cmath.rect(1.0, x * A[0, 0] / 3), cmath.rect(1.0, (x * A[0, 1] + y * A[1, 1]) / 3)
-            at_B[i] = thirds[0] * thirds[1]
-            for axis in range(2):
-                base, power = thirds[axis] * thirds[axis] * thirds[axis], 1 + 0j
-                for n in range(1, _CELLS + 1):
-                    power *= base
-                    cos[axis, _CELLS + n, i] = cos[axis, _CELLS - n, i] = power.real
-                    sin[axis, _CELLS + n, i], sin[axis, _CELLS - n, i] = power.imag, -power.imag
+            u, v = x * A[0, 0] / 3, (x * A[0, 1] + y * A[1, 1]) / 3
+            z, w = complex(math.cos(u), math.sin(u)), complex(math.cos(v), math.sin(v))
+            at_B[i], z, w = z * w, z * z * z, w * w * w
+            cos[0, first, i], sin[0, first, i], cos[1, first, i], sin[1, first, i] = z.real, z.imag, w.real, w.imag
+        _fill_powers(cos[0], sin[0])
+        _fill_powers(cos[1], sin[1])
         sums[:] = 0
         for a in range(2 * _CELLS + 1):
             for b in range(2 * _CELLS + 1):
@@ -91,6 +88,20 @@ def _monolayer(p: np.ndarray, same: np.ndarray, other: np.ndarray) -> np.ndarray
             blocks[start + i, 0, 1] = complex(sums[1, i], sums[2, i]) * at_B[i]
             blocks[start + i, 1, 0] = blocks[start + i, 0, 1].conjugate()
     return blocks
+
+
+@compiled
+def _fill_powers(cos: np.ndarray, sin: np.ndarray) -> None:
+    """Row _CELLS + n is to hold the power n. Those for 0 and 1 are given."""
+    c, s = cos[_CELLS + 1], sin[_CELLS + 1]
+    for n in range(_CELLS + 1, 2 * _CELLS):
+        for i in range(_LANES):
+            cos[n + 1, i] = cos[n, i] * c[i] - sin[n, i] * s[i]
+        for i in range(_LANES):
+            sin[n + 1, i] = cos[n, i] * s[i] + sin[n, i] * c[i]
+    for n in range(_CELLS):
+        for i in range(_LANES):
+            cos[n, i], sin[n, i] = cos[2 * _CELLS - n, i], -sin[2 * _CELLS - n, i]
 
 
 @compiled
