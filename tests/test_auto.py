@@ -16,8 +16,11 @@ from trimoire.estimate.task_sums import TaskRequests
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.cpu import cpu_moments
+from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.models import Continuum, TightBinding
+from trimoire.sampling.ceiling import centre_energy
+from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Cutoffs, Problem, estimate_interval
 from trimoire.sampling.stochastic import CONFIDENCE, RandomSample, SeedDisc, StochasticRule, sobol_point
 from trimoire.store.outcomes import MemoryStore
@@ -119,7 +122,7 @@ def test_levels_add_up_to_the_finest_one_alone():
     """With the same samples on every level the sum telescopes, whatever intervals the levels have."""
     run, disc = load_run(config(spectrum={"resolution": 0.02})), SeedDisc(6.0)
     goal, store = Goal.of(run.config), MemoryStore()
-    ladder = [Cutoffs(W, 14, 1e-4, "double") for W in (0.18, 0.23, 0.3)]
+    ladder = [Cutoffs(W, 14, 1e-4, "double", ceiling=0.8 * (W < 0.2)) for W in (0.18, 0.23, 0.3)]
     Levels(goal, requests := TaskRequests(store), ladder, disc, 0, [3, 3, 3])
     alone = requests.sum(goal, ladder[-1], StochasticRule(3, disc))
     for task, outcome in compute(list(requests.missing.values()), cpu_engine(), 2):
@@ -127,6 +130,30 @@ def test_levels_add_up_to_the_finest_one_alone():
     levels = Levels(goal, requests, ladder, disc, 0, [3, 3, 3])
     assert difference(levels.moments, alone.moments.sum(axis=0)) < 1e-12
     assert levels.sums[0].order < 0.8 * alone.order, "each level pays for its own interval"
+
+
+@pytest.mark.parametrize("given", [{}, {"potential": (0.15, 0.1, 0.05)}, {"mass": (0.02, 0, -0.01)}], ids=str)
+def test_a_ceiling_narrows_the_spectrum_and_keeps_the_states_of_low_energy(given):
+    model, layers = TightBinding(), stack(-2, 0, 2.8, **given)
+    plain = Problem(model, layers, 0.22, 6, 1e-4, "double", Interval(0, 2))
+    lowered, centre = replace(plain, ceiling=0.8), centre_energy(model, layers)
+    H, narrow = (problem.prepare(Origin(1.71, 0.013))[0].to_scipy().toarray() for problem in (plain, lowered))
+    before, after = np.linalg.eigvalsh(H) - centre, np.linalg.eigvalsh(narrow) - centre
+    assert np.array_equal(narrow, narrow.T) and np.array_equal(np.sign(before), np.sign(after))
+    assert np.ptp(after) < 0.8 * np.ptp(before)
+    assert estimate_interval(model, layers, 0.22, None, 0.8).holds(after[0] + centre, after[-1] + centre)
+    assert 0 < np.abs(after - before)[np.abs(before) < 0.2].max() < 1e-3, "level 0 must keep the peaks within a σ"
+    assert Problem.from_dict(lowered.to_dict()) == lowered and "ceiling" not in plain.to_dict()
+
+
+def test_a_ceiling_is_only_on_level_0_and_only_far_above_the_window():
+    document = {"stack": {"angles": LEVELS["angles"]}, "spectrum": {"resolution": 0.04}, "tolerance": 0.03}
+    wide = config(document, spectrum={"window": [-0.6, 0.6]}, dos={"method": "stochastic"})
+    assert not any(task.problem.ceiling for task in run_in_process(wide))
+    assert run_in_process(config(wide, spectrum={"window": [-0.55, 0.6]})) == []
+
+    problems = {task.problem for task in run_in_process(config(document, output="narrow"))}
+    assert [bool(p.ceiling) for p in sorted(problems, key=lambda p: p.W)] == [True] + [False] * (len(problems) - 1)
 
 
 @pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)

@@ -99,14 +99,13 @@ class Goal:
 
     def problem(self, cutoffs: Cutoffs) -> Problem:
         """With the interval that is given, or else none yet."""
-        W, L, drop, precision, harmonics, graded = cutoffs
+        W, L, drop, precision, harmonics, graded, ceiling = cutoffs
         relaxation = self.relaxation and self.relaxation._replace(
             harmonics=harmonics or self.relaxation.harmonics or least_harmonics(self.stack)
         )
         interval = Interval(0.0, self.half_width or 0.0)
-        return Problem(
-            self.model, self.stack, W, 0.0 if self.is_periodic else L, drop, precision, interval, relaxation, graded
-        )
+        L = 0.0 if self.is_periodic else L
+        return Problem(self.model, self.stack, W, L, drop, precision, interval, relaxation, graded, ceiling)
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""

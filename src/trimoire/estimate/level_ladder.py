@@ -4,16 +4,20 @@ Level 0 is the cheapest that keeps the peaks in place. Each further one has a fi
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.kpm.interval import Interval
 from trimoire.physics import rules
 from trimoire.physics.lattice import K_LENGTH
 from trimoire.physics.terms.grading import Graded
+from trimoire.sampling.ceiling import SPREAD, centre_energy
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import MAX_SITES, matrix_size, reachable_sites
+from trimoire.tasks.times import Cpu
 
 
 class _Rungs(NamedTuple):
@@ -30,6 +34,8 @@ _RIGID = _Rungs(
 _RELAXED = _Rungs((1.05, 1.22, 1.42, 1.7, 2.05, 2.5), (2, 4, 8, 14, 24, 40), (4e-4, 4e-5, 5e-6, 7e-7, 1e-7, 2e-8))
 _LEAST_REACH = 0.835  # eV: at small twists, a lower v·W on level 0 moves the peaks at the ends of the window
 _COARSE_LEVELS = 3  # may be computed in 16 bits
+_LEAST_CEILING, _CEILING_SHARE = 0.8, 0.62  # in eV, and of v·W
+LOWERED = -1  # as `steps_up`: the ladder of 0 steps, with a ceiling on level 0, which is never the top
 _MOST_BYTES = 2.5e9  # of one relaxed sample
 
 
@@ -40,7 +46,15 @@ def base_W(goal: Goal, steps_up: int = 0) -> float:
     return 0.82 * min(W, 0.68) * _W_STEP**steps_up
 
 
+def _ceiling(goal: Goal) -> float:
+    least = _LEAST_CEILING + float(np.ptp(goal.stack.potential)) / 2
+    return round(max(least, _CEILING_SHARE * goal.model.dirac_velocity() * base_W(goal)), 2)
+
+
 def steps_for_the_window(goal: Goal) -> int:
+    reach = np.abs(np.subtract(goal.window, centre_energy(goal.model, goal.stack))).max()
+    if reach < _ceiling(goal) - SPREAD and not goal.half_width and 1.3 * goal.least_W < base_W(goal):
+        return LOWERED
     return next(steps for steps in itertools.count() if min(1.3 * goal.least_W, 0.6) < round(base_W(goal, steps), 3))
 
 
@@ -49,13 +63,20 @@ def level_cutoffs(goal: Goal, radius: float, steps_up: int) -> list[Cutoffs]:
     ladder = []
     for level, (factor, margin, drop) in enumerate(zip(*(_RELAXED if goal.relaxation else _RIGID), strict=True)):
         least = _LEAST_REACH / goal.model.dirac_velocity() * 1.12**level
-        W = min(round(max(base_W(goal, steps_up) * factor, least), 3), W_LADDER[-1])
+        W = min(round(max(base_W(goal, max(steps_up, 0)) * factor, least), 3), W_LADDER[-1])
         L = round(rules.seed_extent(goal.stack, W, radius) + margin, 2)
         given = goal.drop if level or (goal.drop or 0) > drop else None
         precision = "coarse" if level < _COARSE_LEVELS and goal.precision == "single" else goal.precision
         graded: Graded = "W" if goal.relaxation and given is None else ""
-        ladder.append(Cutoffs(W, L, drop if given is None else given, precision, graded=graded))
+        ceiling = _ceiling(goal) if steps_up == LOWERED and not level else 0
+        ladder.append(Cutoffs(W, L, drop if given is None else given, precision, graded=graded, ceiling=ceiling))
     return ladder
+
+
+def sample_seconds(goal: Goal, cutoffs: Cutoffs, vectors: int) -> float:
+    W = min(cutoffs.W, (cutoffs.ceiling or math.inf) / goal.model.dirac_velocity())
+    order = goal.at_sigma.kernel.moments_needed(Interval(0, goal.model.likely_half_width(W)))
+    return Cpu().seconds(matrix_size(goal.problem(cutoffs)), vectors, order)
 
 
 def is_affordable(goal: Goal, cutoffs: Cutoffs) -> bool:

@@ -125,8 +125,9 @@ class TaskRequests:
         if goal.half_width:
             return problem
         intervals, W = self.store.intervals, interval_W or cutoffs.W
-        if (key := digest([interval_key(problem), W])) not in intervals:
-            intervals[key] = estimate_interval(goal.model, goal.stack, W, problem.relaxation)
+        key = digest([interval_key(problem), W, *([cutoffs.ceiling] if cutoffs.ceiling else [])])
+        if key not in intervals:
+            intervals[key] = estimate_interval(goal.model, goal.stack, W, problem.relaxation, cutoffs.ceiling)
         centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))

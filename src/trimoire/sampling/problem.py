@@ -18,6 +18,7 @@ from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.terms import Term as HamiltonianTerm
 from trimoire.physics.terms.grading import Graded, Grading
+from trimoire.sampling.ceiling import centre_energy, lower_the_rim
 from trimoire.sampling.operator import LINES, TILES, real_operator
 
 Precision = Literal["coarse", "single", "double"]  # coarse: single, or 16 bits where that is faster
@@ -73,6 +74,7 @@ class Cutoffs(NamedTuple):
     precision: Precision
     harmonics: int = 0  # of a relaxed stack; 0 leaves them as they are
     graded: Graded = ""
+    ceiling: float = 0  # in eV, on the levels of a site; 0 for none
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,12 @@ class Problem:
     interval: Interval
     relaxation: Relaxation | None = None
     graded: Graded = ""
+    ceiling: float = 0
 
     @property
     def cutoffs(self) -> Cutoffs:
-        return Cutoffs(
-            self.W, self.L, self.drop, self.precision, self.relaxation.harmonics if self.relaxation else 0, self.graded
-        )
+        harmonics = self.relaxation.harmonics if self.relaxation else 0
+        return Cutoffs(self.W, self.L, self.drop, self.precision, harmonics, self.graded, self.ceiling)
 
     def terms(self) -> list[HamiltonianTerm]:
         grading = Grading(self.stack, self.W, self.L * ("L" in self.graded)) if self.graded else None
@@ -104,10 +106,13 @@ class Problem:
         dtype = np.float64 if self.precision == "double" else np.float32
         tile = LINES if is_coarse and not self.relaxation else TILES
         matrix, rows = real_operator(self.terms(), self.stack, basis, dtype, sites, tile)
+        if self.ceiling:
+            lower_the_rim(matrix, centre_energy(self.model, self.stack), self.ceiling)
         return replace(matrix, is_coarse=is_coarse), probe.seeds(self.stack, basis, sites, rows, matrix.rows)
 
     def to_dict(self) -> dict[str, Any]:
         """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
+        relaxed = {"relaxation": self.relaxation._asdict(), "graded": self.graded} if self.relaxation else {}
         return {
             "model": {"name": self.model.name, **self.model.model_dump()},
             "stack": stack_to_dict(self.stack),
@@ -116,7 +121,9 @@ class Problem:
             "drop": float(self.drop),
             "precision": self.precision,
             "interval": [float(value) for value in self.interval],
-        } | ({"relaxation": self.relaxation._asdict(), "graded": self.graded} if self.relaxation else {})
+            **relaxed,
+            **({"ceiling": float(self.ceiling)} if self.ceiling else {}),
+        }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Problem":
@@ -131,6 +138,7 @@ class Problem:
             Interval(*data["interval"]),
             relaxation,
             data.get("graded", ""),
+            data.get("ceiling", 0),
         )
 
 
@@ -155,7 +163,9 @@ def orbital_seeds(stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarra
 
 
 @lru_cache(maxsize=1024)
-def estimate_interval(model: Model, stack: Stack, W: float, relaxation: Relaxation | None = None) -> Interval:
+def estimate_interval(
+    model: Model, stack: Stack, W: float, relaxation: Relaxation | None = None, ceiling: float = 0
+) -> Interval:
     """An interval for every q and L, from patches of sites at the rim of the W disc.
 
     A smaller L keeps a submatrix, whose spectrum is narrower; the padding covers a larger one.
@@ -169,6 +179,8 @@ def estimate_interval(model: Model, stack: Stack, W: float, relaxation: Relaxati
             basis = truncated_basis(stack, q, W, _PROBE_L)
             near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
             matrix = real_operator(terms, stack, basis, np.float64, near)[0]
+            if ceiling:
+                lower_the_rim(matrix, centre_energy(model, stack), ceiling)
             low, high = spectrum_edges(matrix.to_scipy(), _LANCZOS_STEPS)
             lowest, highest = min(lowest, low), max(highest, high)
     # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.

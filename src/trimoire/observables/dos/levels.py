@@ -14,7 +14,14 @@ import numpy as np
 from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import Budget, Error, total
 from trimoire.estimate.goal import W_LADDER, Goal
-from trimoire.estimate.level_ladder import base_W, is_affordable, level_cutoffs, steps_for_the_window
+from trimoire.estimate.level_ladder import (
+    LOWERED,
+    base_W,
+    is_affordable,
+    level_cutoffs,
+    sample_seconds,
+    steps_for_the_window,
+)
 from trimoire.estimate.multilevel import Forecast, Levels
 from trimoire.estimate.pilots import Pilots
 from trimoire.estimate.studies import Ladder
@@ -26,10 +33,8 @@ from trimoire.observables.dos.section import DosSection
 from trimoire.physics import rules
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.seed_disc import disc_for_levels, pilot_radius
-from trimoire.sampling.sizes import matrix_size
 from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
-from trimoire.tasks.times import Cpu
 
 _FEWEST_ON_LEVEL_0, _FEWEST = 12, 3
 _MOST_SAMPLES = 100_000
@@ -88,8 +93,9 @@ class LevelEstimator:
         else:
             self.requests.include(trial)
         if levels:
-            W = levels.sums[0].problem.W
-            first = next(steps for steps in itertools.count() if self._ladder(levels.disc, steps)[0].W >= W)
+            lowest = levels.sums[0].problem
+            steps = (steps for steps in itertools.count() if self._ladder(levels.disc, steps)[0].W >= lowest.W)
+            first = LOWERED if lowest.ceiling else next(steps)
             self.requests.note(self._family, [list(levels.disc), first, levels.counts])
         return LevelEstimate(levels, of_drop) if levels else None
 
@@ -141,7 +147,9 @@ class LevelEstimator:
                 return levels
             variances, factor = levels.variances * counts, noise / max(math.sqrt(levels.variances.sum()), 1e-300)
             options, can_climb = [], len(counts) < len(ladder) and is_affordable(self.goal, ladder[len(counts)])
-            costs = np.array([self._seconds(cutoffs) for cutoffs in ladder[: len(counts) + can_climb]])
+            costs = np.array(
+                [sample_seconds(self.goal, c, self._disc.vectors) for c in ladder[: len(counts) + can_climb]]
+            )
             if bias < 0.8 * room or not can_climb:
                 left = room - bias if bias < 0.8 * room else room / 2  # sampling cannot win back a bias
                 if noise <= left:
@@ -155,11 +163,6 @@ class LevelEstimator:
             if grid_seconds(ladder[1]) < wanted @ costs[: len(wanted)] - counts @ costs[: len(counts)]:
                 return None
             counts = _next_counts(counts, wanted)
-
-    def _seconds(self, cutoffs: Cutoffs) -> float:
-        interval = Interval(0, self.goal.model.likely_half_width(cutoffs.W))
-        order = self.goal.at_sigma.kernel.moments_needed(interval)
-        return Cpu().seconds(matrix_size(self.goal.problem(cutoffs)), self._disc.vectors, order)
 
 
 def _next_counts(counts: list[int], wanted: np.ndarray) -> list[int]:
