@@ -103,7 +103,7 @@ def scaling() -> None:
         tasks[size]()
         memory[size] = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    ratios = [of["large"] / of["small"] for of in (rows, race(tasks, 3), memory)]
+    ratios = [of["large"] / of["small"] for of in (rows, race(tasks, 11), memory)]
     print("\n{:.1f} times the sites take {:.1f} times the time and {:.1f} times the memory".format(*ratios))
     script = (
         "import trimoire; trimoire.ldos({'stack': {'angles': [-1.4, 0, 2.8]}, 'ldos': {'path': ['K2']},"

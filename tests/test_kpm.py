@@ -162,7 +162,17 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
     y, sums = np.zeros(lanes, np.float32), np.zeros(6 * lanes)
     offset, blocks = np.full(64, far * lanes // 2, np.uint32), np.array([2, 2, 0, 0], np.float32)
     structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8), np.array([0, 1]), 1
-    _recurrence(*structure, np.zeros(6, np.float32), x, y, sums, (0,), (0,) * lanes, (0,) * lanes)
+    _recurrence(
+        *structure,
+        np.zeros(6, np.float32),
+        x,
+        y,
+        np.zeros(2 * lanes, np.float32),
+        sums,
+        (0,),
+        (0,) * lanes,
+        (0,) * lanes,
+    )
     assert (y == 3).all()
 
 

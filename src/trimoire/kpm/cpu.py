@@ -57,7 +57,8 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         x, y = (aligned_zeros((position[-1] // size + 1) * lanes, dtype) for _ in range(2))
         x.reshape(-1, count, 2)[position[batch.row // 2], batch.col, batch.row % 2] = batch.data
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
-        _recurrence(*structure, constants, x, y, sums, (0,) * size, (0,) * (2 * count), (0,) * lanes)
+        of_run = aligned_zeros(2 * lanes, dtype)
+        _recurrence(*structure, constants, x, y, of_run, sums, (0,) * size, (0,) * (2 * count), (0,) * lanes)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
             by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
             by_lane[0, :, 1] /= 2
@@ -94,18 +95,19 @@ def _recurrence(
     constants: np.ndarray,
     even: np.ndarray,
     odd: np.ndarray,
+    of_run: np.ndarray,
     sums: np.ndarray,
     rows: Any,
     row_width: Any,
     width: Any,
 ) -> None:
+    """`of_run` holds sums that do not fit the registers. Spilled onto the unaligned stack, they can cost a third."""
     lanes = len(width)
     steps = len(sums) // (PARTS * 2 * lanes)
     for number in range(visits(band_start, depth, steps)):
         step, first_run, end_run = visit(band_start, depth, steps, number)
         x, y = (odd, even) if step & 1 else (even, odd)
         for run in range(first_run, end_run):
-            xx = yx = load_pairs(constants, 0, _ONE, width)
             for group in range(run_start[run], run_start[run + 1]):
                 straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, group * lanes, width))
                 crossed = load_pairs(constants, 4, _ONE, width)
@@ -125,10 +127,12 @@ def _recurrence(
                     block += len(rows)
                 new, old = add(straight, swap_pairs(crossed)), load(x, group * lanes, width)
                 store(y, group * lanes, new)
-                xx, yx = multiply_add(old, old, xx), multiply_add(new, old, yx)
-            at = (step * PARTS + run_part[run]) * 2 * lanes
-            store(sums, at, add(load(sums, at, width), to_double(xx)))
-            store(sums, at + lanes, add(load(sums, at + lanes, width), to_double(yx)))
+                store(of_run, 0, multiply_add(old, old, load(of_run, 0, width)))
+                store(of_run, lanes, multiply_add(new, old, load(of_run, lanes, width)))
+            for first in (0, lanes):
+                at = (step * PARTS + run_part[run]) * 2 * lanes + first
+                store(sums, at, add(load(sums, at, width), to_double(load(of_run, first, width))))
+                store(of_run, first, load_pairs(constants, 0, _ONE, width))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀
             for index in range(run_start[first_run] * lanes, run_start[end_run] * lanes):
                 y[index] /= 2
