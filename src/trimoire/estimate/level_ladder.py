@@ -52,10 +52,9 @@ def _ceiling(goal: Goal) -> float:
 
 
 def steps_for_the_window(goal: Goal) -> int:
+    steps = next(steps for steps in itertools.count() if min(1.3 * goal.least_W, 0.6) < round(base_W(goal, steps), 3))
     reach = np.abs(np.subtract(goal.window, centre_energy(goal.model, goal.stack))).max()
-    if reach < _ceiling(goal) - SPREAD and not goal.half_width and 1.3 * goal.least_W < base_W(goal):
-        return LOWERED
-    return next(steps for steps in itertools.count() if min(1.3 * goal.least_W, 0.6) < round(base_W(goal, steps), 3))
+    return LOWERED if not steps and reach < _ceiling(goal) - SPREAD and not goal.half_width else steps
 
 
 def level_cutoffs(goal: Goal, radius: float, steps_up: int) -> list[Cutoffs]:

@@ -44,7 +44,7 @@ def symmetric_matrix(
 def _sorted_entries(
     row: np.ndarray, column: np.ndarray, renumbered: np.ndarray, rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two counting sorts, by column and then by row. Unsigned indices spare Numba's test for negative ones.
+    """Two counting sorts, by column and then by row.
 
     An entry has its column in the upper 32 bits, and in the lower ones 2i for block i, or 2i + 1 for its mirror.
     """

@@ -112,7 +112,6 @@ def _recurrence(
                 straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, group * lanes, width))
                 crossed = load_pairs(constants, 4, _ONE, width)
                 prefetch(y, (group + _GROUPS_AHEAD) * lanes, width)
-                # Unsigned indices spare Numba's test for negative ones.
                 block, end = group_start[uint64(group)], group_start[uint64(group + 1)]
                 if len(rows) == 1:
                     prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ROW_OF_BLOCKS)

@@ -89,7 +89,6 @@ def _interleave(
     for row in range(len(first_block)):
         at = diagonal = first_block[row]
         for block in range(row_start[row], row_start[row + 1]):
-            # Unsigned indices spare Numba's test for negative ones.
             offset[uint64(at)] = row_offset[uint64(column[uint64(block)])]
             for place in range(4):
                 value = source[uint64(4 * block + entries[place])] * scale

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-uint64 = types.uint64
+uint64 = types.uint64  # as an index, it spares Numba's test for negative ones
 
 
 class Lanes(types.Type):
