@@ -1,9 +1,9 @@
 """How often does the claimed error hold? Many seeds of the default method, against one much finer run.
 
-    python benchmarks/error_coverage.py [SEEDS]
+    python benchmarks/error_coverage.py [SEEDS [CASE ...]]
 
 The finer run has a fifth of the tolerance, so it has a further level and about 25 times the samples. Its own error is
-part of the measured distance. The status is 1 if fewer than 90% of a stack's runs hold.
+part of the measured distance. The status is 1 if fewer than 95% of a stack's runs hold.
 """
 
 import sys
@@ -13,28 +13,33 @@ from cases import config
 
 import trimoire
 
-CASES = [([-1.4, 0, 2.8], 8, 0.02), ([1.42, 0, -1.88], 5, 0.02)]
+CASES = {
+    "magic": config([-1.4, 0, 2.8], 8, 0.02),
+    "helical": config([1.42, 0, -1.88], 5, 0.02),
+    "relaxed": config([1.42, 0, -1.88], 10, 0.03) | {"relaxation": True},
+}
 
 
-def main(seeds: int) -> int:
-    print("| Angles (°) | σ (meV) | Tolerance | Runs that hold | Distance over claim: median | largest |")
-    print("|---" * 6 + "|")
+def main(seeds: int, names: list[str]) -> int:
+    print("| Case | σ (meV) | Tolerance | Error holds | Sampling band holds | Distance over claim: median | largest |")
+    print("|---" * 7 + "|")
     failed = 0
-    for angles, resolution, tolerance in CASES:
-        finer = trimoire.dos(config(angles, resolution, tolerance / 5), method="stochastic", seed=10_000)
-        ratios = []
-        for seed in range(seeds):
-            result = trimoire.dos(config(angles, resolution, tolerance), seed=seed)
-            ratios.append(np.abs(result.dos - finer.dos).max() / result.error.max())
+    for name in names:
+        document = CASES[name]
+        finer = trimoire.dos(document, tolerance=document["tolerance"] / 5, method="stochastic", seed=10_000)
+        results = [trimoire.dos(document, seed=seed) for seed in range(seeds)]
+        ratios = [(np.abs(result.dos - finer.dos) / result.error).max() for result in results]
+        mean = np.mean([result.dos for result in results], axis=0)  # it has their bias, which the band leaves out
+        in_band = sum((np.abs(result.dos - mean) <= result.sampling_error).all() for result in results)
         held = int((np.array(ratios) <= 1).sum())
         print(
-            f"| {', '.join(map(str, angles))} | {resolution} | {tolerance:.0%} | {held} of {seeds} "
-            f"| {np.median(ratios):.2f} | {max(ratios):.2f} |",
+            f"| {name} | {1000 * finer.resolution:g} | {document['tolerance']:.0%} | {held} of {seeds} "
+            f"| {in_band} of {seeds} | {np.median(ratios):.2f} | {max(ratios):.2f} |",
             flush=True,
         )
-        failed |= held < 0.9 * seeds
+        failed |= held < 0.95 * seeds
     return failed
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 30))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 20, sys.argv[2:] or list(CASES)))

@@ -126,3 +126,10 @@ def wait_for(condition, seconds=180):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
     return value
+
+
+def stored_problems(output):
+    """The problem and the probe's label of each stored task, as the files spell them."""
+    for path in Path(output, "batches").glob("*.h5"):
+        for group in json.loads(dataset(path, "tasks").tobytes()):
+            yield from ((group["problem"], label) for label in group["probes"])

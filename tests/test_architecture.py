@@ -11,7 +11,7 @@ import trimoire
 
 SOURCE = ROOT / "src/trimoire"
 LAYERS = [
-    *("version", "errors", "units", "bundled", "caches", "compiled", "style"),
+    *("version", "errors", "terminal", "units", "bundled", "caches", "compiled", "style"),
     *("physics", "kpm", "sampling", "config", "tasks", "store", "estimate", "observables", "execute", "campaign"),
     *("report", "workflow", "api", "cli", "__main__", "__init__"),
 ]

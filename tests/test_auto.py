@@ -103,6 +103,8 @@ def test_the_claimed_error_of_the_default_method_holds_over_many_seeds():
     results = [trimoire.dos(**LEVELS, seed=seed) for seed in range(20)]
     ratios = np.array([np.abs(result.dos - finer.dos).max() / result.error.max() for result in results])
     assert all(result.converged and result.samples for result in results)
+    mean = np.mean([result.dos for result in results], axis=0)  # it has their bias, which the band leaves out
+    assert np.mean([(np.abs(result.dos - mean) <= result.sampling_error).all() for result in results]) >= 0.9
     assert (ratios <= 1).mean() >= 0.9 and np.median(ratios) > 0.2, "and it is not idle either"
 
 
@@ -169,4 +171,10 @@ def test_sixteen_bits_move_the_mean_curve_by_less_than_the_budget_allows(model, 
             curves[side, index] = kernel.density(moments.sum(axis=0), problem.interval, np.linspace(-0.2, 0.2, 400))
     change = (curves[0] - curves[1]) / curves[1].mean(axis=0).max()
     assert 0 < np.abs(change).max() < 20 * rounding_bias(sigma)
-    assert (np.abs(change.mean(axis=0)) < rounding_bias(sigma) + change.std(axis=0, ddof=1)).all()  # 4 standard errors
+
+    def bias(changes):
+        """The root mean square of the mean change, less what its noise adds to it."""
+        return np.sqrt(max(0, np.mean(changes.mean(axis=0) ** 2 - changes.var(axis=0, ddof=1) / len(changes))))
+
+    planted = 2 * rounding_bias(sigma) * np.sin(np.arange(400) / 9)
+    assert bias(change) < rounding_bias(sigma) / 2 < rounding_bias(sigma) < bias(change + planted)

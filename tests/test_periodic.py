@@ -176,8 +176,9 @@ def test_a_mass_on_bilayer_flat_bands_gives_opposite_chern_numbers():
 
 def test_cones_that_touch_between_the_grid_points_leave_no_chern_number():
     """C₂T protects the central touching, and this shift moves it off every special point."""
-    bands = trimoire.bands(angles=[-2.5, 0, 2.5], shift=[0.5, 0], model="continuum", W=0.25, count=2, path=["G12"])
-    assert not [group for group in bands.groups if group.first == group.last]
+    settings = {"angles": [1.8, 0, 1.8], "shift": [0.5, 0], "model": "continuum", "W": 0.2, "count": 2, "path": ["G12"]}
+    touching, gapped = (trimoire.bands(**settings, mass=[mass] * 3).groups for mass in (0, 0.01))
+    assert [group[:2] for group in touching] == [(-1, 1)] and [group[:2] for group in gapped] == [(-1, -1), (1, 1)]
 
 
 @pytest.mark.parametrize(("angles", "shift"), [([1.55, 0, 1.55], "AA"), ([-3.5, 0, 3.5], [0.2, 0.1])])

@@ -15,3 +15,7 @@ class TrimoireWarning(UserWarning):
 
 class DamagedFileError(RunError):
     """A stored file is not what was written."""
+
+
+class UnsolvedError(RunError):
+    """One stack's equations have no solution that can be found. A sweep leaves that point out, and goes on."""

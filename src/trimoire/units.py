@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -90,24 +90,27 @@ def read_count(value: Any) -> int:
     return value if isinstance(value, int) else int(number)
 
 
-def read_any_quantity(value: Any) -> float:
-    return read_number(value, _DEGREES | _ENERGIES | _MOMENTA | _VELOCITIES | _LENGTHS)
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """A reader of numbers of one kind. `units` gives the size of each in that of a bare number."""
+
+    units: dict[str, float]
+
+    def __call__(self, value: Any) -> float:
+        return read_number(value, self.units)
 
 
-def _read_fraction(value: Any) -> float:
-    return read_number(value, {"%": 0.01})
-
-
+read_angle, read_energy = Quantity(_DEGREES), Quantity(_ENERGIES)
 Count = Annotated[int, BeforeValidator(read_count)]
-Fraction = Annotated[float, BeforeValidator(_read_fraction)]
-Angle = Annotated[float, BeforeValidator(partial(read_number, units=_DEGREES))]
-Energy = Annotated[float, BeforeValidator(partial(read_number, units=_ENERGIES))]
-Length = Annotated[float, BeforeValidator(partial(read_number, units=_LENGTHS))]
-Momentum = Annotated[float, BeforeValidator(partial(read_number, units=_MOMENTA))]
-Velocity = Annotated[float, BeforeValidator(partial(read_number, units=_VELOCITIES))]
-Minutes = Annotated[float, BeforeValidator(partial(read_number, units={"min": 1.0, "h": 60.0, "s": 1 / 60}))]
-Gigabytes = Annotated[float, BeforeValidator(partial(read_number, units={"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
-Number = Annotated[float, BeforeValidator(partial(read_number, units={}))]
+Fraction = Annotated[float, BeforeValidator(Quantity({"%": 0.01}))]
+Angle = Annotated[float, BeforeValidator(read_angle)]
+Energy = Annotated[float, BeforeValidator(read_energy)]
+Length = Annotated[float, BeforeValidator(Quantity(_LENGTHS))]
+Momentum = Annotated[float, BeforeValidator(Quantity(_MOMENTA))]
+Velocity = Annotated[float, BeforeValidator(Quantity(_VELOCITIES))]
+Minutes = Annotated[float, BeforeValidator(Quantity({"min": 1.0, "h": 60.0, "s": 1 / 60}))]
+Gigabytes = Annotated[float, BeforeValidator(Quantity({"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
+Number = Annotated[float, BeforeValidator(Quantity({}))]
 
 
 def duration(seconds: float) -> str:

@@ -138,8 +138,9 @@ def compute_one(
     campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)
     with session.lock_output(loaded) if folder else nullcontext():
         compute_rounds(campaign, machine.compute, progress_display(progress), warn)
-        result = campaign.latest.estimates[""].by_observable[name].result(loaded.config)
-    for text in all_cautions(result):
+        estimate = campaign.latest.estimates[""].by_observable[name]
+        result = estimate.result(loaded.config)
+    for text in (*all_cautions(result), *estimate.remarks):
         warn(text)
     return result
 

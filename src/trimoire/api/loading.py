@@ -3,8 +3,12 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from trimoire.api import arguments
 from trimoire.campaign.reduce import sweep_table
@@ -29,36 +33,74 @@ def load(path: str | os.PathLike[str]) -> Any:
     return open_folder(target, arguments.warn) if target.is_dir() else _open_file(target, arguments.warn)
 
 
+class _NoSuchResult(KeyError, IndexError):
+    """A name or a position that the results do not have."""
+
+
+@dataclass(frozen=True)
+class _StoredFile:
+    """One result file as it was when its folder was opened. A later run may move it to `superseded/`."""
+
+    root: Path
+    name: Path
+    identity: tuple[int, int]
+
+    @classmethod
+    def of(cls, root: Path, path: Path) -> "_StoredFile":
+        return cls(root.absolute(), path.relative_to(root), _identity(path))
+
+    def find(self) -> Path:
+        for folder in (self.root, *self.root.glob("superseded/*")):
+            if (folder / self.name).exists() and _identity(folder / self.name) == self.identity:
+                return folder / self.name
+        raise RunError(
+            f"{self.root / self.name} has been replaced or removed since these results were opened. "
+            "Call trimoire.load again for what the folder holds now."
+        )
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    return (status := path.stat()).st_mtime_ns, status.st_size
+
+
 class Results(Mapping[str, Any]):
-    """Several results by name: the observables of one run, or the points of a sweep. Each is read on first use.
+    """Several results by name: the observables of one run, or the points of a sweep.
 
     `results["dos"]` is also `results.dos`, and `results[0]` is the first. In a sweep, the names are those of the
     points' folders, `settings[name]` holds a point's swept values, and `left_out[name]` says why one is missing.
+    Each is read on first use, and is still this run's if another run has used the folder since.
     """
 
-    def __init__(self, folder: Path, paths: dict[str, Path], points: list[dict[str, Any]], warn: Warn) -> None:
-        self._folder, self._paths, self._points, self._warn = folder, paths, points, warn
+    def __init__(self, folder: Path, members: "dict[str, Member]", points: list[dict[str, Any]], warn: Warn) -> None:
+        self._folder, self._members, self._points, self._warn = folder, members, points, warn
         self._opened: dict[str, Any] = {}
         self.settings = {point["name"]: point["values"] for point in points if not point["left_out"]}
         self.left_out = {point["name"]: point["left_out"] for point in points if point["left_out"]}
 
     def __getitem__(self, name: str | int) -> Any:
-        name = list(self._paths)[name] if isinstance(name, int) else name
+        if name not in self:
+            raise _NoSuchResult(f"These {len(self)} results have no {name!r}. They are {', '.join(self)}.")
+        name = name if isinstance(name, str) else list(self._members)[name]
         if name not in self._opened:
-            path = self._paths[name]
-            self._opened[name] = (open_folder if path.is_dir() else _open_file)(path, self._warn)
+            member = self._members[name]
+            self._opened[name] = member if isinstance(member, Results) else _open_file(member.find(), self._warn)
         return self._opened[name]
 
+    def __contains__(self, name: object) -> bool:
+        return -len(self) <= int(name) < len(self) if isinstance(name, Integral) else name in self._members
+
     def __getattr__(self, name: str) -> Any:
-        if name not in vars(self).get("_paths", ()):
-            raise AttributeError(f"These results have no {name!r}. They are {', '.join(vars(self).get('_paths', ()))}.")
+        if name not in vars(self).get("_members", ()):
+            raise AttributeError(
+                f"These results have no {name!r}. They are {', '.join(vars(self).get('_members', ()))}."
+            )
         return self[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._paths)
+        return iter(self._members)
 
     def __len__(self) -> int:
-        return len(self._paths)
+        return len(self._members)
 
     def __repr__(self) -> str:
         what = f"a sweep of {len(self)} points over {', '.join(self._points[0]['values'])}" if self._points else ""
@@ -86,7 +128,12 @@ class Results(Mapping[str, Any]):
             (point[observable or 0] if isinstance(point, Results) else point).to_xarray() for point in self.values()
         ]
         curves = [data.drop_dims(["moment", "replicate"], errors="ignore") for data in datasets]
-        joined = xarray.concat(curves, "point", join="outer", data_vars="all", combine_attrs="drop_conflicts")
+        joined = xarray.concat(map(_alignable, curves), "point", "all", join="outer", combine_attrs="drop_conflicts")
+        joined = joined.drop_vars([name for name in joined.dims if name not in curves[0].coords], errors="ignore")
+        for label in (name for name in curves[0].xindexes if name not in curves[0].dims):
+            dimension = curves[0][label].dims[0]
+            labels = np.unique(np.concatenate([data[label].values for data in curves]))
+            joined = joined.assign_coords({label: (dimension, labels, curves[0][label].attrs)}).set_xindex(label)
         swept = {key: [values[key] for values in self.settings.values()] for key in self._points[0]["values"]}
         for key, values in swept.items():
             swept[key] = (
@@ -95,20 +142,38 @@ class Results(Mapping[str, Any]):
         return joined.assign_coords(point=list(self)).assign_coords({key: ("point", v) for key, v in swept.items()})
 
 
+Member = Results | _StoredFile
+
+
+def _alignable(data: "xarray.Dataset") -> "xarray.Dataset":
+    """With an index along every dimension, so that points of different sizes can be joined: its label, or positions."""
+    labels = {data[name].dims[0]: name for name in data.xindexes if name not in data.dims}
+    unindexed = [name for name in data.dims if name not in data.coords]
+    indexes = {name: data[labels[name]].values if name in labels else np.arange(data.sizes[name]) for name in unindexed}
+    return data.drop_vars(list(labels.values())).assign_coords(indexes)
+
+
 def open_folder(folder: Path, warn: Warn) -> Any:
     if (folder / "sweep.csv").exists() and (folder / "summary.json").exists():
         try:
             points = json.loads((folder / "summary.json").read_text())["points"]
         except (ValueError, KeyError, TypeError):
             raise RunError(f"{folder / 'summary.json'} cannot be read. Load one point's folder instead.") from None
-        return Results(folder, {p["name"]: folder / p["name"] for p in points if not p["left_out"]}, points, warn)
+        members = {p["name"]: _member(folder, folder / p["name"], warn) for p in points if not p["left_out"]}
+        return Results(folder, members, points, warn)
+    member = _member(folder, folder, warn)
+    return member if isinstance(member, Results) else _open_file(member.find(), warn)
+
+
+def _member(root: Path, folder: Path, warn: Warn) -> Member:
+    """The results of one config."""
     paths = {name: path for name in OBSERVABLES if (path := folder / f"{name}.h5").exists()}
     if not paths:
         unfinished = "Its run is unfinished: give the same command again, and it resumes from the stored batches."
-        remedy = unfinished if (folder / "batches").exists() else "Name a run's output folder."
+        remedy = unfinished if (root / "batches").exists() else "Name a run's output folder."
         raise RunError(f"{folder} holds no result. {remedy}")
-    results = Results(folder, paths, [], warn)
-    return results if len(paths) > 1 else results[0]
+    files: dict[str, Member] = {name: _StoredFile.of(root, path) for name, path in paths.items()}
+    return Results(folder, files, [], warn) if len(files) > 1 else files.popitem()[1]
 
 
 def _open_file(path: Path, warn: Warn) -> Any:

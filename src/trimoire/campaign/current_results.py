@@ -10,15 +10,13 @@ from pathlib import Path
 from trimoire.campaign.run import Run
 from trimoire.observables import OBSERVABLES
 from trimoire.store.atomic import write_text
-from trimoire.tasks.names import digest
-from trimoire.version import __version__
 
 _TABLES = "peaks", "band-groups", "sweep", *(f"convergence/{name}" for name in ("N", "W", "L", "samples", "rates"))
 
 
 def stamp_name(run: Run, stage: str = "reduce") -> str:
     """A file of this name says that what the stage wrote is for this config."""
-    return f".work/current-{stage}-{_config_digest(run)}"
+    return f".work/current-{stage}-{run.digest}"
 
 
 def is_current(run: Run, stage: str = "reduce") -> bool:
@@ -48,7 +46,7 @@ def unmark_if_incomplete(run: Run) -> None:
 def retire_other_results(run: Run) -> Path | None:
     """Returns the folder that they were moved to, if there were any."""
     for stamp in run.output.glob(".work/current-*"):
-        if not stamp.name.endswith(_config_digest(run)):
+        if not stamp.name.endswith(run.digest):
             stamp.unlink()
     listings = set(run.output.glob(".work/published-*"))
     names = set().union(*map(_listed, listings - {_listing(run)})) if listings else _results_by_their_names(run.output)
@@ -94,10 +92,4 @@ def _listed(listing: Path) -> set[str]:
 
 
 def _listing(run: Run) -> Path:
-    return run.output / ".work" / f"published-{_config_digest(run)}"
-
-
-def _config_digest(run: Run) -> str:
-    """Of what decides the results: not where they are kept, and not how the work is shared."""
-    sharing = {"backend", "ranks", "batches", "batch_minutes", "gpu_memory", "gpu_bandwidth", "gpu_share"}
-    return digest([__version__, run.config.model_dump(mode="json", exclude={"output": True, "compute": sharing})])
+    return run.output / ".work" / f"published-{run.digest}"

@@ -22,7 +22,7 @@ from trimoire.observables.result import all_cautions
 from trimoire.observables.result_file import units_path, write_result, write_table
 from trimoire.physics.lattice import OUTER
 from trimoire.physics.relaxation.measures import effective_couplings, largest_strain
-from trimoire.physics.relaxation.solutions import case_of, displacement
+from trimoire.physics.relaxation.solutions import case_of, displacement, relaxed_stack
 from trimoire.store.atomic import write_text
 from trimoire.store.displacements import write_displacement
 from trimoire.store.folder import Folder
@@ -81,7 +81,9 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
         entry |= observable.summary(result)
         entry[name] = {"budget": result.budget, "converged": result.converged, "verdict": observable.verdict(result)}
         entry[name] |= result.config["truncation"]
-        entry["cautions"] += [text for text in all_cautions(result) if text not in entry["cautions"]]
+        entry["cautions"] += [
+            text for text in (*all_cautions(result), *estimate.remarks) if text not in entry["cautions"]
+        ]
         used.append(result._config)
     if point.config.relaxation:
         finest = max(used, key=lambda config: config.relaxation.build().harmonics if config.relaxation else 0)
@@ -95,7 +97,7 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
 def _write_relaxation(path: Path, used: Config) -> Entry:
     assert used.relaxation
     stack, relaxation = used.stack.build(), used.relaxation.build()
-    moved = displacement(stack, relaxation)
+    moved, stack = displacement(stack, relaxation), relaxed_stack(stack, relaxation)
     w0, w1 = zip(*(effective_couplings(used.model, stack, relaxation, outer) for outer in OUTER), strict=True)
     facts = {"largest_strain": largest_strain(moved), "effective_w0": w0, "effective_w1": w1}
     write_displacement(path, case_of(stack, relaxation), **facts)

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from trimoire.campaign.estimates import Estimates, estimate_all
 from trimoire.campaign.run import Run, SweepPoint
-from trimoire.errors import ConfigError
+from trimoire.errors import ConfigError, UnsolvedError
 from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.execute.hardware import Hardware
 from trimoire.execute.job import Job
@@ -44,6 +44,7 @@ class Campaign:
         self.store = MemoryStore() if in_memory else FolderStore(Folder(run.output))
         self.folder = self.store.folder if isinstance(self.store, FolderStore) else None
         self._settled: dict[str, tuple[Estimates, TaskRequests]] = {}
+        self._refused: dict[str, Exception] = {}
         self._planned = False
         self.latest: Round
 
@@ -56,11 +57,12 @@ class Campaign:
         for point in self.run.points:
             try:
                 round_.requests.include(self._requests_of(point, round_))
-            except ConfigError as error:
+            except (ConfigError, UnsolvedError) as error:
+                self._refused[point.name] = error
                 round_.refusals[point.name] = str(error)
                 round_.estimates.pop(point.name, None)
         if len(round_.refusals) == len(self.run.points):
-            raise ConfigError(next(iter(round_.refusals.values())))
+            raise self._refused[self.run.points[0].name]
         round_.jobs = pack(round_.requests.missing, self.run.config.compute, self.hardware, self.folder)
         self._planned = True
         return round_
@@ -84,8 +86,8 @@ class Campaign:
 
     def _requests_of(self, point: SweepPoint, round_: Round) -> TaskRequests:
         """Each point asks by itself, so that its result never depends on which others are listed."""
-        if point.refusal:
-            raise ConfigError(point.refusal)
+        if point.refusal or point.name in self._refused:
+            raise self._refused.get(point.name) or ConfigError(point.refusal)
         estimates, requests = self._settled.get(point.name, (None, TaskRequests(self.store)))
         try:
             round_.estimates[point.name] = estimates = estimates or estimate_all(point.config, requests, self._only)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.config.sweep import config_at, point_name, sweep_axes, value_at
 from trimoire.errors import ConfigError
-from trimoire.observables.protocol import wanted_observables
+from trimoire.observables.protocol import OBSERVABLES, wanted_observables
+from trimoire.tasks.names import digest
+from trimoire.version import __version__
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Run:
     def output(self) -> Path:
         return expanded_path(self.config.output, "output")
 
+    @cached_property
+    def digest(self) -> str:
+        """A name for what decides the results: not where they are kept, and not how the work is shared."""
+        sharing = {"backend", "ranks", "batches", "batch_minutes", "gpu_memory", "gpu_bandwidth", "gpu_share"}
+        # Each point counts, because it may use keys and defaults that the config as a whole does not show.
+        configs = self.config, *(point.config for point in self.points)
+        dumps = [config.model_dump(mode="json", exclude={"output": True, "compute": sharing}) for config in configs]
+        return digest([__version__, dumps])
+
     def warnings(self) -> list[str]:
         skipped = [f"The sweep leaves out {point.name}. {point.refusal}" for point in self.points if point.refusal]
         return list(dict.fromkeys(skipped + [text for point in self.points for text in point.doubts]))
@@ -47,6 +59,8 @@ def load_run(document: Mapping[str, Any]) -> Run:
     base = parse_config(document | {"sweep": axes})
     swept = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     configs = [config_at(document, values) for values in swept] if axes else [base]
+    for observable in OBSERVABLES.values():
+        configs = observable.in_sweep(configs)
     unused = foreign_key_doubts(configs, refuse=True)
     points: dict[str, SweepPoint] = {}
     for config in configs:

@@ -13,6 +13,7 @@ from trimoire import bundled
 from trimoire.caches import prepare_caches
 from trimoire.cli.steps import step
 from trimoire.errors import ConfigError, RunError
+from trimoire.terminal import spell_out_symbols
 from trimoire.version import __version__
 
 _PATH = click.Path(path_type=Path)
@@ -25,6 +26,7 @@ def main() -> None:
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     gc.set_threshold(100_000)  # imports and Snakemake's graph make many objects and little garbage
     prepare_caches()
+    spell_out_symbols()
     try:
         sys.exit(cli(prog_name="trimoire", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -16,6 +16,7 @@ from trimoire.sampling.sizes import check_matrix_size
 
 _SMALLEST_TWIST = 1e-4  # degrees
 _RATIO_MISS = 1.000001e-6  # degrees
+_LARGE_STEP = 0.15  # eV between neighbouring layers: over 2 V/nm, at which hBN breaks down
 _MEV_WINDOW = 5  # eV: no W reaches this far
 
 
@@ -196,6 +197,13 @@ def _unit_doubts(config: Config) -> list[str]:
     for key, value in energies.items():
         if abs(value) >= 1:
             found.append(f"{key} has {value:g} eV, which is very large. If you meant meV, write {value:g} meV.")
+    if (step := float(np.abs(np.diff(config.stack.potential)).max())) > _LARGE_STEP and max(
+        map(abs, config.stack.potential)
+    ) < 1:
+        found.append(
+            f"stack.potential changes by {step:g} eV from one layer to the next, which would take a field of about "
+            f"{step / 0.065:.0f} V/nm. It is an energy, not a displacement field: 1 V/nm gives about 0.065 eV."
+        )
     width = np.ptp(spectrum.window)
     if (sigma := spectrum.resolution) and sigma >= max(0.1, width / 2):
         found.append(

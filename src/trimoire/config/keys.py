@@ -10,11 +10,12 @@ from typing import Any, get_args
 
 import numpy as np
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.errors import ConfigError
 from trimoire.physics.models import MODELS, Model
-from trimoire.units import read_any_quantity
+from trimoire.units import Quantity, read_angle
 
 _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {
     "field": "stack.potential",
@@ -23,13 +24,23 @@ _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "
     "relax": "relaxation",
     "relaxed": "relaxation",
 }
+_NOT_SUPPORTED = {
+    r"magnet\w*|b|b_?(field|z|perp\w*|par\w*)|flux|landau\w*|zeeman|hofstadter": "trimoire has no magnetic field",
+    r"valley\w*": "one valley is computed, and time reversal gives the other at −q. A DoS holds both",
+    r"spin\w*|soc|rashba|ising": "there is no spin-orbit coupling and no spin polarisation",
+    r"temperature|t|kt|kelvin": "results are for zero temperature, broadened by spectrum.resolution",
+    r"interact\w*|hubbard\w*|u|hartree\w*|fock|coulomb|exchange|superconduct\w*|pairing": "electrons do not interact",
+    r"disorder|impurit\w*|defects?|vacanc\w*": "the layers are perfect, with no disorder",
+    r"phonons?|conductivity|transport|optic\w*": "trimoire computes no phonons and no response functions",
+    r"substrate|h_?bn": "a substrate enters only as stack.mass and stack.potential, with no moiré pattern of its own",
+}
 _ALWAYS_THERE = "stack", "model", "truncation", "spectrum", "convergence", "compute"
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 
 
 def two_readings(first: Any = 1.4, second: Any = 2.8) -> str:
     try:
-        a, b = (f"{abs(read_any_quantity(twist)):g}" for twist in (first, second))
+        a, b = (f"{abs(read_angle(twist)):g}" for twist in (first, second))
     except ValueError:
         return two_readings()
     return (
@@ -45,22 +56,39 @@ def switch(value: Any) -> bool | None:
 
 
 @cache
-def _keys(section: type[BaseModel], prefix: str) -> tuple[str, ...]:
-    keys = []
+def _fields(section: type[BaseModel], prefix: str) -> dict[str, FieldInfo | None]:
+    fields: dict[str, FieldInfo | None] = {}
     for name, field in section.model_fields.items():
-        keys += [] if field.exclude else [f"{prefix}{name}"]
+        fields |= {} if field.exclude else {f"{prefix}{name}": field}
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, BaseModel) and kind is not Model:
-                keys += _keys(kind, f"{prefix}{name}.")
-    return tuple(keys)
+                fields |= _fields(kind, f"{prefix}{name}.")
+    return fields
+
+
+def _all_fields() -> dict[str, FieldInfo | None]:
+    fields = _fields(Config, "") | {"model.name": None}
+    for model in MODELS.values():
+        fields |= _fields(model, "model.")
+    for name, section in OBSERVABLE_SECTIONS.items():
+        fields |= {name: None} | _fields(section, f"{name}.")
+    return fields
 
 
 def all_keys() -> dict[str, str]:
     """Every key and section, by its spelling in lower case."""
-    keys = [*_keys(Config, ""), "model.name", *(key for model in MODELS.values() for key in _keys(model, "model."))]
-    for name, section in OBSERVABLE_SECTIONS.items():
-        keys += [name, *_keys(section, f"{name}.")]
-    return {key.lower(): key for key in keys}
+    return {key.lower(): key for key in _all_fields()}
+
+
+def quantity_of(key: str) -> Quantity:
+    """The reader of a key's numbers, with their units."""
+    field = _all_fields().get(key)
+    parts = [field.annotation, *field.metadata] if field else []
+    while parts:
+        if isinstance(reader := getattr(part := parts.pop(), "func", None), Quantity):
+            return reader
+        parts += get_args(part)
+    return Quantity({})
 
 
 def sections() -> set[str]:
@@ -75,6 +103,9 @@ def known_key(key: str, place: str = "") -> str:
     last = spelling.rpartition(".")[2]
     if re.fullmatch(r"(theta|θ|twist|angle)_?\d*s?", last) and last != "angles":
         raise ConfigError(f"{key[:80]}{place} is not a known key. Give stack.angles, one a layer. {two_readings()}")
+    for pattern, lacking in _NOT_SUPPORTED.items():
+        if any(re.fullmatch(pattern, part) for part in spelling.split(".")):
+            raise ConfigError(f"{key[:80]}{place} is not supported: {lacking}. Remove it.")
     if last in _OTHER_NAMES:
         raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {_OTHER_NAMES[last]}?")
     if ":" in key:

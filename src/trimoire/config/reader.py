@@ -108,6 +108,8 @@ def _message(key: str, detail: ErrorDetails) -> str:
         if in_list:
             return f"{key} is {value}, which has too few values. Give {'three' if 'stack' in key else 'two'}."
         return f"{key} is required. Add it, as in `stack: {{angles: [-1.4, 0, 2.8]}}`."
+    if key == "stack.angles" and detail["type"] == "too_long" and len(detail["input"]) in (4, 5):
+        return f"{key} is {value}. More than three layers are not supported. Write decimals with a point, not a comma."
     start = f"{key} {'holds' if in_list else 'is'} {value}"
     if detail["type"] == "value_error":
         return f"{start}, which {detail['ctx']['error']}."

@@ -120,6 +120,9 @@ class ComputeSection(Section):
     drop: Auto[Annotated[Energy, Field(ge=0, le=0.01)]] = Field(
         None, description="Smaller couplings are left out, in eV. `auto` is 1e-5 with given cut-offs, or else chosen."
     )
+    grading: Literal["W", "WL"] | None = Field(
+        None, description="Relaxed stacks: drop rises towards the cut-off W, or towards both. `auto` runs record it."
+    )
     ranks: Count = Field(1, ge=1, le=1024, description="MPI ranks in each batch.")
     batches: Auto[Annotated[Count, Field(ge=1, le=100_000)]] = Field(None, description="Batches in each round.")
     batch_minutes: Auto[Annotated[Minutes, Field(gt=0, le=10_080)]] = Field(

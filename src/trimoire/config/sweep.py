@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from trimoire.config.keys import known_key, sections, switch
+from trimoire.config.keys import known_key, quantity_of, sections, switch
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.units import read_any_quantity
+from trimoire.units import Quantity
 
 MAX_POINTS = 5000
 
@@ -47,17 +47,30 @@ def _range(key: str, given: Mapping[str, Any]) -> list[Any]:
     ends = {str(name).lower(): value for name, value in given.items()}
     if ends.keys() != {"from", "to", "step"}:
         raise ConfigError(f"sweep.{key} has the keys {', '.join(ends)}. A range needs just from, to and step.")
+    quantity = quantity_of(re.sub(r"\.\d$", "", key))
     try:
-        read = np.vectorize(read_any_quantity, otypes=[float])
+        read = np.vectorize(quantity.__call__, otypes=[float])
         start, stop, step = np.broadcast_arrays(*(read(np.array(ends[n], object)) for n in ("from", "to", "step")))
     except ValueError as error:
         raise ConfigError(f"sweep.{key} has a value in its range that {error}.") from None
     moving = step != 0
     counts = (stop - start)[moving] / step[moving]
+    if counts.size and counts.min() < 1 - 1e-9 and (stop != start).any():
+        _refuse_a_forgotten_unit(key, ends, quantity)
     if not counts.size or counts.min() < 0 or np.ptp(counts) > 1e-6 or (stop != start)[~moving].any():
         raise ConfigError(f"sweep.{key} never gets from {start} to {stop} in steps of {step}. Change the step.")
     _check_count(f"sweep.{key}", counts[0] + 1)
     return [((start + index * step).round(12) + 0.0).tolist() for index in range(math.floor(counts[0] + 1e-9) + 1)]
+
+
+def _refuse_a_forgotten_unit(key: str, ends: dict[str, Any], quantity: Quantity) -> None:
+    """For a range that takes no step: `{from: 0, to: 50 meV, step: 10}` has a step of 10 eV."""
+    written = " ".join(map(str, ends.values())).lower()
+    if unit := next((unit for unit, size in quantity.units.items() if size != 1 and unit.lower() in written), None):
+        raise ConfigError(
+            f"sweep.{key} goes from {ends['from']} to {ends['to']} in steps of {ends['step']}, which makes no step. "
+            f"A number with no unit is not in {unit}: write the unit on all three."
+        )
 
 
 def _check_count(key: str, count: float) -> None:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidato
 from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
 
 from trimoire.physics.periodic import NAMED_SHIFTS
+from trimoire.sampling.path import SHORT_NAMES
 from trimoire.units import Count, Energy, Momentum, Number
 
 NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23", "M12", "M23")
@@ -29,7 +30,13 @@ def _corner(value: Any, validate: Any) -> Any:
             raise ValueError(f"is not a point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
         return validate(value)
     name = re.sub(r"[\s_]", "", value.upper().translate(str.maketrans("₁₂₃Γ", "123G"))).replace("GAMMA", "G")
-    if name not in NAMED_POINTS:
+    name = name.translate(str.maketrans("′’`", "'''")).replace("PRIME", "'")
+    if name.removesuffix("'") in ("K1", "K2", "K3") and name.endswith("'"):
+        raise ValueError(
+            f"is in the other valley, and one valley is computed. Write {name[:-1]}: time reversal makes the two "
+            "equal. The other corner of a moiré zone, often called K′, is the neighbouring layer's Dirac point"
+        )
+    if name not in (*NAMED_POINTS, *SHORT_NAMES):
         raise ValueError(f"is not a named point. Use one of {', '.join(NAMED_POINTS)}, or [qx, qy] in 1/Å")
     return name
 
@@ -37,6 +44,11 @@ def _corner(value: Any, validate: Any) -> Any:
 def _shift(value: Any, validate: Any) -> Any:
     if isinstance(value, str) and value.strip().upper() in NAMED_SHIFTS:
         return value.strip().upper()
+    if isinstance(value, str) and re.fullmatch("[ABC]{3}|A-?tw-?A", value.strip(), re.IGNORECASE):
+        raise ValueError(
+            "names three layers, and a shift names only layer 3's place where layers 1 and 2 are stacked AA. Write AA "
+            "for the mirror-symmetric trilayer (A-tw-A) and for AAA, and AB or BA for the helical domains ABA and BAB"
+        )
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"is not a shift. Use {', '.join(NAMED_SHIFTS)}, or [s1, s2] in lattice coordinates")
     return validate(value)

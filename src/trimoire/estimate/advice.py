@@ -2,6 +2,7 @@
 
 from trimoire.config.checks import angles_text
 from trimoire.config.schema import Config
+from trimoire.errors import UnsolvedError
 from trimoire.estimate import budget as parts
 from trimoire.estimate.goal import W_LADDER
 from trimoire.physics import rules
@@ -9,6 +10,7 @@ from trimoire.physics.relaxation import measures
 from trimoire.physics.relaxation.solutions import displacement
 
 _LARGE_STRAIN = 0.02
+_SYMMETRIES = {"C3": "C₃ (the turn by 120°)", "C2T": "C₂T (the turn by 180°)", "mirror": "the mirror of layers 1 and 3"}
 
 
 def budget_settings(used: Config) -> dict[str, str]:
@@ -36,7 +38,10 @@ def remedy(part: str, used: Config) -> str:
     )
     if used.stack.shift is not None:
         return text
-    domain, shift = measures.nearest_domain(stack, relaxation)
+    try:
+        domain, shift = measures.nearest_domain(stack, relaxation)
+    except UnsolvedError:
+        return text
     wavelength = measures.longest_wavelength(displacement(stack, relaxation))
     return (
         f"{text} The longest wavelength 2π/|G| that matters is {wavelength / 10:.0f} nm. "
@@ -45,12 +50,19 @@ def remedy(part: str, used: Config) -> str:
     )
 
 
-def strain_cautions(used: Config) -> list[str]:
+def relaxation_cautions(used: Config) -> list[str]:
     if not used.relaxation:
         return []
-    strain = measures.largest_strain(displacement(used.stack.build(), used.relaxation.build()))
-    text = (
-        f"Relaxation strains a bond by {100 * strain:.1f}%. The elastic energy and the hoppings are linear in the "
-        f"strain, which is doubtful above {_LARGE_STRAIN:.0%}. Check relaxation.bulk, shear and stacking."
-    )
-    return [text] if strain > _LARGE_STRAIN else []
+    moved, found = displacement(used.stack.build(), used.relaxation.build()), []
+    if (strain := measures.largest_strain(moved)) > _LARGE_STRAIN:
+        found.append(
+            f"Relaxation strains a bond by {100 * strain:.1f}%. The elastic energy and the hoppings are linear in the "
+            f"strain, which is doubtful above {_LARGE_STRAIN:.0%}. Check relaxation.bulk, shear and stacking."
+        )
+    if broken := moved.torus.stack.broken:
+        found.append(
+            f"The symmetric relaxed state is unstable. The layers go on to a minimum that has lost these symmetries: "
+            f"{', '.join(_SYMMETRIES[name] for name in broken)}. Its images under them have the same energy and the "
+            "same DoS, and a sample may hold domains of each."
+        )
+    return found

@@ -17,7 +17,6 @@ from trimoire.estimate.budget import Budget, Error, total
 from trimoire.estimate.goal import W_LADDER, Goal
 from trimoire.estimate.harmonics import settle_harmonics
 from trimoire.estimate.task_sums import TaskRequests, TaskSum
-from trimoire.physics.lattice import K_LENGTH
 from trimoire.sampling.band_points import BandPoint
 from trimoire.sampling.path import PathRule, rounded
 from trimoire.sampling.problem import Cutoffs
@@ -37,9 +36,18 @@ class BandEstimator:
     def __init__(self, goal: Goal, momenta: np.ndarray, count: int, requests: TaskRequests) -> None:
         self.goal = replace(goal, half_width=None, window=(min(goal.stack.potential), max(goal.stack.potential)))
         self.momenta, self.count, self.requests = momenta, count, requests
-        self._cell = cell_grid(goal.stack)[0]
-        self._all = np.vstack([momenta, self._cell])
-        self._few = np.vstack([q[:: -(-len(q) // _FEW)] for q in (momenta, self._cell)])
+
+    @property
+    def _cell(self) -> np.ndarray:
+        return cell_grid(self.goal.stack)[0]
+
+    @property
+    def _all(self) -> np.ndarray:
+        return np.vstack([self.momenta, self._cell])
+
+    @property
+    def _few(self) -> np.ndarray:
+        return np.vstack([q[:: -(-len(q) // _FEW)] for q in (self.momenta, self._cell)])
 
     def choose(self) -> Energies:
         first = self._first()
@@ -47,7 +55,7 @@ class BandEstimator:
         if self.goal.W and not budget:
             return self._result(first, {})
         self.requests.phase = "pilots"
-        finer = first._replace(drop=first.drop / 10, precision="double")
+        finer = first._replace(drop=min(first.drop / 10, 1e-4), precision="double")
         budget = {parts.ARITHMETIC: self._changes([first, finer], self._few)[0]} | budget
         if self.goal.W:
             error = 1.5 * self._changes([first, self._beside(first)], self._all)[0].relative
@@ -82,9 +90,7 @@ class BandEstimator:
         return Cutoffs(W, 0, drop, goal.precision)
 
     def _above(self, W: float) -> float | None:
-        """The next rung. It must let in sites that this one does not, so it is at least half a moiré step higher."""
-        least = max(1.1 * W, W + 0.5 * K_LENGTH * abs(self.goal.stack.twist(self.goal.stack.larger)))
-        above = next((rung for rung in W_LADDER if rung >= least), W_LADDER[-1] if W_LADDER[-1] / W > 1.1 else None)
+        above = self.goal.W_above(W)
         return above if above and 2 * reachable_sites(self.goal.stack, above, 0) <= MAX_DENSE_ROWS else None
 
     def _beside(self, given: Cutoffs) -> Cutoffs:

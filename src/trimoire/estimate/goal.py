@@ -16,12 +16,15 @@ from trimoire.physics.lattice import K_LENGTH, Stack
 from trimoire.physics.models import Model
 from trimoire.physics.periodic import PeriodicStack
 from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.relaxation.solutions import relaxed_stack
 from trimoire.physics.rules import least_harmonics
 from trimoire.physics.terms.grading import Graded
+from trimoire.sampling.grid import resolving_N
 from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
 DEFAULT_DROP = 1e-5
 W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
+LEAST_W_STEP = 1.1  # two values of W that are closer differ too little to measure its error
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,9 @@ class Goal:
         L = None if isinstance(stack, PeriodicStack) else cut.L
         given = cut.W, L, compute.drop, compute.precision, spectrum.half_width
         relaxation = config.relaxation.build() if config.relaxation else None
-        return cls(config.model, stack, spectrum.broadening(), spectrum.window, config.tolerance, *given, relaxation)
+        graded = compute.grading if relaxation and compute.grading else ""
+        kernel = spectrum.broadening()
+        return cls(config.model, stack, kernel, spectrum.window, config.tolerance, *given, relaxation, graded)
 
     @property
     def is_periodic(self) -> bool:
@@ -59,7 +64,9 @@ class Goal:
         return bool(self.W and (self.L or self.is_periodic))
 
     def with_harmonics(self, harmonics: int) -> "Goal":
-        return replace(self, relaxation=self.relaxation and self.relaxation._replace(harmonics=harmonics))
+        assert self.relaxation
+        relaxation = self.relaxation._replace(harmonics=harmonics)
+        return replace(self, stack=relaxed_stack(self.stack, relaxation), relaxation=relaxation)
 
     @cached_property
     def least_W(self) -> float:
@@ -84,6 +91,10 @@ class Goal:
         return replace(self, kernel=replace(self.kernel, resolution=self.sigma, order=None), half_width=None)
 
     @property
+    def resolving_N(self) -> int:
+        return resolving_N(self.stack, self.model.dirac_velocity(), self.sigma)
+
+    @property
     def fixed_drop(self) -> float:
         return DEFAULT_DROP if self.drop is None else self.drop
 
@@ -105,7 +116,14 @@ class Goal:
         )
         interval = Interval(0.0, self.half_width or 0.0)
         L = 0.0 if self.is_periodic else L
-        return Problem(self.model, self.stack, W, L, drop, precision, interval, relaxation, graded, ceiling)
+        stack = relaxed_stack(self.stack, relaxation) if relaxation else self.stack
+        return Problem(self.model, stack, W, L, drop, precision, interval, relaxation, graded, ceiling)
+
+    def W_above(self, W: float) -> float | None:
+        """The next W to compare with, or None at the other valley. In a crystal it must let in a shell of sites."""
+        least = max(LEAST_W_STEP * W, W + 0.5 * self.is_periodic * K_LENGTH * abs(self.stack.twist(self.stack.larger)))
+        last = W_LADDER[-1] if W_LADDER[-1] > LEAST_W_STEP * W else None
+        return next((rung for rung in W_LADDER if rung >= least), last)
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from trimoire.estimate.budget import RELAXATION, Budget, Error
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
+from trimoire.estimate.ladder import pilot_errors
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.physics import rules
 from trimoire.physics.periodic import ratios_by_distance
@@ -25,8 +25,10 @@ Compare = Callable[[Sequence[int]], list[Error]]  # the error of each R against 
 
 def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple[Goal, Budget]:
     """The goal with its harmonics fixed, and with what they leave of its tolerance."""
-    if not goal.relaxation or (goal.relaxation.harmonics and just_as_given):
+    if not goal.relaxation:
         return goal, {}
+    if goal.relaxation.harmonics and just_as_given:
+        return goal.with_harmonics(goal.relaxation.harmonics), {}
     least, most = rules.least_harmonics(goal.stack), rules.most_harmonics(goal.stack)
     if 0 < (R := goal.relaxation.harmonics) < most - 1:
         higher = max(R + 2, least)
@@ -58,6 +60,6 @@ def comparing_curves(goal: Goal, requests: TaskRequests, rule: Rule, W: float, L
             W, round(L, 2), drop if goal.is_periodic or graded else max(drop, 1e-4), goal.precision, 0, graded
         )
         rungs = requests.comparable(same, [(cutoffs._replace(harmonics=R), rule) for R in harmonics])
-        return errors_against_finest(rungs, same.kernel, same.energies(), ALL_LAYERS, True, goal.empty_below)
+        return pilot_errors(rungs, same)
 
     return compare

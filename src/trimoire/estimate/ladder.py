@@ -1,10 +1,12 @@
 """The errors of a ladder of settings, each against the finest one on the very same momenta and seeds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from trimoire.estimate.budget import Error
+from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskSum, common_interval
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
@@ -46,3 +48,13 @@ def errors_against_finest(
         largest = max(change.max() / 2, (change - (rule.noise(curve - curves[-1]) if less_noise else 0)).max())
         errors.append(Error(float(largest) / scale, float(np.abs(count - counts[-1]).max())))
     return errors
+
+
+def pilot_errors(ladder: Sequence[TaskSum], goal: Goal) -> list[Error]:
+    """The errors of small runs. Their few momenta may miss every state in the window, and it is then widened."""
+    finest, interval = ladder[-1], common_interval(ladder)
+    moments = finest.rule.observed(finest.on(interval, goal.kernel.moments_needed(interval)).sum(axis=1))
+    (low, high), reach = goal.window, 3 * goal.sigma
+    while goal.kernel.density(moments, interval, goal.energies()).max() < goal.empty_below and reach < interval[1]:
+        goal, reach = replace(goal, window=(low - reach, high + reach)), 2 * reach
+    return errors_against_finest(ladder, goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)

@@ -17,6 +17,7 @@ from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.ladder import error_scale, net_count
 from trimoire.estimate.task_sums import TaskRequests, common_interval
+from trimoire.physics.lattice import lattice_disc
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.stochastic import CONFIDENCE, SeedDisc, StochasticRule
 
@@ -68,6 +69,13 @@ class Levels:
         curves /= error_scale(np.abs(curves[: len(means)].sum(axis=0)).max(), self.goal.empty_below)
         ends = np.cumsum([len(means), *map(len, self._scatters)])
         return curves[: len(means)], np.split(curves, ends)[1:-1]
+
+    @property
+    def may_miss_states(self) -> bool:
+        """Whether the curve is empty, and the momenta are so few that they could all have missed the window."""
+        curve = self.goal.kernel.density(self.moments.sum(axis=0), self.interval, self.goal.energies())
+        momenta = self.counts[0] * self.disc.weights(lattice_disc(self.disc.radius)).sum()
+        return bool(curve.max() < self.goal.empty_below and momenta < self.goal.resolving_N**2)
 
     @cached_property
     def variances(self) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import DEFAULT_DROP, W_LADDER, Goal
-from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
+from trimoire.estimate.ladder import pilot_errors
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.sampling.problem import Cutoffs, Rule
 
@@ -100,7 +100,7 @@ class Pilots:
         for end in [*range(at_once, len(ladder) - gap, at_once if gap > 1 else 1), len(ladder) - gap]:
             values, finest = ladder[max(0, end - at_once) : end], ladder[end - 1 + gap]
             rungs = self.requests.comparable(goal, [(pilot(value, finest), rule) for value in (*values, finest)])
-            errors = errors_against_finest(rungs, goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)
+            errors = pilot_errors(rungs, goal)
             # A coarse value that agrees by chance is not believed over a finer one that does not.
             worst = np.maximum.accumulate(scale * np.array(errors[:-1])[::-1])[::-1]
             measured = [Measured(value, Error(*pair)) for value, pair in zip(values, worst.tolist(), strict=True)]

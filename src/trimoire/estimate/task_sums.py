@@ -127,7 +127,7 @@ class TaskRequests:
         intervals, W = self.store.intervals, interval_W or cutoffs.W
         key = digest([interval_key(problem), W, *([cutoffs.ceiling] if cutoffs.ceiling else [])])
         if key not in intervals:
-            intervals[key] = estimate_interval(goal.model, goal.stack, W, problem.relaxation, cutoffs.ceiling)
+            intervals[key] = estimate_interval(goal.model, problem.stack, W, problem.relaxation, cutoffs.ceiling)
         centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))

@@ -27,6 +27,7 @@ class Dataset(NamedTuple):
     dimensions: str
     units: str
     meaning: str
+    is_coordinate: bool = False  # it labels its dimension, beside the positions
 
 
 class Column(NamedTuple):
@@ -73,6 +74,7 @@ class Estimate(ABC, Generic[R]):
     finest: TaskSum  # `plan` describes it, and studies vary its cut-offs
     title: str
     of_harmonics: Mapping[str, Error] = MappingProxyType({})  # the part of the budget that was settled before it
+    remarks: Sequence[str] = ()  # what a user must be told that the result alone does not show
 
     @abstractmethod
     def result(self, config: Config) -> R: ...
@@ -91,6 +93,10 @@ class Observable(ABC, Generic[R]):
         """Its section, or None if the config does not ask for it."""
         implied = self.is_default and not any(config.section(name) for name in OBSERVABLES)
         return config.section(self.name) or (self.section() if implied else None)
+
+    def in_sweep(self, configs: list[Config]) -> list[Config]:
+        """The points of a sweep, with whatever it takes to make their summaries comparable."""
+        return configs
 
     def check(self, config: Config) -> list[str]:
         """Raises ConfigError if the config cannot give a right answer, and returns any warnings."""

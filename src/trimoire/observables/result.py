@@ -10,7 +10,7 @@ from trimoire.config.paths import expanded_path
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import TrimoireWarning
-from trimoire.estimate.advice import strain_cautions
+from trimoire.estimate.advice import relaxation_cautions
 from trimoire.observables.protocol import OBSERVABLES
 from trimoire.observables.result_file import write_result, write_table
 from trimoire.sampling.problem import Cutoffs
@@ -98,6 +98,13 @@ class Result:
 
         return as_xarray(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A config's class is made at run time, so it travels as a mapping."""
+        return vars(self) | {"_config": self.config, "_computed": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _config=parse_config(state["_config"]), _assigned=dict(state["_assigned"]))
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._config.title()}. {OBSERVABLES[self._kind].verdict(self)}>"
 
@@ -112,7 +119,7 @@ def with_cutoffs(config: Config, cutoffs: Cutoffs, **sections: dict[str, Any]) -
     """The config with the values that `auto` chose."""
     chosen: dict[str, dict[str, Any]] = {
         "truncation": {"W": cutoffs.W, "L": cutoffs.L or None},
-        "compute": {"drop": cutoffs.drop},
+        "compute": {"drop": cutoffs.drop, "grading": cutoffs.graded or None},
         "spectrum": {"resolution": config.spectrum.broadening().resolution},
     }
     chosen |= {"relaxation": {"harmonics": cutoffs.harmonics}} if cutoffs.harmonics else {}
@@ -120,4 +127,4 @@ def with_cutoffs(config: Config, cutoffs: Cutoffs, **sections: dict[str, Any]) -
 
 
 def all_cautions(result: Result) -> list[str]:
-    return OBSERVABLES[result._kind].cautions(result) + strain_cautions(result._config)
+    return OBSERVABLES[result._kind].cautions(result) + relaxation_cautions(result._config)

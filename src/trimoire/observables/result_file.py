@@ -28,6 +28,11 @@ def _contents(result: "Result") -> Iterator[tuple[str, np.ndarray, Dataset]]:
             yield name, values, dataset
 
 
+def _labels(result: "Result") -> dict[str, str]:
+    """The datasets that label a dimension, with that dimension."""
+    return {name: dataset.dimensions for name, _, dataset in _contents(result) if dataset.is_coordinate}
+
+
 def _attributes(result: "Result") -> dict[str, Any]:
     attributes: dict[str, Any] = {f"error_{name}": error for name, error in result.budget.items()}
     attributes |= {} if result.converged is None else {"tolerance_met": int(result.converged)}
@@ -36,9 +41,12 @@ def _attributes(result: "Result") -> dict[str, Any]:
 
 def write_result(path: Path, result: "Result") -> None:
     with writing_hdf5(path, result._kind) as file:
-        for name, values, (dimensions, units, meaning) in _contents(result):
+        labels = _labels(result)
+        for name, values, (dimensions, units, meaning, _) in _contents(result):
             dataset = file.create_dataset(name, data=values, fletcher32=True)
             dataset.attrs.update(units=units, long_name=meaning)
+            if own := [label for label, along in labels.items() if along in dimensions.split() and label != name]:
+                dataset.attrs["coordinates"] = " ".join(own)
             if dimensions == name:
                 dataset.make_scale(name)
                 continue
@@ -63,9 +71,11 @@ def as_xarray(result: "Result") -> "xarray.Dataset":
 
     variables = {
         name: (dimensions.split(), values.copy(), {"units": units, "long_name": meaning})
-        for name, values, (dimensions, units, meaning) in _contents(result)
+        for name, values, (dimensions, units, meaning, _) in _contents(result)
     }
     data = xarray.Dataset(variables, attrs=_attributes(result))
+    for label in _labels(result):
+        data = data.set_coords(label).set_xindex(label)
     return data.assign_coords({name: values for name, values in _COORDINATES.items() if name in data.dims})
 
 

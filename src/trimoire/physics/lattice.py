@@ -6,7 +6,7 @@ Layers are numbered 0, 1, 2 in code and 1, 2, 3 in everything that users read.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -64,6 +64,21 @@ class Stack:
     angles: Triple
     potential: Triple = (0.0, 0.0, 0.0)
     mass: Triple = (0.0, 0.0, 0.0)
+    # Set where the symmetric relaxed state is a saddle: the symmetries that the minimum beyond it has lost.
+    broken: tuple[str, ...] | None = field(default=None, kw_only=True)
+
+    @property
+    def has_c3(self) -> bool:
+        return "C3" not in (self.broken or ())
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether r → −r leaves the stacking as it is. The matrix is then real, unless there is a mass."""
+        return "C2T" not in (self.broken or ())
+
+    @property
+    def has_mirror(self) -> bool:
+        return False
 
     def reciprocal(self, layer: int) -> np.ndarray:
         return rotation(self.angles[layer]) @ B

@@ -58,18 +58,20 @@ class PeriodicStack(Stack):
 
     @property
     def has_c3(self) -> bool:
-        return any(_is_whole(self.ratio[0] * np.array(self.shift) - named) for named in NAMED_SHIFTS.values())
+        is_named = any(_is_whole(self.ratio[0] * np.array(self.shift) - named) for named in NAMED_SHIFTS.values())
+        return is_named and super().has_c3
 
     @property
     def is_centred(self) -> bool:
-        """Whether r → −r leaves the stacking as it is. The matrix is then real, unless there is a mass."""
-        return _is_whole(2 * np.array(self.shift))
+        return _is_whole(2 * np.array(self.shift)) and super().is_centred
 
     @property
     def has_mirror(self) -> bool:
         """Whether layers 1 and 3 are alike in every way."""
         alike = self.potential[0] == self.potential[2] and self.mass[0] == self.mass[2]
-        return self.ratio == (1, 1) and _is_whole(np.array(self.shift)) and alike
+        return (
+            self.ratio == (1, 1) and _is_whole(np.array(self.shift)) and alike and "mirror" not in (self.broken or ())
+        )
 
 
 def _is_whole(values: np.ndarray) -> bool:

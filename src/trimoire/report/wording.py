@@ -38,7 +38,9 @@ def used_settings(name: str, result: Result) -> str:
     config: dict[str, Any] = result.config
     kept = ["stack", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
     settings = {key: config[key] for key in kept if key in config}
-    settings["compute"] = {key: value for key, value in config["compute"].items() if key in ("precision", "drop")}
+    settings["compute"] = {
+        key: value for key, value in config["compute"].items() if key in ("precision", "drop", "grading")
+    }
     for key in OBSERVABLES[name].unused_keys(result):
         section, _, last = key.rpartition(".")
         (settings[section] if section else settings).pop(last, None)

@@ -21,7 +21,10 @@ from trimoire.sampling.problem import Problem
 
 _PLAQUETTES, _DEPTH = 4, 7  # along a patch's side, and how often one may be cut
 _MOST_SOLUTIONS = 1500
-_LARGEST_FLUX, _LEAST_OVERLAP, _GAP_RANGE = 1.0, 0.5, 3.0
+_GAP_RANGE = 3.0
+# For each fineness: the largest flux and the least overlap of a plaquette. Where a coarse plaquette meets finer ones,
+# the sliver between their edges is not counted, and these bound its flux.
+LIMITS = (1.0, 0.5), (0.3, 0.9), (0.1, 0.97)
 Place = tuple[int, int]
 
 
@@ -33,12 +36,14 @@ class BerryPatch(CellProbe):
     b: int
     count: int
     groups: tuple[tuple[int, int], ...]  # the first and the last band, among `count` with one more on either side
+    fineness: int = 0
 
     cost: ClassVar[float] = 60
 
     @property
     def label(self) -> str:
-        return f"berry {self.a} {self.b} {self.count} " + " ".join(f"{first} {last}" for first, last in self.groups)
+        kind = f"fine-berry {self.fineness}" if self.fineness else "berry"
+        return f"{kind} {self.a} {self.b} {self.count} " + " ".join(f"{first} {last}" for first, last in self.groups)
 
     @property
     def order(self) -> int:
@@ -49,7 +54,7 @@ class BerryPatch(CellProbe):
         return cell_momentum(stack, ([self.a, self.b] + np.array(within) / (_PLAQUETTES << _DEPTH)) / patches @ span)
 
     def solve(self, problem: Problem, order: int) -> np.ndarray:
-        nearby = NearbyStates(problem, self.count + 2)
+        nearby, (largest_flux, least_overlap) = NearbyStates(problem, self.count + 2), LIMITS[self.fineness]
 
         @cache
         def at(place: Place) -> States:
@@ -68,9 +73,9 @@ class BerryPatch(CellProbe):
             )
             flux = -np.angle(np.prod(np.linalg.slogdet(links)[0]))
             gaps = np.diff([at(corner).energy for corner in corners])[:, [first - 1, last]]
-            is_smooth = abs(flux) < _LARGEST_FLUX and np.linalg.svdvals(links).min() > _LEAST_OVERLAP
+            is_smooth = abs(flux) < largest_flux and np.linalg.svdvals(links).min() > least_overlap
             is_resolved = is_smooth and (gaps.max(axis=0) < _GAP_RANGE * gaps.min(axis=0)).all()
-            if is_resolved or size == 1 or at.cache_info().currsize > _MOST_SOLUTIONS:
+            if is_resolved or size == 1 or at.cache_info().currsize > _MOST_SOLUTIONS << self.fineness:
                 return np.array([[flux, not is_smooth, gaps.min()]])
             half = size // 2
             return np.vstack([through(x + i, y + j, half, first, last) for i in (0, half) for j in (0, half)])

@@ -63,12 +63,18 @@ class GridRule(Rule):
         return [
             Term(GridPoint(outer, *point), bin_, multiplicity)
             for bin_, outer in enumerate(OUTER)
-            for point, multiplicity in Counter(grid_images(self.N, self.symmetry)).items()
+            for point, multiplicity in Counter(grid_images(self.N, self.symmetry and stack.has_c3)).items()
         ]
 
     def weights(self, stack: Stack) -> np.ndarray:
         cells = OUTER[:1] if isinstance(stack, PeriodicStack) else OUTER
         return np.array([2 * stack.cell_area(outer) / (6 * OMEGA * self.N**2) for outer in cells])
+
+
+def resolving_N(stack: Stack, velocity: float, sigma: float) -> int:
+    """The least grid that can miss no state: from one momentum to the next, a free cone rises by at most 4σ."""
+    step = math.sqrt(2 / math.sqrt(3) * stack.cell_area(stack.larger))
+    return math.ceil(step * velocity / (4 * sigma))
 
 
 @lru_cache(maxsize=64)

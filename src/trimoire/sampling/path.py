@@ -7,11 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from trimoire.errors import ConfigError
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import Stack, rotation
 from trimoire.sampling.problem import Probe, Rule, Term, orbital_seeds
 
 Corner = str | tuple[float, float]
+SHORT_NAMES = {"K": "K1", "K'": "K2", "G": "G12", "M": "M12"}  # for a stack with a single moiré zone
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,12 @@ def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:
     """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
     if not isinstance(corner, str):
         return np.array(corner, float)
+    if corner in SHORT_NAMES and stack.twist(0) != stack.twist(2):
+        raise ConfigError(
+            f"The point {corner} has several meanings, because this stack has two moiré zones. Write K1, K2 or K3 for "
+            "a layer's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
+        )
+    corner = SHORT_NAMES.get(corner, corner)
     start, end = (stack.dirac_point(int(digit) - 1) for digit in (corner[1], corner[-1]))
     return (start + end) / 2 if corner[0] == "M" else start + rotation(-math.pi / 3) @ (end - start)
 

@@ -142,8 +142,9 @@ class Problem:
         )
 
 
-def stack_to_dict(stack: Stack) -> dict[str, list[float]]:
-    return {key: list(map(int if key == "ratio" else float, values)) for key, values in vars(stack).items()}
+def stack_to_dict(stack: Stack) -> dict[str, list[Any]]:
+    kinds: dict[str, type] = {"ratio": int, "broken": str}
+    return {key: list(map(kinds.get(key, float), values)) for key, values in vars(stack).items() if values is not None}
 
 
 def stack_from_dict(data: dict[str, Any]) -> Stack:

@@ -72,7 +72,7 @@ def check_dense_size(stack: Stack, W: float) -> None:
 
 
 def is_complex(stack: Stack) -> bool:
-    return any(stack.mass) or (isinstance(stack, PeriodicStack) and not stack.is_centred)
+    return any(stack.mass) or not stack.is_centred
 
 
 @lru_cache(maxsize=4096)

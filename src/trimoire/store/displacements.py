@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,7 @@ def write_displacement(path: Path, case: Case, **attributes: object) -> None:
         for (name, values), units in zip(datasets.items(), ("1", "1/angstrom", "angstrom", "angstrom"), strict=True):
             file.create_dataset(name, data=values, fletcher32=True).attrs["units"] = units
         file.attrs.update(attributes, energy=moved.energy, harmonics=case[1].harmonics, case=json.dumps(_content(case)))
+        file.attrs.update(is_minimum=1, broken_symmetries=" ".join(case[0].broken or ()))
 
 
 def read_displacement(path: Path) -> tuple[Case, Displacement]:
@@ -32,7 +34,8 @@ def read_displacement(path: Path) -> tuple[Case, Displacement]:
         stack, relaxation = json.loads(file.attrs["case"])
         case = stack_from_dict(stack), relaxation_from_dict(relaxation)
         u = file["u_real"][()] + 1j * file["u_imag"][()]
-        return case, Displacement(Torus(case[0], case[1].harmonics), u, float(file.attrs["energy"]))
+        torus, energy = Torus(case[0], case[1].harmonics), float(file.attrs["energy"])
+        return case, Displacement(torus, u, energy, "is_minimum" in file.attrs)
 
 
 def adopt_displacement(path: Path) -> None:
@@ -40,8 +43,10 @@ def adopt_displacement(path: Path) -> None:
     case, stored = read_displacement(path)
     if digest(_content(case)) != path.stem:
         raise DamagedFileError(f"{path} is of another stack than its name stands for. {_REDO}")
-    if case not in KNOWN or not np.array_equal(KNOWN[case].u, stored.u):
-        KNOWN[case] = stored
+    known = KNOWN.get(key := (replace(case[0], broken=None), case[1]))
+    is_saddle = known and known.torus.stack.broken is not None and case[0].broken is None  # release 0.2.0 stored those
+    if not known or not (is_saddle or np.array_equal(known.u, stored.u)):
+        KNOWN[key] = stored
 
 
 def adopt_all(folder: Folder) -> set[Path]:

@@ -1,5 +1,6 @@
 """A task is one Hamiltonian at one q, and what is asked of it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ def probe_from_label(label: str) -> Probe:
         case ["berry", a, b, count, *ends]:
             groups = zip(map(int, ends[::2]), map(int, ends[1::2]), strict=True)
             return BerryPatch(int(a), int(b), int(count), tuple(groups))
+        case ["fine-berry", fineness, *rest]:
+            return replace(probe_from_label(" ".join(["berry", *rest])), fineness=int(fineness))  # type: ignore[type-var]
     raise ValueError(f"unknown task {label!r}")
 
 

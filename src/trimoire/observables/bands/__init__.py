@@ -11,7 +11,7 @@ from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.advice import budget_settings, remedy
 from trimoire.estimate.band_energies import ENERGY_SCALE, BandEstimator, Energies, band_energies
-from trimoire.estimate.band_groups import BandGroup, CellSurvey, band_numbers
+from trimoire.estimate.band_groups import BandGroup, CellSurvey, CentralPair, central_pair
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.observables.bands.result import BandsResult
@@ -26,8 +26,8 @@ _MAX_MOMENTA = 100_000
 
 
 class BandsEstimate(Estimate[BandsResult]):
-    def __init__(self, energies: Energies, groups: list[BandGroup]) -> None:
-        self.finest, self._budget, self._groups = energies.path, energies.budget, groups
+    def __init__(self, energies: Energies, survey: CellSurvey | None = None, of_all: CentralPair | None = None) -> None:
+        self.finest, self._budget, self._survey, self._of_all = energies.path, energies.budget, survey, of_all
         self.title = f"Bands at {len(self.finest.tasks)} momenta"
 
     def result(self, config: Config) -> BandsResult:
@@ -35,7 +35,11 @@ class BandsEstimate(Estimate[BandsResult]):
         energy, first, last = self.finest.outcomes[:, :, 1 : bands.count + 1].swapaxes(0, 1)
         used = with_cutoffs(config, self.finest.problem.cutoffs, bands={"path": bands.corners(config.stack.build())})
         errors = {part: error.relative * ENERGY_SCALE for part, error in self._budget.items()}
-        return BandsResult(used, energy, np.array([first, np.maximum(1 - first - last, 0), last]), self._groups, errors)
+        assert self._survey
+        weights = np.array([first, np.maximum(1 - first - last, 0), last])
+        result = BandsResult(used, energy, weights, self._survey.central, self._survey.groups, errors)
+        result._swept = self._of_all or result.central
+        return result
 
 
 class Bands(Observable[BandsResult]):
@@ -44,6 +48,7 @@ class Bands(Observable[BandsResult]):
     datasets: ClassVar = {
         "q": Dataset("momentum axis", "1/angstrom", "momentum"),
         "distance": Dataset("momentum", "1/angstrom", "distance along the path"),
+        "number": Dataset("band", "1", "band number from neutrality", is_coordinate=True),
         "energy": Dataset("momentum band", "eV", "central bands of one valley, rising"),
         "weight_layer": Dataset("layer momentum band", "1", "weight of each state on each layer"),
         "chern": Dataset("band", "1", "valley Chern number of the group that holds each band"),
@@ -56,7 +61,15 @@ class Bands(Observable[BandsResult]):
         "gap_below": SweepColumn("eV", "Gap below (meV)", 1000),
         "gap_above": SweepColumn("eV", "Gap above (meV)", 1000),
         "chern": SweepColumn("1"),
+        "sector": SweepColumn(""),
     }
+
+    def in_sweep(self, configs: list[Config]) -> list[Config]:
+        """The mirror-even pair exists only where the mirror holds."""
+        if len({config.stack.build().has_mirror for config in configs if self.wanted(config)}) < 2:
+            return configs
+        marked = (config.section(self.name).model_copy(update={"compares_all_states": True}) for config in configs)
+        return [config.model_copy(update={self.name: bands}) for config, bands in zip(configs, marked, strict=True)]
 
     def check(self, config: Config) -> list[str]:
         if config.stack.shift is None:
@@ -78,10 +91,12 @@ class Bands(Observable[BandsResult]):
         for summed in (energies.path, energies.cell):
             band_energies(summed, estimator.count)  # refuses a basis that is too small
         survey = CellSurvey(requests, energies.path, energies.cell, estimator.count, errors)
-        return BandsEstimate(energies, [survey.central, *survey.groups])
+        return BandsEstimate(
+            energies, survey, survey.central_of_all() if self.wanted(config).compares_all_states else None
+        )
 
     def guess(self, config: Config, requests: TaskRequests) -> BandsEstimate:
-        return BandsEstimate(self._estimator(config, requests).guess(), [])
+        return BandsEstimate(self._estimator(config, requests).guess())
 
     def _estimator(self, config: Config, requests: TaskRequests) -> BandEstimator:
         bands = self.wanted(config)
@@ -90,13 +105,18 @@ class Bands(Observable[BandsResult]):
     def read(self, config: Config, file: "h5py.File") -> BandsResult:
         groups = [BandGroup(int(first), int(last), *rest) for first, last, *rest in file["group_table"][()].tolist()]
         errors = {name[6:]: float(error) for name, error in file.attrs.items() if name.startswith("error_")}
-        return BandsResult(config, file["energy"][()], file["weight_layer"][()], groups, errors)
+        sector = file.attrs.get("central_sector", "mirror-even" if config.stack.build().has_mirror else "all")
+        central = central_pair(groups[0], sector == "mirror-even")
+        return BandsResult(config, file["energy"][()], file["weight_layer"][()], central, groups[1:], errors)
+
+    def attributes(self, result: BandsResult) -> dict[str, Any]:
+        return {"central_sector": result.central.sector}
 
     def tables(self, result: BandsResult) -> dict[str, dict[str, Column]]:
         own, (momenta, count) = result._own, result._energy.shape
         places = {"distance": own.distance, "qx": own.q[:, 0], "qy": own.q[:, 1]}
         bands = {name: Column(np.repeat(values, count), "1/angstrom") for name, values in places.items()}
-        bands |= {"band": Column(np.tile(band_numbers(count), momenta)), "energy": Column(own.energy.ravel(), "eV")}
+        bands |= {"band": Column(np.tile(own.number, momenta)), "energy": Column(own.energy.ravel(), "eV")}
         bands |= {f"weight_layer{j + 1}": Column(weights.ravel(), "1") for j, weights in enumerate(own.weight_layer)}
         listed = _listed(result)
         units = dict(zip(BandGroup._fields, ("", "", "eV", "eV", "eV", "eV", "1"), strict=True))
@@ -104,7 +124,7 @@ class Bands(Observable[BandsResult]):
         return {"bands": bands, "band-groups": groups | {"sector": Column([sector for sector, _ in listed])}}
 
     def summary(self, result: BandsResult) -> dict[str, Any]:
-        return dict(zip(self.sweep_columns, map(_or_none, result.central[3:]), strict=True))
+        return dict(zip(self.sweep_columns, (*map(_or_none, result._swept[3:]), result._swept.sector), strict=True))
 
     def cautions(self, result: BandsResult) -> list[str]:
         used, budget, found = result._config, result.budget, []
@@ -177,7 +197,7 @@ class Bands(Observable[BandsResult]):
 
 def _listed(result: BandsResult) -> list[tuple[str, BandGroup]]:
     """The flat pair of a mirror stack is isolated only among the even states."""
-    even = [("mirror-even", result.central)] if getattr(result._config.stack.build(), "has_mirror", False) else []
+    even = [("mirror-even", result.central)] if result.central.sector == "mirror-even" else []
     return even + [("all", group) for group in result.groups]
 
 

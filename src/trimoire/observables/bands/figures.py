@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +17,8 @@ from trimoire.physics.lattice import MIDDLE, integer_square
 from trimoire.sampling.cell import cell_momentum
 
 _SERIES = {"band_width": "width", "gap_below": "gap below", "gap_above": "gap above"}
+_LINE_ALIASES = {"lw", "ls", "linewidths", "linestyles", "colors"}
+_PATHS: WeakKeyDictionary[Axes, dict[Any, np.ndarray]] = WeakKeyDictionary()  # with the places of their corners
 _HEXAGON = np.array([[2, 1], [1, 2], [-1, 1], [-2, -1], [-1, -2], [1, -1], [2, 1]]) / 3  # in the basis M₀
 
 
@@ -40,9 +43,11 @@ def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
 
 
 def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:
-    own, section = result._own, result._config.section("bands")
-    distance, energy, weights = own.distance, 1000 * own.energy, own.weight_layer
-    is_plain = label or axes.lines or axes.collections or options.keys() & {"color", "c"}
+    own = result._own
+    distance, energy, weights = _abscissa(axes, result), 1000 * own.energy, own.weight_layer
+    scale = Normalize(options.pop("vmin", 0), options.pop("vmax", 1))
+    has_markers = any(not hasattr(LineCollection, f"set_{name}") for name in options.keys() - _LINE_ALIASES)
+    is_plain = label or axes.lines or axes.collections or options.keys() & {"color", "c"} or has_markers
     if not distance[-1] or (layer is None and is_plain):
         options = ({} if distance[-1] else {"marker": "_", "markersize": 20}) | options
         lines = axes.plot(distance, energy, **style.line_options(axes, "", options))
@@ -59,14 +64,33 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
                 axes.plot([], [], color=colour, label=f"layer {index + 1}")
             axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False)
         else:
-            look = {"array": shares[style.layer_index(layer)], "cmap": "viridis", "norm": Normalize(0, 1)}
-        drawn = axes.add_collection(LineCollection(list(segments), **{"capstyle": "round", **look, **options}))
+            look = {"array": shares[style.layer_index(layer)], "cmap": "viridis", "norm": scale}
+        if layer and has_markers:
+            size = options.pop("markersize", options.pop("ms", 3)) ** 2
+            look |= {"c": weights[style.layer_index(layer)].ravel(), "s": size}
+            del look["array"]
+            drawn: Any = axes.scatter(*points.reshape(-1, 2).T, **look | options)
+        else:
+            drawn = axes.add_collection(LineCollection(list(segments), **{"capstyle": "round", **look, **options}))
         if layer:
             axes.figure.colorbar(drawn, ax=axes, label=f"Weight on layer {layer}")
         axes.autoscale_view()
         style.titled(axes, label or result._config.title())
-    style.mark_corners(axes, section.path, distance[:: section.points], style.GREY)
     axes.set(ylabel=style.ENERGY_LABEL, xmargin=0)
+
+
+def _abscissa(axes: Axes, result: BandsResult) -> np.ndarray:
+    """Where each momentum is drawn. The first bands on the axes set its corners.
+
+    Later ones along the same corners are stretched to them. Any other path gets an axis of its own, above.
+    """
+    section, distance = result._config.section("bands"), result._own.distance
+    paths = _PATHS.setdefault(axes, {})
+    if section.path not in paths:
+        marked = axes.secondary_xaxis(1 + 0.1 * (len(paths) - 1)) if paths else axes
+        paths[section.path] = distance[:: section.points]
+        style.mark_corners(marked, section.path, paths[section.path], style.GREY)  # type: ignore[arg-type]
+    return np.interp(np.arange(len(distance)) / section.points, range(len(section.path)), paths[section.path])
 
 
 def _sketch_path(axes: Axes, result: BandsResult) -> None:
@@ -106,12 +130,14 @@ def sweep_drawings(points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
             axes.set_xticks(list(placed), ticks)
         axes.legend(frameon=False)
         style.tidy(axes)
-        caption = (
-            f"The width of the two central bands, and their gaps. In a mirror stack they are the flat pair. {others}"
-        )
+        whose = "mirror-even states, the flat pair" if group[0].summary["sector"] != "all" else "states"
+        caption = f"The width and the gaps of the two central bands among all {whose}. {others}"
         yield Drawing(f"sweep-band-widths{suffix}", caption, figure)
     if len(points) <= 3:
-        axes = (figure := style.new_figure(style.PAGE * 0.7, 3.2)).subplots()
-        for point in points:
-            point.load().plot(axes, label=point_label(point))
+        results = [point.load() for point in points]
+        paths = list(dict.fromkeys(result._config.section("bands").path for result in results))
+        figure = style.new_figure(style.PAGE * (0.7 if len(paths) == 1 else 1), 3.2)
+        panels = figure.subplots(1, len(paths), sharey=True, squeeze=False)[0]
+        for point, result in zip(points, results, strict=True):
+            result.plot(panels[paths.index(result._config.section("bands").path)], label=point_label(point))
         yield Drawing("sweep-bands", "The bands of each point.", figure)

@@ -6,7 +6,7 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.estimate.band_energies import ENERGY_SCALE
-from trimoire.estimate.band_groups import BandGroup, band_numbers
+from trimoire.estimate.band_groups import BandGroup, CentralPair, band_numbers
 from trimoire.observables.result import Result, array
 from trimoire.sampling.path import path_distance
 
@@ -17,18 +17,26 @@ if TYPE_CHECKING:
 class BandsResult(Result):
     """The central bands of one valley along a path.
 
-    Arrays: `q`, `distance`, `energy`, `weight_layer` and `chern`. `groups` lists the isolated groups of bands, and
-    `central` describes the two central bands, or the flat pair of a mirror stack. Both cover the whole cell.
+    Arrays: `q`, `distance`, `energy`, `number`, `weight_layer` and `chern`. `groups` lists the isolated groups.
+    `central` describes the two central bands of `central.sector`: "all" states, or in a mirror stack the "mirror-even"
+    ones, whose central pair is the flat one. Both cover the whole cell.
     """
 
     _kind: ClassVar[str] = "bands"
 
     def __init__(
-        self, config: Config, energy: np.ndarray, weights: np.ndarray, groups: list[BandGroup], errors: dict[str, float]
+        self,
+        config: Config,
+        energy: np.ndarray,
+        weights: np.ndarray,
+        central: CentralPair,
+        groups: list[BandGroup],
+        errors: dict[str, float],
     ) -> None:
         super().__init__(config)
         self._energy, self._weights, self._errors = energy, weights, errors
-        self.central, self.groups = groups[0], tuple(groups[1:])
+        self.central, self.groups = central, tuple(groups)
+        self._swept = central  # what a sweep compares
 
     @array
     def q(self) -> np.ndarray:
@@ -46,6 +54,11 @@ class BandsResult(Result):
         return self._energy
 
     @array
+    def number(self) -> np.ndarray:
+        """Each band's number from neutrality: …, −2, −1, 1, 2, …"""
+        return band_numbers(self._energy.shape[1])
+
+    @array
     def weight_layer(self) -> np.ndarray:
         """Each state's weight on each layer (3, momenta, count)."""
         return self._weights
@@ -53,7 +66,7 @@ class BandsResult(Result):
     @array
     def chern(self) -> np.ndarray:
         """For each band, the valley Chern number of its group. It is NaN unless that group is isolated."""
-        numbers, chern = band_numbers(self._energy.shape[1]), np.full(self._energy.shape[1], np.nan)
+        numbers, chern = self._own.number, np.full(self._energy.shape[1], np.nan)
         for group in self.groups:
             chern[(group.first <= numbers) & (numbers <= group.last)] = group.chern
         return chern
@@ -90,7 +103,8 @@ class BandsResult(Result):
         """Draws the bands, coloured by layer, and returns the axes.
 
         `layer` (1 to 3) shades them by their weight on that layer. With a `label` or a `color`, or on axes that
-        hold bands already, they have one colour. Other options go to Matplotlib's `plot` or `LineCollection`.
+        hold bands already, they have one colour. Other options go to Matplotlib's `plot`, or to its
+        collections of lines and markers. Bands on the same axes share the corners of their paths.
         """
         from trimoire.observables.bands.figures import draw_bands
         from trimoire.style import given_or_new_axes

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Field
+from pydantic.json_schema import SkipJsonSchema
 
 from trimoire.config.values import Auto, Corner, Section
 from trimoire.physics.lattice import Stack
@@ -23,6 +24,8 @@ class BandsSection(Section):
     )
     points: Count = Field(60, ge=1, le=10_000, description="Momenta in each segment. The last corner is added.")
     count: Annotated[Count, AfterValidator(_even)] = Field(12, ge=2, le=400, description="How many central bands.")
+    # Set in a sweep where only some points have the mirror. Its table then compares the central pair of all states.
+    compares_all_states: SkipJsonSchema[bool] = Field(False, exclude=True)
 
     def corners(self, stack: Stack) -> tuple[str | tuple[float, float], ...]:
         if stack.twist(0) * stack.twist(2) < 0:

@@ -21,6 +21,7 @@ from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, Swe
 from trimoire.observables.result import Result
 from trimoire.observables.spectrum import ENERGY, SpectrumObservable
 from trimoire.sampling.grid import GridRule
+from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
     import h5py
@@ -35,7 +36,7 @@ class Dos(SpectrumObservable[DosResult]):
         "dos": Dataset("energy", "1/eV", "density of states per orbital, both valleys, no spin"),
         "dos_layer": Dataset("layer energy", "1/eV", "each layer's share of dos"),
         "error": Dataset("energy", "1/eV", "sum of the measured errors of dos"),
-        "sampling_error": Dataset("energy", "1/eV", "95% interval (stochastic), or change from a coarser grid"),
+        "sampling_error": Dataset("energy", "1/eV", "95% bound (stochastic), or change from a coarser grid"),
         "dos_per_area": Dataset("energy", "1/(eV nm^2)", "density of states with spin and valley"),
         "density": Dataset("energy", "1/cm^2", "electrons from charge neutrality, with spin and valley"),
         "density_error": Dataset("energy", "1/cm^2", "sum of the measured errors of density"),
@@ -67,7 +68,8 @@ class Dos(SpectrumObservable[DosResult]):
         return []
 
     def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
-        goal, of_harmonics = self._estimators(config, self.goal(config), requests)[0].settle_harmonics()
+        single, on_levels = self._estimators(config, self.goal(config), requests)
+        goal, of_harmonics = single.settle_harmonics(is_repeated=bool(on_levels and on_levels.dos.levels))
         single, on_levels = self._estimators(config, goal, requests)
         may_use_grid = single.dos.method == "auto"
         estimate: DosEstimate | None = None
@@ -90,7 +92,10 @@ class Dos(SpectrumObservable[DosResult]):
         dos = self.wanted(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
-        is_free = not (goal.W or goal.L or N or goal.half_width or dos.method == "grid" or goal.is_periodic)
+        if dos.levels and not (dos.radius and _ends_at(dos.levels[-1].cutoffs(), goal)):  # it is of other settings
+            dos = dos.model_copy(update={"levels": None})
+        is_free = dos.levels or not (goal.W or goal.L)
+        is_free = is_free and not (N or goal.half_width or dos.method == "grid" or goal.is_periodic)
         return DosEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 
     def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:
@@ -133,6 +138,11 @@ class Dos(SpectrumObservable[DosResult]):
 
     def cautions(self, result: DosResult) -> list[str]:
         found = super().cautions(result)
+        if N := result._unresolved_N:
+            found = [
+                f"The grid of dos.N = {result._config.section(self.name).N} is too coarse for this resolution: states "
+                f"can lie between its momenta, and no comparison of grids shows that. Use at least {N}, or auto.",
+            ]
         if not result.sum_rule_holds:
             found.append(
                 f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
@@ -145,6 +155,9 @@ class Dos(SpectrumObservable[DosResult]):
                 f"{list(result._config.spectrum.window)} eV. Move spectrum.window there to see the bands around it."
             )
         return found
+
+    def verdict(self, result: DosResult) -> str:
+        return "The grid is too coarse for its error to be known." if result._unresolved_N else super().verdict(result)
 
     def drawings(self, result: DosResult, beside: dict[str, Result]) -> Iterator[Drawing]:
         from trimoire.observables.dos.figures import drawings
@@ -168,7 +181,9 @@ class Dos(SpectrumObservable[DosResult]):
         return [self.budget_listing(result, sampling), peaks]
 
     def unused_keys(self, result: DosResult) -> list[str]:
-        return super().unused_keys(result) + (["dos.symmetry"] if result.samples else ["dos.seed", "dos.radius"])
+        return super().unused_keys(result) + (
+            ["dos.symmetry", "dos.levels"] if result.samples else ["dos.seed", "dos.radius"]
+        )
 
     def facts(self, result: DosResult) -> str:
         energy, error = (1000 * value for value in result.neutrality)
@@ -178,8 +193,20 @@ class Dos(SpectrumObservable[DosResult]):
         )
 
     def method(self, result: DosResult) -> str:
-        N = result._config.section(self.name).N
-        rule = (
-            f"{result.samples} quasi-random momenta with a stochastic trace" if result.samples else f"a {N} × {N} grid"
+        dos = result._config.section(self.name)
+        if not dos.levels:
+            sampled = f"{result.samples} quasi-random momenta with a stochastic trace"
+            rule = sampled if result.samples else f"a {dos.N} × {dos.N} grid"
+            return f"The moiré cell was sampled by {rule}. {super().method(result)}"
+        samples, Ws = (", ".join(f"{getattr(level, key):g}" for level in dos.levels) for key in ("samples", "W"))
+        return (
+            f"The moiré cell was sampled at quasi-random momenta with a stochastic trace, by a multilevel estimate on "
+            f"{len(dos.levels)} ever finer matrices (W = {Ws} 1/Å). The first gave the curve, and each further one a "
+            f"correction from the same momenta and random vectors; they had {samples} samples. The cut-offs of the "
+            f"finest follow. {super().method(result)}"
         )
-        return f"The moiré cell was sampled by {rule}. {super().method(result)}"
+
+
+def _ends_at(top: Cutoffs, goal: Goal) -> bool:
+    is_double = (top.precision == "double") == (goal.precision == "double")
+    return is_double and (top.W, top.L, top.drop, top.graded) == (goal.W, goal.L, goal.drop, goal.graded)

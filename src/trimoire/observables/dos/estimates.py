@@ -52,7 +52,7 @@ class DosEstimate(Estimate[DosResult]):
         return float(sampling_bar(curves[1:]).max() / error_scale(np.abs(curves[0]).max(), goal.empty_below))
 
     def result(self, config: Config) -> DosResult:
-        used = with_cutoffs(config, self.finest.problem.cutoffs, dos=self.settings)
+        used = with_cutoffs(config, self.finest.problem.cutoffs, dos={"levels": None} | self.settings)
         budget = {**self.cut_errors(), **self.of_harmonics}
         return DosResult(used, self.interval, self.moments(), budget, self.samples, self.deviations())
 

@@ -1,6 +1,7 @@
 """The rule, the cut-offs and the amount of sampling for a DoS on one matrix."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
@@ -33,11 +34,11 @@ class DosEstimator:
         self.goal, self.dos, self.N, self.requests = goal, dos, N, requests
         self.pilots, self.stack, self.L = Pilots(goal, requests), goal.stack, goal.L
 
-    def settle_harmonics(self) -> tuple[Goal, Budget]:
+    def settle_harmonics(self, is_repeated: bool) -> tuple[Goal, Budget]:
         goal, (radius, small) = self.goal, self._pilot()
         W = min(goal.likely_W, goal.W or round(goal.likely_W / 1.15, 3))
         compare = comparing_curves(goal, self.requests, small, W, rules.seed_extent(self.stack, W, radius) + 4)
-        return settle_harmonics(goal, compare, goal.basis_is_given and bool(self.N))
+        return settle_harmonics(goal, compare, is_repeated or (goal.basis_is_given and bool(self.N)))
 
     def _pilot(self) -> tuple[float, Rule]:
         """Small runs measure W and the arithmetic, whichever rule is used in the end. This is their seed radius too."""
@@ -164,7 +165,11 @@ def refined_grid(
     if given_N:
         nested = max((n for n in range(1, given_N) if given_N % n == 0), default=None)
         return GridEstimate(grid(given_N), budget, grid(nested) if nested else None)
-    sizes = [N for N in _GRID_SIZES if min(first_N, _GRID_SIZES[-2]) <= N]
+    # Two coarser grids could agree by missing the same states.
+    least = min(
+        max(bisect_left(_GRID_SIZES, first_N), bisect_left(_GRID_SIZES, goal.resolving_N) - 1), len(_GRID_SIZES) - 2
+    )
+    sizes = _GRID_SIZES[least:]
     coarser = grid(sizes[0])
     for N in sizes[1:]:
         estimate = GridEstimate(grid(N), budget, coarser)

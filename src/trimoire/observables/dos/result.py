@@ -17,6 +17,7 @@ from trimoire.observables.spectrum import Spectrum
 from trimoire.physics import rules
 from trimoire.physics.lattice import OMEGA, OUTER
 from trimoire.physics.models import Model
+from trimoire.sampling.grid import resolving_N
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,10 +79,29 @@ class DosResult(Spectrum):
 
     @array
     def sampling_error(self) -> np.ndarray | None:
-        """A 95% interval for the stochastic rule; for a grid, the largest change from the next coarser one."""
+        """On levels, a band that holds at all energies at once in 95% of runs.
+
+        On one matrix, a 95% interval at each energy by itself. For a grid, the largest change from a coarser one.
+        """
         if not len(self._deviations):
             return None
-        return sampling_bar(self._kernel.density(self._deviations, self.interval, self._own.energy))
+        bar = sampling_bar(self._kernel.density(self._deviations, self.interval, self._own.energy))
+        # The noise is bounded by its largest value anywhere, and not by its size at each energy.
+        return np.full_like(bar, bar.max()) if self._config.section("dos").levels else bar
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the tolerance is met, or None where the errors were not all measured."""
+        return False if self._unresolved_N else super().converged
+
+    @property
+    def _unresolved_N(self) -> int | None:
+        """The grid that would resolve σ, if this one does not and yet seems empty or converged."""
+        config = self._config
+        if self.samples or not (self._is_empty or super().converged):
+            return None
+        needed = resolving_N(config.stack.build(), config.model.dirac_velocity(), self.resolution)
+        return needed if needed > 1.1 * config.section("dos").N else None  # σ of a given order is known to 10%
 
     @property
     def budget(self) -> dict[str, float]:

@@ -1,11 +1,30 @@
 """The keys under `dos`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from trimoire.config.values import Auto, CutL, GridSize, Section, Word
-from trimoire.units import Count
+from trimoire.config.values import Auto, CutL, CutW, GridSize, Section, Word
+from trimoire.physics.terms.grading import Graded
+from trimoire.sampling.problem import Cutoffs, Precision
+from trimoire.units import Count, Energy, read_count
+
+
+class LevelSection(Section):
+    """One level of a finished run: its matrix, and the random vectors on it."""
+
+    samples: Count = Field(ge=2, le=1_000_000)
+    W: Annotated[CutW, Field(lt=0.8516)]
+    L: CutL
+    drop: Energy = Field(ge=0, le=0.01)
+    precision: Precision
+    graded: Graded = ""
+    ceiling: Energy = Field(0, ge=0)
+    vectors: Annotated[Literal[16, 32], BeforeValidator(read_count)] = 16
+    taper: Count = Field(0, ge=0, le=2)
+
+    def cutoffs(self) -> Cutoffs:
+        return Cutoffs(**self.model_dump(exclude={"samples", "vectors", "taper"}))
 
 
 class DosSection(Section):
@@ -14,3 +33,6 @@ class DosSection(Section):
     symmetry: bool = Field(True, description="Use C₃ to compute a third of the grid.")
     seed: Count = Field(0, ge=0, lt=2**63, description="The seed of the stochastic rule.")
     radius: Auto[CutL] = Field(None, description="The stochastic rule's seed radius r, in 1/Å.")
+    levels: Annotated[tuple[LevelSection, ...], Field(min_length=2, max_length=12)] | None = Field(
+        None, description="The levels that a run used, as its result records them, so that it can be repeated."
+    )

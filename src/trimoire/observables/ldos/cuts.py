@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from trimoire import style
 from trimoire.errors import ConfigError
 from trimoire.observables.ldos.result import LdosResult
-from trimoire.units import read_any_quantity
+from trimoire.units import read_energy
 
 _MARK: Any = {"color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="black")]}
 _PLACES = (0.125, 0.375, 0.5, 0.625, 0.875)  # in the window
@@ -38,7 +38,7 @@ def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, op
     """At the stored energy that is nearest. By default that is a quarter up the window."""
     own, side = result._own, result._config.section("ldos").map.points
     try:
-        energy = own.energy[len(own.energy) // 4] if energy is None else read_any_quantity(energy)
+        energy = own.energy[len(own.energy) // 4] if energy is None else read_energy(energy)
     except ValueError as error:
         raise ConfigError(f"energy is {energy!r}, which {error}.") from None
     if not own.energy[0] <= energy <= own.energy[-1]:

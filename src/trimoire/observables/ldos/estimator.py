@@ -14,10 +14,10 @@ from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import Budget, Error
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
-from trimoire.estimate.goal import W_LADDER, Goal
+from trimoire.estimate.goal import LEAST_W_STEP, W_LADDER, Goal
 from trimoire.estimate.harmonics import comparing_curves, settle_harmonics
 from trimoire.estimate.ladder import error_scale
-from trimoire.estimate.pilots import Measured, Pilots
+from trimoire.estimate.pilots import PILOT_DROP, Measured, Pilots
 from trimoire.estimate.studies import ROUNDING_FLOOR
 from trimoire.estimate.task_sums import TaskRequests, TaskSum, common_interval, together
 from trimoire.observables.ldos.result import LdosResult
@@ -52,7 +52,7 @@ class LdosEstimate(Estimate[LdosResult]):
 class LdosEstimator:
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
         is_graded = goal.relaxation and goal.drop_is_free and not goal.is_periodic
-        self.goal, self.momenta, self.requests = replace(goal, graded="WL" if is_graded else ""), momenta, requests
+        self.goal, self.momenta, self.requests = replace(goal, graded="WL") if is_graded else goal, momenta, requests
 
     def choose(self) -> LdosEstimate:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
@@ -107,10 +107,11 @@ class LdosEstimator:
 
     def _finer(self, cutoffs: Cutoffs) -> Cutoffs:
         """One step in each cut-off, long enough to halve its error at the least."""
-        W = next((W for W in W_LADDER if W > 1.1 * cutoffs.W), max(cutoffs.W, W_LADDER[-1]))
+        W = self.goal.W_above(cutoffs.W) or max(cutoffs.W, W_LADDER[-1])
         margin = cutoffs.L - self._base_L(cutoffs.W)
         L = round(self._base_L(W) + max(margin + 7, 1.6 * margin), 2)
-        return cutoffs._replace(W=W, L=L, drop=float(f"{cutoffs.drop / (3.3 if self.goal.relaxation else 6):.1g}"))
+        drop = min(float(f"{cutoffs.drop / (3.3 if self.goal.relaxation else 6):.1g}"), PILOT_DROP)
+        return cutoffs._replace(W=W, L=L, drop=drop)
 
     def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:
         goal = self.goal
@@ -127,6 +128,8 @@ class LdosEstimator:
             fine, rule = self._finer(coarse), PathRule.through(self.momenta[places])
             if pieces and reachable_sites(goal.stack, fine.W, fine.L) > MAX_SITES:
                 break
+            if at_limit := fine.W < LEAST_W_STEP * coarse.W:  # no room above, so a step down measures the error of W
+                coarse = coarse._replace(W=round(fine.W / 1.15, 3))
             sums = self.requests.comparable(goal, [(cutoffs, rule) for cutoffs in (coarse, fine, self._as_given(fine))])
             interval = common_interval(sums)
             before, after, kept = (s.on(interval, goal.kernel.moments_needed(interval)).mean(axis=1) for s in sums)
@@ -138,7 +141,7 @@ class LdosEstimator:
             # A miss that is due to a given cut-off need only be measured well, since no rung can mend it.
             room = np.maximum(goal.tolerance * scale / _BETWEEN_ENERGIES - of_given, 0.25 * of_given.max())
             places, coarse = places[of_ladder[places] > room[places]], fine
-            if not places.size:
+            if not places.size or at_limit:
                 break
         return pieces, self._budget(piloted, self.requests.error or 0, _BETWEEN_ENERGIES * of_given.max() / scale)
 
@@ -151,7 +154,7 @@ class LdosEstimator:
         shares = np.zeros(len(weights))
         for chosen, amount in ((is_given, of_given), (~is_given, error - of_given)):
             shares += amount * chosen * weights / max((chosen * weights).sum(), 1e-300)
-        # No rung shows the error of the precision, or that of a W with no room above it.
-        least = {parts.ARITHMETIC: ROUNDING_FLOOR[goal.precision]}
-        least |= {parts.W: piloted[parts.W].relative} if (goal.W or 0) > W_LADDER[-2] else {}
+        if (goal.W or 0) > W_LADDER[-3]:  # the step down is then in the ladder's difference
+            shares[0] = max(shares[0], piloted[parts.W].relative)
+        least = {parts.ARITHMETIC: ROUNDING_FLOOR[goal.precision]}  # no rung shows the error of the precision
         return {part: Error(max(float(share), least.get(part, 0))) for part, share in zip(piloted, shares, strict=True)}

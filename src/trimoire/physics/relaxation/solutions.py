@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from trimoire.physics.lattice import Stack
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.relaxation.solver import Displacement, solve
+from trimoire.physics.relaxation.solver import Displacement, minimum_from, solve
 
 Case = tuple[Stack, Relaxation]
 KNOWN: dict[Case, Displacement] = {}
@@ -18,7 +18,14 @@ def case_of(stack: Stack, relaxation: Relaxation) -> Case:
 
 
 def displacement(stack: Stack, relaxation: Relaxation) -> Displacement:
+    """The minimum of the energy. Its torus says which symmetries of the stack it breaks."""
+    case = case_of(replace(stack, broken=None), relaxation)
     with _SOLVING:
-        if (case := case_of(stack, relaxation)) not in KNOWN:
-            KNOWN[case] = solve(*case)
+        if case not in KNOWN or not KNOWN[case].is_minimum:
+            KNOWN[case] = minimum_from(KNOWN.get(case) or solve(*case), case[1])
     return KNOWN[case]
+
+
+def relaxed_stack(stack: Stack, relaxation: Relaxation) -> Stack:
+    """The stack with the symmetries that are left. A minimum beyond a saddle so gives its tasks names of their own."""
+    return replace(stack, broken=displacement(stack, relaxation).torus.stack.broken)

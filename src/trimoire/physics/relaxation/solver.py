@@ -1,120 +1,101 @@
-"""The displacement that minimises, from u = 0, the mean over the torus of
+"""The relaxed displacement: the symmetric state that descent from u = 0 reaches, or the minimum beyond it."""
 
-    Σ_layers (bulk/2)·(ε_xx + ε_yy)² + (shear/2)·((ε_xx − ε_yy)² + 4ε_xy²)  +  Σ_{j=1,3} Σ_stars c_i·Σ_m cos(m·φ_j)
-
-with the local stacking φ_j = M_jᵀr − B̄_jᵀ·(u_j − u₂). The unknowns are the parts of each û along and across G, times
-the root of their stiffness. The elastic energy is then their sum of squares, and L-BFGS needs few steps.
-"""
-
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from trimoire.compiled import compiled
-from trimoire.errors import RunError
-from trimoire.physics.lattice import MIDDLE, OUTER, Stack
+from trimoire.errors import UnsolvedError
+from trimoire.physics.lattice import Stack
 from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.relaxation.energy import Energy
 from trimoire.physics.relaxation.torus import Torus
 
-_MOST_STEPS = 3000
+_MOST_STEPS, _MOST_PUSHES = 3000, 6
 _AIM, _CONVERGED = 1e-7, 1e-5  # the gradient, as a share of that at u = 0
+_FLAT = 4e-3  # a curvature, where that of the elastic energy alone is 2: the accuracy to which it is found
+_PUSH = 0.02  # of the displacement's length
+_SAME = 1e-3  # of the largest harmonic: what a symmetry may be off by. Broken ones are off by 0.1 or more.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Displacement:
+    """The Fourier series of each layer's displacement."""
+
     torus: Torus
-    u: np.ndarray  # û_j(g), (3, harmonics, 2), in Å
+    u: np.ndarray  # û_j(g), (layers, harmonics, 2), in Å
     energy: float  # eV a graphene cell, against the rigid stack's mean over all stackings
+    is_minimum: bool = False  # known to be one
 
 
 def solve(stack: Stack, relaxation: Relaxation) -> Displacement:
-    from scipy import optimize
-
-    energy = _Energy(Torus(stack, relaxation.harmonics), relaxation)
+    """The symmetric state. It may be a saddle."""
+    energy = Energy(Torus(stack, relaxation.harmonics), relaxation, symmetric=True)
     with threadpool_limits(1, "blas"):  # more threads would change the last bits
-        unknowns = np.zeros(energy.size)
-        force = np.abs(energy(unknowns)[1]).max()
-        if force > 1e-14:
-            options = {"maxiter": _MOST_STEPS, "maxfun": 2 * _MOST_STEPS, "ftol": 0, "gtol": _AIM * force, "maxcor": 30}
-            found = optimize.minimize(energy, unknowns, jac=True, method="L-BFGS-B", options=options)
-            if not (left := np.abs(found.jac).max() / force) <= _CONVERGED:
-                raise RunError(
-                    f"The relaxation did not converge: after {found.nit} steps at {relaxation.harmonics} harmonics, "
-                    f"{left:.1g} of the force is left. Check relaxation.bulk, shear and stacking, or use fewer "
-                    "relaxation.harmonics. Very near a whole ratio of twists, give stack.shift."
-                )
-            unknowns = found.x
+        unknowns = _descended(energy, np.zeros(energy.size), relaxation)
         return Displacement(energy.torus, energy.displacement(unknowns), energy(unknowns)[0] * energy.unit)
 
 
-class _Energy:
-    """With its gradient, in units that make the first step of L-BFGS a small one. Only half of the g are unknown."""
-
-    def __init__(self, torus: Torus, relaxation: Relaxation) -> None:
-        self.torus, self._stacking = torus, np.array(relaxation.stacking)
-        self._half = len(torus.g) // 2
-        self.size = 3 * self._half * 2 * (1 if torus.is_odd else 2)
-        self.unit = 1e-3 * float(np.abs(self._stacking).sum()) or 1.0
-        G = torus.G[: self._half]
-        directions = np.stack([G, G @ [[0, 1], [-1, 0]]], axis=1) / (G**2).sum(axis=1)[:, None, None]
-        stiffness = np.array([relaxation.bulk + relaxation.shear, relaxation.shear])
-        self._modes = directions * np.sqrt(self.unit / stiffness)[:, None]  # (g, mode, axis)
-        # Where u is odd, the planes of half of the grid stand for their mirror images too.
-        self._weights = np.array([1, *[2] * (torus.points // 2 - 1), 1] if torus.is_odd else [1] * torus.points, float)
-        self._rigid = [torus.rigid_stacking(outer)[: len(self._weights)] for outer in OUTER]
-        self._turned = None if torus.periodic else _turned_places(torus.g)
-
-    def displacement(self, unknowns: np.ndarray) -> np.ndarray:
-        amplitudes = (1j * unknowns if self.torus.is_odd else unknowns.view(complex)).reshape(3, -1, 2)
-        half = np.einsum("lgm,gma->lga", amplitudes, self._modes)
-        return np.concatenate([half, half[:, ::-1].conj()], axis=1)
-
-    def __call__(self, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
-        torus, u = self.torus, self.displacement(unknowns)
-        energy, force = float(unknowns @ unknowns), np.zeros_like(u)
-        for outer, rigid in zip(OUTER, self._rigid, strict=True):
-            field = rigid - torus.slip(u, outer, len(self._weights))
-            in_all = _stacking_energy(field.reshape(len(field), -1), self._weights, self._stacking)
-            energy += in_all / (torus.points**torus.axes * self.unit)
-            both = torus.coefficients(field)
-            slopes = np.stack([both + both[::-1].conj(), (both - both[::-1].conj()) / 1j], axis=1) / 2
-            force[outer] = slopes @ torus.mean_reciprocal(outer).T
-            force[MIDDLE] -= force[outer]
-        if self._turned is not None:  # rounding must not grow into a breach of C₃, which the sampling relies on
-            once = force[:, self._turned] @ _THIRD_TURN
-            force = (force + once + once[:, self._turned] @ _THIRD_TURN) / 3
-        pull = 2 / self.unit * np.einsum("lga,gma->lgm", force[:, : self._half], self._modes).ravel()
-        return energy, 2 * unknowns - (pull.imag if torus.is_odd else pull.view(float))
+def minimum_from(state: Displacement, relaxation: Relaxation) -> Displacement:
+    """The state itself if it is stable. Else the minimum that a small push leads to, on a stack marked `broken`."""
+    energy = Energy(state.torus, relaxation, symmetric=False)
+    with threadpool_limits(1, "blas"):
+        unknowns = energy.unknowns(state.u)
+        for pushes in range(_MOST_PUSHES):
+            if (downhill := _unstable_direction(energy, unknowns)) is None:
+                found = _broken(state, energy, unknowns, relaxation) if pushes else state
+                found.is_minimum = True
+                return found
+            unknowns = _descended(energy, unknowns + _PUSH * np.linalg.norm(unknowns) * downhill, relaxation)
+    raise _unsolved(f"it went from one saddle to the next {_MOST_PUSHES} times", relaxation)
 
 
-_THIRD_TURN = np.array([[-1, -math.sqrt(3)], [math.sqrt(3), -1]]) / 2
+def _descended(energy: Energy, start: np.ndarray, relaxation: Relaxation) -> np.ndarray:
+    from scipy import optimize
+
+    if (force := np.abs(energy(0 * start)[1]).max()) <= 1e-14:
+        return start
+    options = {"maxiter": _MOST_STEPS, "maxfun": 2 * _MOST_STEPS, "ftol": 0, "gtol": _AIM * force, "maxcor": 30}
+    found = optimize.minimize(energy, start, jac=True, method="L-BFGS-B", options=options)
+    if not (left := np.abs(found.jac).max() / force) <= _CONVERGED:
+        raise _unsolved(f"after {found.nit} steps, {left:.1g} of the force is left", relaxation)
+    return found.x
 
 
-def _turned_places(g: np.ndarray) -> np.ndarray:
-    """For each harmonic, the place of the one whose G is turned by 120°."""
-    turned = np.stack([-g[:, 1], g[:, 0] - g[:, 1], -g[:, 3], g[:, 2] - g[:, 3]], axis=1)
-    return np.lexsort(turned.T[::-1]).argsort()
+def _unsolved(cause: str, relaxation: Relaxation) -> UnsolvedError:
+    return UnsolvedError(
+        f"The relaxation did not converge at {relaxation.harmonics} harmonics: {cause}. Check relaxation.bulk, shear "
+        "and stacking, or use fewer relaxation.harmonics. Very near a whole ratio of twists, give stack.shift."
+    )
 
 
-@compiled
-def _stacking_energy(field: np.ndarray, weights: np.ndarray, c: np.ndarray) -> float:
-    """Its sum over weighted planes. The field goes in as φ₁ + i·φ₂, and comes out as the slopes along them."""
-    total = 0.0
-    for plane in range(len(field)):
-        row, in_row = field[plane], 0.0
-        for i in range(len(row)):
-            a = complex(math.cos(row[i].real), math.sin(row[i].real))
-            b = complex(math.cos(row[i].imag), math.sin(row[i].imag))
-            ab = a * b
-            # The terms of each star, as (1,0), (0,1), (1,1); (2,1), (1,2), (1,−1); and twice the first.
-            x, y, z = c[0] * a, c[0] * b, c[0] * ab
-            p, q, r = c[1] * a * ab, c[1] * b * ab, c[1] * a * b.conjugate()
-            xx, yy, zz = c[2] * a * a, c[2] * b * b, c[2] * ab * ab
-            in_row += (x + y + z + p + q + r + xx + yy + zz).real
-            row[i] = -weights[plane] * complex(
-                (x + z + 2 * p + q + r + 2 * (xx + zz)).imag, (y + z + p + 2 * q - r + 2 * (yy + zz)).imag
-            )
-        total += weights[plane] * in_row
-    return total
+def _unstable_direction(energy: Energy, unknowns: np.ndarray) -> np.ndarray | None:
+    """The direction of the most negative curvature, if there is one.
+
+    Symmetry makes several directions equal. Lanczos's method finds the one nearest to its start, and that is the force
+    of a small shift, with a little of a fixed random vector. So rounding never chooses.
+    """
+    from scipy.sparse import linalg
+
+    product, force = energy.curvature(unknowns)
+    noise = np.random.RandomState(0).standard_normal(energy.size)  # a stream that NumPy never changes
+    start = force / (np.linalg.norm(force) + 1e-9) + 0.03 * noise / np.linalg.norm(noise)
+    # Lowered by 4, because the solver's tolerance is relative to the eigenvalue.
+    lowered = linalg.LinearOperator((energy.size,) * 2, lambda step: product(step) - 4 * step.ravel(), dtype=float)
+    (curvature,), direction = linalg.eigsh(lowered, 1, which="SA", v0=start, tol=_FLAT / 4, ncv=min(14, energy.size))
+    return direction[:, 0] * np.sign(direction[:, 0] @ start) if curvature + 4 < -_FLAT else None
+
+
+def _broken(state: Displacement, energy: Energy, unknowns: np.ndarray, relaxation: Relaxation) -> Displacement:
+    """The minimum, with the symmetries that it has lost. Those that it keeps are made exact where code relies on it."""
+    stack, u = state.torus.stack, energy.displacement(unknowns)
+    lengths = np.linalg.norm(u, axis=2)
+    breaches = {
+        "C3": stack.has_c3 and np.abs(lengths - lengths[:, state.torus.turned_places()]).max(),
+        "C2T": stack.is_centred and np.abs(u.real).max(),
+        "mirror": stack.has_mirror and np.abs(u - u[::-1]).max(),
+    }
+    stack = replace(stack, broken=tuple(name for name, breach in breaches.items() if breach > _SAME * lengths.max()))
+    u = 1j * u.imag if stack.is_centred else u
+    u = (u + u[::-1]) / 2 if stack.has_mirror else u
+    return Displacement(Torus(stack, relaxation.harmonics), u, energy(unknowns)[0] * energy.unit)

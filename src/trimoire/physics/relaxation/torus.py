@@ -22,7 +22,7 @@ class Torus:
         R = harmonics * (max(map(abs, self.periodic.ratio)) if self.periodic else 1)
         self.basis = self.periodic.cell if self.periodic else np.hstack([stack.moire(0), stack.moire(2)])
         self.points, self.axes = 4 * R + 4, self.basis.shape[1]
-        self.is_odd = not self.periodic or self.periodic.is_centred  # whether u(−r) = −u(r)
+        self.is_odd = stack.is_centred  # whether u(−r) = −u(r)
 
         reach = math.floor(index_reach(R * B_LENGTH) + _ZERO)
         square = integer_square(reach)
@@ -56,6 +56,12 @@ class Torus:
         for size in values.shape:
             values = values.reshape(size, -1).T @ (self._waves.T[:size].conj() / self.points)
         return values.reshape((len(self._waves),) * self.axes)[self._places]
+
+    def turned_places(self) -> np.ndarray:
+        """For each harmonic, the place of the one whose G is turned by 120°."""
+        pairs = self.g.reshape(len(self.g), -1, 2)
+        turned = np.stack([-pairs[..., 1], pairs[..., 0] - pairs[..., 1]], axis=-1).reshape(self.g.shape)
+        return np.lexsort(turned.T[::-1]).argsort()
 
     def mean_reciprocal(self, outer: int) -> np.ndarray:
         """B̄_j"""
