@@ -5,8 +5,6 @@ snakemake --profile slurm                       on a cluster
 snakemake -n                                    list the jobs
 """
 
-import sys
-
 from snakemake.utils import min_version
 from trimoire.workflow.rules import start
 
@@ -29,4 +27,4 @@ if this_run:
         default_target: True
         localrule: True
         input:
-            lambda wildcards: this_run.everything(checkpoints.replan),
+            *this_run.targets(checkpoints.replan),

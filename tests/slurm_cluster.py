@@ -27,15 +27,15 @@ SlurmdLogFile={home}/slurmd-%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
+SelectTypeParameters={selection}
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=2
 ReturnToService=2
 KillWait=5
 MessageTimeout=4
 GresTypes=gpu
-NodeName=n1 NodeAddr=10.77.0.1 CPUs=4 RealMemory=20000 Gres=gpu:a100:2 Features=fast
-NodeName=n2 NodeAddr=10.77.0.2 CPUs=4 RealMemory=20000 Gres=gpu:a100:2 Features=fast
+NodeName=n1 NodeAddr=10.77.0.1 {cpus} RealMemory=20000 Gres=gpu:a100:2 Features=fast
+NodeName=n2 NodeAddr=10.77.0.2 {cpus} RealMemory=20000 Gres=gpu:a100:2 Features=fast
 PartitionName=gpu Nodes=n[1-2] Default=YES MaxTime=INFINITE State=UP
 PartitionName=short Nodes=n[1-2] MaxTime=4 State=UP
 """
@@ -52,7 +52,7 @@ def why_not():
 
 
 @contextmanager
-def slurm_cluster():
+def slurm_cluster(cpus="CPUs=4", selection="CR_CPU_Memory"):
     """`login` is the words that run a command on the login node, which shares the first node's namespace."""
     with ExitStack() as stack:
 
@@ -66,7 +66,9 @@ def slurm_cluster():
         home.chmod(0o755)
         for name in ("state", "spool/n1", "spool/n2"):
             (home / name).mkdir(parents=True)
-        (home / "slurm.conf").write_text(CONFIG.format(home=home, host=socket.gethostname().split(".")[0]))
+        (home / "slurm.conf").write_text(
+            CONFIG.format(cpus=cpus, selection=selection, home=home, host=socket.gethostname().split(".")[0])
+        )
         for index in range(2):
             os.mknod(home / f"gpu{index}", stat.S_IFCHR | 0o666, os.makedev(1, 3))
         (home / "gres.conf").write_text(f"Name=gpu Type=a100 File={home}/gpu[0-1]\n")

@@ -35,7 +35,11 @@ def test_imports_go_one_way():
                 assert LAYERS.index(inner[0]) <= LAYERS.index(own) and (own, inner[0]) != ("kpm", "physics"), path
                 if own in ("execute", "campaign", "report", "workflow", "cli") and inner[0] == "observables":
                     assert not (SOURCE / "observables" / inner[1]).is_dir(), f"{path} knows an observable by name"
-    assert importers == {"mpi4py": {"mpi.py"}, "cupy": {"cuda.py"}, "snakemake": {"snakemake_internals.py"}}
+    assert importers == {
+        "mpi4py": {"mpi.py"},
+        "cupy": {"cuda.py"},
+        "snakemake": {"snakemake_options.py", "slurm_plugin.py"},
+    }
 
 
 def test_no_package_holds_more_than_a_fifth_of_the_source():

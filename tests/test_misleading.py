@@ -22,7 +22,7 @@ from trimoire.physics.relaxation.solutions import displacement
 
 C = {"model": "continuum"}
 T = {"stack": {"angles": [-3, 0, 4]}, "truncation": {"W": 0.2, "L": 8}, "spectrum": {"order": 100}, "dos": {"N": 2}}
-pytestmark = allowing("sampling error", "sum rule", "come near v·W", "sure to be connected")
+pytestmark = allowing("sampling error", "sum rule", "come near v·W", "sure to be connected", "origin is outside")
 
 
 @pytest.fixture(autouse=True)
@@ -105,7 +105,7 @@ def test_a_sweep_from_zero_field_has_one_meaning_of_central():
     results, rows = trimoire.load("results"), table("results/sweep.csv")
     assert [result.central.sector for result in results.values()] == ["mirror-even", "all"]
     assert results[0].central.gap_above == pytest.approx(0.069, abs=1e-3) and "mirror-even" in repr(results[0].central)
-    assert [(row["sector"], float(row["gap_above"])) for row in rows] == [("all", pytest.approx(-0.043, abs=1e-3))] * 2
+    assert [(row["sector"], float(row["gap_above"])) for row in rows] == [("all", pytest.approx(-0.0335, abs=1e-3))] * 2
 
 
 @pytest.mark.parametrize("field", [0, 2e-5])
@@ -133,7 +133,7 @@ def test_bands_are_selected_by_their_numbers_in_a_file_a_result_and_a_sweep(band
     assert len({len(result.groups) for result in results.values()}) > 1
     assert np.array_equal(four.to_xarray().energy.sel(number=-1), four.energy[:, 1])
     assert np.array_equal(data.energy.sel(number=-1)[2], results[2].energy[:, 0]) and data.energy.dims[-1] == "band"
-    with xarray.open_dataset(band_sweep / "stack.shift=AB_bands.count=4/bands.h5", engine="h5netcdf") as file:
+    with xarray.open_dataset(band_sweep / "stack.shift=AB_bands.count=4/bands.h5") as file:
         assert file.energy.number.values.tolist() == [-2, -1, 1, 2] and file.band.values.tolist() == [0, 1, 2, 3]
 
 

@@ -24,6 +24,7 @@ from trimoire.campaign.run import load_run
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval
+from trimoire.sampling.band_points import CLOSED_GAP
 from trimoire.sampling.bloch import states
 from trimoire.sampling.cell import CellPoint, cell_momentum
 from trimoire.sampling.nearby import NearbyStates
@@ -176,9 +177,17 @@ def test_a_mass_on_bilayer_flat_bands_gives_opposite_chern_numbers():
 
 def test_cones_that_touch_between_the_grid_points_leave_no_chern_number():
     """C₂T protects the central touching, and this shift moves it off every special point."""
-    settings = {"angles": [1.8, 0, 1.8], "shift": [0.5, 0], "model": "continuum", "W": 0.2, "count": 2, "path": ["G12"]}
-    touching, gapped = (trimoire.bands(**settings, mass=[mass] * 3).groups for mass in (0, 0.01))
-    assert [group[:2] for group in touching] == [(-1, 1)] and [group[:2] for group in gapped] == [(-1, -1), (1, 1)]
+    settings = {"angles": [1.2, 0, 2.4], "shift": [0.5, 0], "model": "continuum", "W": 0.16}
+    grid = cell_momentum(problem([1.2, 0, 2.4], [0.5, 0]).stack, np.mgrid[:12, :12].reshape(2, -1).T / 12)
+    gaps = np.array([np.diff(central(spectrum(q=q, **settings), 4)) for q in grid])
+    assert (gaps.min(axis=0) > 2 * CLOSED_GAP).all(), "the grid alone would call these gaps open"
+    touching, gapped = (trimoire.bands(**settings, count=4, path=["G12"], mass=[mass] * 3).groups for mass in (0, 0.01))
+    assert not any(group.first == group.last for group in touching) and [group.first for group in gapped] == [
+        -2,
+        -1,
+        1,
+        2,
+    ]
 
 
 @pytest.mark.parametrize(("angles", "shift"), [([1.55, 0, 1.55], "AA"), ([-3.5, 0, 3.5], [0.2, 0.1])])

@@ -38,12 +38,17 @@ def write_profile(resources="", more=""):
     Path("slurm/config.yaml").write_text(f"{profile}seconds-between-status-checks: 1\n{more}")
 
 
+@pytest.fixture(autouse=True)
+def _compile_once(monkeypatch):
+    """In a job, Numba's cache would move to the node. An empty name keeps it beside the source."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", "")
+
+
 @pytest.fixture
-def cluster(monkeypatch, tmp_path_factory):
+def cluster():
     if reason := why_not():
         pytest.skip(reason)
     write_profile()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path_factory.getbasetemp().parent / "numba"))  # compile once
     with slurm_cluster() as running:
         yield running
 
@@ -320,3 +325,29 @@ def test_relaxed_bands_are_jobs_that_read_one_stored_displacement(login):
     command(*login, "trimoire", "run", "--profile", "slurm")
     assert np.array_equal(dataset("results/bands.h5", "energy"), trimoire.bands(document).energy)
     assert len(list(Path("results/displacements").iterdir())) == 1 and "rank 1" in logs()
+
+
+@pytest.mark.parametrize(
+    ("cpus", "selection", "options"),
+    [
+        ("CPUs=8 CoresPerSocket=8 ThreadsPerCore=2", "CR_Core_Memory", []),
+        ("CoresPerSocket=8 ThreadsPerCore=2", "CR_Core_Memory", ["--hint=nomultithread"]),
+        ("CoresPerSocket=8 ThreadsPerCore=2", "CR_CPU_Memory", ["--threads-per-core=1"]),
+    ],
+)
+def test_an_allocation_counts_its_cpus_on_nodes_with_two_threads_a_core(cpus, selection, options):
+    if reason := why_not():
+        pytest.skip(reason)
+    write_config(config())
+    with slurm_cluster(cpus, selection) as cluster:
+        command(*cluster.login, "sbatch", "--gres=none", *options, str(ROOT / "slurm/allocation.sh"))
+        wait_for(lambda: batch_times() or not command(*cluster.login, "squeue", "-h"))
+    assert "1 node(s), with 4 core(s)" in Path("slurm-1.out").read_text() and batch_times()
+
+
+def test_the_last_element_of_a_job_array_keeps_to_its_own_share(login):
+    script = "from trimoire.workflow.allocation import allocated_nodes as f; print([g[1:] for g in f()])"
+    last = f'if [ $SLURM_ARRAY_TASK_ID = 4 ]; then python -c "{script}" > part; mv part seen; else sleep 100; fi'
+    command(*login, "sbatch", "--array=0-4", "--mem=100", "--wrap", last)
+    wait_for(Path("seen").exists)
+    assert Path("seen").read_text() == "[(1, 1, 0)]\n"

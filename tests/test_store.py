@@ -146,11 +146,11 @@ def test_a_narrow_interval_of_ours_is_widened(monkeypatch):
 
 def test_result_files_describe_themselves():
     run_in_process(config(ldos={"path": ["K1", [1.7, 0.01]], "points": 3}))
-    with xarray.open_dataset("results/dos.h5", engine="h5netcdf") as dos:
+    with xarray.open_dataset("results/dos.h5") as dos:
         assert dos.dos_layer.dims == ("layer", "energy") and dos.energy.units == "eV"
         assert json.loads(dos.config)["dos"]["method"] == "grid" and dos.dirac_energy == pytest.approx(2.74e-3)
         assert [float(row["dos"]) for row in table("results/dos.csv")] == dos.dos.values.tolist()
-    with xarray.open_dataset("results/ldos.h5", engine="h5netcdf") as ldos:
+    with xarray.open_dataset("results/ldos.h5") as ldos:
         assert dict(ldos.ldos_layer.sizes) == {"layer": 3, "momentum": 4, "energy": 41}
     assert [row["N"] for row in table("results/convergence/N.csv")] == ["1", "2", "4"]
     for path in Path("results").rglob("*.h5"):

@@ -1,16 +1,19 @@
 """The real command, with Snakemake, real processes and real MPI ranks."""
 
-import inspect
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from support import (
     LAPTOP,
     ROOT,
@@ -22,13 +25,19 @@ from support import (
     difference,
     reference,
     run_in_process,
+    table,
     wait_for,
     write_config,
 )
 
 import trimoire
+from trimoire.campaign.current_results import retire_other_results
 from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import load_run
+from trimoire.config.sweep import point_name
+from trimoire.execute.mpi import local_launcher
+from trimoire.report import page
+from trimoire.workflow.environments import software_of
 
 pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 SNAKEMAKE = "snakemake", "--snakefile", str(ROOT / "Snakefile")
@@ -54,7 +63,8 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
     for name, expected in case["expected"].items():
         assert difference(dataset("results/dos.h5", name), expected) < 6e-5
     assert {"dos.png", "dos.pdf", "convergence-N.png", "geometry-atoms.png"} <= set(os.listdir("results/figures"))
-    assert "Nothing to be done" in command(*snakemake, "--cores", "all")
+    said = command(*snakemake, "--cores", "all", "-R", "batch")
+    assert "Nothing to be done" in said and "To redo one, move its file" in said
 
     before, curve = batch_times(), dataset("results/dos.h5", "dos")
     Path("results/batches", lost := min(before)).unlink()
@@ -76,8 +86,8 @@ def test_mpi_ranks_a_sweep_and_a_hostile_folder_name(options):
     assert np.array_equal(dataset(f"{output}/stack.potential=0,0,0/dos.h5", "dos"), trimoire.dos(document).dos)
     assert "rank 2:" in Path(output, "logs", min(batch_times(output))).with_suffix(".log").read_text()
     assert set(os.listdir()) - {".snakemake"} == {"config.yaml", output}
-    page = Path(output, "report.html").read_text()
-    assert "<script" not in page and not re.search(r'src="(?!data:)|href="\w+://', page)
+    text = Path(output, "report.html").read_text()
+    assert "<script" not in text and not re.search(r'src="(?!data:)|href="\w+://', text)
     assert {"field-map.png", "sweep-ldos.png"} <= set(os.listdir(f"{output}/figures"))
 
 
@@ -115,7 +125,7 @@ def test_a_killed_run_resumes_and_two_runs_are_kept_apart():
     try:
         wait_for(lambda: len(list(Path("results/.work/finished-tasks").glob("*.npz"))) >= 2)
         os.killpg(first.pid, signal.SIGSTOP)
-        assert "1 running" in command("trimoire", "status", "config.yaml")
+        assert re.search(r"1 running.*silent for \d+ s", command("trimoire", "status", "config.yaml"), re.DOTALL)
         assert "Another run is using" in command("trimoire", "run", "config.yaml", status=1)
     finally:
         os.killpg(first.pid, signal.SIGKILL)
@@ -188,22 +198,81 @@ def test_a_home_that_cannot_be_written_and_a_damaged_compiler_cache_stop_nothing
     command("prlimit", "--fsize=100", sys.executable, "-c", script, **setting)  # and now the disk is full too
 
 
-def test_the_insides_of_snakemake_are_as_the_guards_expect():
-    import snakemake_executor_plugin_slurm as plugin
-    import snakemake_executor_plugin_slurm_jobstep as stepper
-    from snakemake import cli
+def test_the_patches_fit_the_locked_plugins_and_one_that_does_not_says_so_in_a_line():
+    script = "from trimoire.workflow.slurm_plugin import *; guard_slurm_executor(None)"
+    assert command(sys.executable, "-c", script) == ""
+    older = "import snakemake_executor_plugin_slurm_jobstep as s; s.Executor.run_job = s.Executor.cancel; "
+    (line,) = command(sys.executable, "-c", f"{older}{script}; assert s.subprocess is subprocess").splitlines()
+    assert "this version of snakemake-executor-plugin-slurm-jobstep" in line
 
-    expected = {
-        cli.main: ["parse_args(argv)"],
-        cli.get_profile_dir: ["profile_candidate / config_file"],
-        plugin.Executor.__init__: ["delete_slurm_environment()"],
-        plugin.Executor.run_job: ["self._report_job_error_threadsafe(", "The error message was '"],
-        plugin.Executor.check_active_jobs: [
-            "await query_job_status(",
-            "self.report_job_success(",
-            "self.report_job_error(",
-        ],
-        stepper.Executor.run_job: ["subprocess.Popen(", "env=popen_env"],
-    }
-    for function, pieces in expected.items():
-        assert all(piece in inspect.getsource(function) for piece in pieces), function
+
+def test_as_a_module_in_a_script_with_options_of_its_own():
+    write_config(config(stack={"angles": [-2, 0, 5]}, output="outer"))
+    Path("Snakefile").write_text(
+        f"module mine:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {config(compute={'batches': 1})!r}\n"
+        "use rule * from mine as mine_*\n"
+        "rule copy:\n    default_target: True\n    input: 'results/dos.csv'\n    output: 'copy.csv'\n"
+        "    shell: 'cp {input} {output}'\n"
+    )
+    script = """
+from snakemake.api import *
+with SnakemakeApi() as api:
+    api.workflow(ResourceSettings(cores=2)).dag().execute_workflow()
+"""
+    command(sys.executable, "-c", script, "--my-own-option", "3")
+    assert [float(row["dos"]) for row in table("copy.csv")] == trimoire.dos(config()).dos.tolist()
+    assert not Path("outer").exists()
+
+
+def test_lint_the_graph_touch_and_the_conda_environment():
+    write_config(config())
+    assert "Congratulations" in command(*SNAKEMAKE, "--lint")
+    assert {"batch", "replan", "reduce", "report"} <= set(re.findall(r'label = "(\w+)', command(*SNAKEMAKE, "--dag")))
+    said = command(*SNAKEMAKE, "-c1", "--touch", status=2)
+    assert "unfinished" in said and "Traceback" not in said
+
+    conda = SimpleNamespace(deployment_settings=SimpleNamespace(deployment_method=[SimpleNamespace(name="CONDA")]))
+    file, python = software_of(conda, gpu=False)
+    packages = yaml.safe_load(Path(file).read_text())["dependencies"][-1]["pip"]
+    assert Path(packages[0].split(maxsplit=1)[1]).is_file() and any(name.startswith("numba") for name in packages)
+    assert ".snakemake" in command(*shlex.split(python), "-c", "import trimoire; print(trimoire.__file__)")
+
+
+@pytest.mark.skipif(not shutil.which("mpiexec.openmpi"), reason="Open MPI is not installed; .ci/run installs it")
+def test_open_mpi_binds_no_rank_and_its_refusal_is_explained(monkeypatch):
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.setenv(name, "1")
+    said = command("mpiexec.openmpi", *local_launcher(1)[1:], "nproc")
+    assert int(said) == len(os.sched_getaffinity(0))
+    monkeypatch.setattr("trimoire.workflow.direct.local_launcher", lambda ranks: ["mpiexec.openmpi", "-n", "5000"])
+    with pytest.raises(trimoire.RunError, match=r"not enough slots.*Lower compute\.ranks"):
+        trimoire.run(config(compute={"ranks": 2}))
+
+
+def test_without_what_windows_lacks_and_with_its_encoding():
+    write_config(config(output="résultat", sweep={"stack.potential.1": [0]}, ldos={"path": ["K1"]}))
+    windows = {"SIMULATED_SYSTEM": "windows", "PYTHONPATH": str(ROOT / "tests/other_systems")}
+    strict = sys.executable, "-X", "warn_default_encoding", "-W", "always::EncodingWarning"
+    said = command(*strict, "-m", "trimoire", "run", **windows, PYTHONIOENCODING="ascii")
+    assert "report.html first" in said and not re.search(r"src/trimoire/\S+: EncodingWarning", said)
+    command(*strict, "-c", "import trimoire; assert trimoire.load('résultat')[0].dos.dos.any()", **windows)
+
+
+def test_a_file_that_is_open_elsewhere_is_named_and_a_folder_gets_a_name_that_windows_allows(monkeypatch):
+    assert not set(point_name({"key": 'a:b*c?"d".'})) & set(':*?"') and point_name({"a": ":"}) != point_name({"a": "*"})
+    run_in_process(config())
+
+    def refuse(source, target):
+        raise PermissionError(13, "The file is being used by another process")
+
+    with monkeypatch.context() as patch, pytest.raises(trimoire.RunError, match="close it, and run again"):
+        patch.setattr(Path, "replace", refuse)
+        retire_other_results(load_run(config(tolerance=0.3)))
+    assert trimoire.load("results").dos.any()
+
+
+def test_the_report_does_not_wait_for_ever_on_its_helper(monkeypatch):
+    monkeypatch.setattr(page, "_PATIENCE", 0.2)
+    parent = os.getpid()
+    with page._meanwhile(lambda: os.getpid() == parent or time.sleep(600), may_fork=True) as result:
+        assert result() is True

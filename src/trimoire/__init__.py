@@ -1,5 +1,6 @@
 """Electronic structure of twisted trilayer graphene. The names in `__all__` are the public interface."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 from trimoire.errors import ConfigError, RunError, TrimoireWarning
@@ -46,6 +47,8 @@ def __getattr__(name: str) -> Any:
     """The numerical libraries load on first use, so that the command starts at once."""
     if name not in __all__:
         raise AttributeError(f"module 'trimoire' has no attribute {name!r}")
+    # Work is shared by task. The threads of Apple's BLAS cannot be limited once it is loaded, as those of others are.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     from trimoire import api
 
     return getattr(api, name)

@@ -33,7 +33,9 @@ def _takes_data(folder: Path) -> bool:
 
 def _use_temporary(variable: str) -> None:
     with suppress(OSError):
-        folder = Path(tempfile.gettempdir()) / f"trimoire-cache-{os.getuid()}"
+        with tempfile.TemporaryFile() as ours:
+            user = os.fstat(ours.fileno()).st_uid  # 0 on Windows, where each user has a temporary folder
+        folder = Path(tempfile.gettempdir()) / f"trimoire-cache-{user}"
         folder.mkdir(mode=0o700, exist_ok=True)
         # Compiled code is loaded from it, so it must be ours.
-        os.environ[variable] = str(folder) if folder.lstat().st_uid == os.getuid() else tempfile.mkdtemp()
+        os.environ[variable] = str(folder) if folder.lstat().st_uid == user else tempfile.mkdtemp()

@@ -6,6 +6,8 @@ rule batch:
         f"{ROOT}/logs/{{name}}.log",
     benchmark:
         f"{ROOT}/logs/{{name}}.tsv"
+    conda:
+        batches.environment
     threads: batches.hardware.cores
     resources:
         **batches.resources(),

@@ -9,5 +9,9 @@ checkpoint replan:
         f"{ROOT}/logs/plan-{{round}}.log",
     benchmark:
         f"{ROOT}/logs/plan-{{round}}.tsv"
+    conda:
+        batches.environment
+    params:
+        command=batches.step_command("plan"),
     shell:
-        "{sys.executable:q} -m trimoire step plan {output:q} 2> {log:q}"
+        "{params.command} 2> {log:q}"

@@ -1,20 +1,20 @@
-def last_round(wildcards):
-    return this_run.last_round(checkpoints.replan)
-
-
 rule reduce:
     """Curves and tables from the stored moments."""
     localrule: True
     input:
-        last_round,
+        lambda wildcards: this_run.last_round(checkpoints.replan),
     output:
         this_run.results(),
     log:
         f"{ROOT}/logs/reduce.log",
     benchmark:
         f"{ROOT}/logs/reduce.tsv"
+    conda:
+        batches.environment
+    params:
+        command=batches.step_command("reduce", this_run.work),
     shell:
-        "{sys.executable:q} -m trimoire step reduce {this_run.work:q} 2> {log:q}"
+        "{params.command} 2> {log:q}"
 
 
 rule report:
@@ -28,8 +28,12 @@ rule report:
         f"{ROOT}/logs/report.log",
     benchmark:
         f"{ROOT}/logs/report.tsv"
+    conda:
+        batches.environment
+    params:
+        command=batches.step_command("report", this_run.work),
     shell:
-        "{sys.executable:q} -m trimoire step report {this_run.work:q} 2> {log:q}"
+        "{params.command} 2> {log:q}"
 
 
 onstart:

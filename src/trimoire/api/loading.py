@@ -156,7 +156,7 @@ def _alignable(data: "xarray.Dataset") -> "xarray.Dataset":
 def open_folder(folder: Path, warn: Warn) -> Any:
     if (folder / "sweep.csv").exists() and (folder / "summary.json").exists():
         try:
-            points = json.loads((folder / "summary.json").read_text())["points"]
+            points = json.loads((folder / "summary.json").read_text("utf-8"))["points"]
         except (ValueError, KeyError, TypeError):
             raise RunError(f"{folder / 'summary.json'} cannot be read. Load one point's folder instead.") from None
         members = {p["name"]: _member(folder, folder / p["name"], warn) for p in points if not p["left_out"]}

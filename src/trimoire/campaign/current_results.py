@@ -9,9 +9,9 @@ from pathlib import Path
 
 from trimoire.campaign.run import Run
 from trimoire.observables import OBSERVABLES
-from trimoire.store.atomic import write_text
+from trimoire.store.atomic import move, write_text
 
-_TABLES = "peaks", "band-groups", "sweep", *(f"convergence/{name}" for name in ("N", "W", "L", "samples", "rates"))
+_TABLES = "sweep", *(f"convergence/{name}" for name in ("N", "W", "L", "samples", "rates"))
 
 
 def stamp_name(run: Run, stage: str = "reduce") -> str:
@@ -56,7 +56,7 @@ def retire_other_results(run: Run) -> Path | None:
         assert attic
         relative = path.relative_to(run.output)
         (attic / relative).parent.mkdir(parents=True, exist_ok=True)
-        path.replace(attic / relative)
+        move(path, attic / relative)
         for folder in path.parents[: len(relative.parts) - 1]:
             if not any(folder.iterdir()):
                 folder.rmdir()
@@ -68,20 +68,21 @@ def retire_other_results(run: Run) -> Path | None:
 def _results_by_their_names(output: Path) -> set[str]:
     """For a folder that has lost its `.work`, as a copy often has."""
     patterns = [f"{name}.h5" for name in (*OBSERVABLES, "relaxation")]
-    patterns += [f"{name}.{suffix}" for name in (*OBSERVABLES, *_TABLES) for suffix in ("csv", "units.txt")]
+    tables = *_TABLES, *(name for observable in OBSERVABLES.values() for name in observable.table_names)
+    patterns += [f"{name}.{suffix}" for name in tables for suffix in ("csv", "units.txt")]
     found = [path for place in ("", "*=*/") for pattern in patterns for path in output.glob(place + pattern)]
     if found or ((output / "summary.json").exists() and (output / "batches").exists()):
         drawn = [path for place in ("", "*=*/") for path in output.glob(f"{place}figures/*.pdf")]
         found += [p for path in drawn if path.with_suffix(".png").exists() for p in (path, path.with_suffix(".png"))]
         found += [output / "summary.json", output / "report.html"]
-    return {str(path.relative_to(output)) for path in found}
+    return {path.relative_to(output).as_posix() for path in found}
 
 
 def _attic(output: Path, old: list[Path]) -> Path:
     """Named by when the results were written, and by what they are."""
     name = time.strftime("%Y-%m-%d_%H.%M", time.localtime(max(path.stat().st_mtime for path in old)))
     with suppress(OSError, ValueError, KeyError, TypeError):
-        title = json.loads((output / "summary.json").read_text())["title"].replace("θ = ", "").replace("−", "-")
+        title = json.loads((output / "summary.json").read_text("utf-8"))["title"].replace("θ = ", "").replace("−", "-")
         name += "_" + re.sub(r"[^A-Za-z0-9.-]+", "_", title)[:80]
     names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
     return next(path for name in names if not (path := output / "superseded" / name).exists())

@@ -136,5 +136,5 @@ def _write_studies(run: Run, prefix: str, tables: list[Table]) -> list[Entry]:
 
 def _write_table(run: Run, name: str, columns: dict[str, Column]) -> None:
     path = result_path(run, f"{name}.csv")
-    result_path(run, str(units_path(path).relative_to(run.output)))
+    result_path(run, units_path(path).relative_to(run.output).as_posix())
     write_table(path, columns)

@@ -23,7 +23,7 @@ _PROFILE = click.option("--profile", help="The folder of a Snakemake profile for
 
 def main() -> None:
     # Work is shared by batch and by task. More threads from BLAS would only compete with those.
-    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
     gc.set_threshold(100_000)  # imports and Snakemake's graph make many objects and little garbage
     prepare_caches()
     spell_out_symbols()

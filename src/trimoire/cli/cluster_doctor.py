@@ -31,6 +31,7 @@ from trimoire.store.attempts import read_attempts
 from trimoire.store.folder import Folder
 from trimoire.tasks.batch import Batch
 from trimoire.tasks.task import Task
+from trimoire.workflow.status import cause_in_log
 
 _TIMED = Problem(Continuum.model_validate({}), Stack((-0.04, 0.0, 0.05)), 0.2, 12.0, 0.0, "single", Interval(0.0, 1.7))
 _ORDER = 128
@@ -52,7 +53,9 @@ def diagnose_cluster(config: Path | None, profile: str) -> Iterator[tuple[str, s
         command = {"config": document, "batches": [batch.name], "step": "probe"}
         with suppress(SystemExit):
             hand_to_snakemake(["--profile", profile, "--retries", "0"], command)
-        reports = {int(path.stem): json.loads(path.read_text()) for path in _notes(folder, batch.name).glob("*.json")}
+        reports = {
+            int(path.stem): json.loads(path.read_text("utf-8")) for path in _notes(folder, batch.name).glob("*.json")
+        }
         for rank in sorted(reports):
             yield f"rank {rank}", "", ""
             yield from ((f"  {name}", verdict, detail) for name, verdict, detail in reports[rank])
@@ -71,7 +74,7 @@ def _notes(folder: Folder, name: str) -> Path:
 
 
 def _why_silent(folder: Folder, name: str, ranks: list[int], reports: dict[int, Any]) -> str:
-    log = folder.log(name).read_text(errors="replace").strip().splitlines()[-3:] if folder.log(name).exists() else []
+    log = [cause_in_log(folder.log(name))] if folder.log(name).exists() else []
     cause = " ".join([detail for _, detail in read_attempts(folder, name)] + log)
     cause = cause or "Check that the nodes share this folder and this Python environment."
     if log and ("mpi" in cause.lower() or "pmi" in cause.lower() or reports):

@@ -48,12 +48,12 @@ def _gpu() -> str:
 
 
 def _mpi() -> str:
-    launcher = local_launcher()
+    launcher, *options = local_launcher(2)
     if not shutil.which(launcher):
         raise _Absent(
             "No mpiexec. It is needed only for compute.ranks above 1: load the site's MPI or `pip install mpich`."
         )
-    _output([launcher, "-n", "2", sys.executable, "-m", "mpi4py", "-c", _MPI_PROBE])
+    _output([launcher, *options, sys.executable, "-m", "mpi4py", "-c", _MPI_PROBE])
     return f"two ranks exchange a message under {launcher}"
 
 
@@ -68,7 +68,7 @@ def _slurm() -> str:
 
 
 def _output(command: list[str]) -> str:
-    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=60)
     if done.returncode:
         lines = [line for line in done.stderr.splitlines() if "error" in line.lower()] or [done.stderr.strip()]
         raise RunError(f"{command[0]} failed: {lines[-1]}")

@@ -41,7 +41,7 @@ def plan_command(config: Path, profile: str | None) -> None:
     for text in run.warnings():
         say(f"warning: {text}")
     if profile:
-        from trimoire.workflow.snakemake_internals import options_of, parse_command
+        from trimoire.workflow.snakemake_options import options_of, parse_command
 
         options = options_of(parse_command(["--profile", profile])[1])
         hardware = cluster_hardware(run.config.compute, options.words, options.threads)

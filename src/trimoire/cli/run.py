@@ -32,10 +32,10 @@ def run_command(given: list[str]) -> None:
 
 
 def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
-    from trimoire.workflow import snakemake_internals
+    from trimoire.workflow import snakemake_options
     from trimoire.workflow.rules import COMMAND_VARIABLE
 
-    parser, given = snakemake_internals.parse_command([*options, "--snakefile", str(bundled.ROOT / "Snakefile")])
+    parser, given = snakemake_options.parse_command([*options, "--snakefile", str(bundled.ROOT / "Snakefile")])
     if given.directory:
         raise ConfigError("--directory would move every relative path. Change to that folder, or set `output`.")
     if not (given.cores or given.jobs):
@@ -44,7 +44,7 @@ def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
         # The progress lines say it better. Snakemake's own --quiet would hide its errors too.
         logging.getLogger("snakemake.logging").addFilter(lambda record: record.levelno >= logging.WARNING)
     os.environ[COMMAND_VARIABLE] = json.dumps(command)
-    snakemake_internals.run_snakemake(parser, given)
+    snakemake_options.run_snakemake(parser, given)
 
 
 def _run_directly(run: Run, words: Words) -> None:

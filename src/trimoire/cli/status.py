@@ -10,7 +10,8 @@ from trimoire.campaign.current_results import is_current
 from trimoire.cli.words import read_words
 from trimoire.errors import ConfigError
 from trimoire.store.folder import Folder
-from trimoire.workflow.status import batch_states
+from trimoire.units import duration
+from trimoire.workflow.status import batch_states, silent_seconds
 
 
 def status_command(given: list[str]) -> None:
@@ -21,12 +22,16 @@ def status_command(given: list[str]) -> None:
     folder = Folder(run.output)
     last: dict[str, Any] = {"overrides": {}, "options": []}
     with suppress(OSError, ValueError):
-        last = json.loads(folder.last_command.read_text())
+        last = json.loads(folder.last_command.read_text("utf-8"))
     overrides = words.overrides or dict(last["overrides"])
     changes = ["--config", *(f"{key}={_text(value)}" for key, value in overrides.items())] if overrides else []
 
     states = batch_states(folder)
     print("batches: " + ", ".join(f"{len(states[name])} {name}" for name in ("done", "running", "failed", "waiting")))
+    for running in states["running"]:
+        print(f"{running.path}: running, silent for {duration(silent_seconds(folder, running.path.stem))}")
+    if states["running"]:
+        print("A batch speaks each time it finishes a task. Cancel a job that stays silent far longer than the others.")
     for failure in states["failed"]:
         print(f"\n{failure.path}\n  cause: {failure.cause}\n  log:   {folder.attempts(failure.path.stem)}")
         rerun = ["trimoire", "run", str(words.config), str(failure.path), "--force", *changes, *last["options"]]

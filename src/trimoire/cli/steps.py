@@ -60,7 +60,7 @@ def share_step(root: Path, name: str, per_node: int, **settings: Any) -> None:
     folder, worker = Folder(root), Worker(**settings)
     worker.world.node_rank, worker.world.node_size = int(os.environ["SLURM_LOCALID"]), per_node
     stop_on_sigterm()
-    for batch in json.loads((folder.work / name).read_text())[int(os.environ["SLURM_PROCID"])]:
+    for batch in json.loads((folder.work / name).read_text("utf-8"))[int(os.environ["SLURM_PROCID"])]:
         worker.store_logged_batch(folder, batch)
 
 

@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import math
+import os
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +17,7 @@ from trimoire.errors import ConfigError
 from trimoire.units import Quantity
 
 MAX_POINTS = 5000
+_LONGEST_NAME = 80 if os.name == "nt" else 200  # Windows allows 260 letters for a whole path
 
 
 def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
@@ -102,8 +104,12 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
 
 
 def point_name(values: dict[str, Any]) -> str:
+    """The name of a point's folder."""
     name = "_".join(f"{key}={value_text(value)}" for key, value in values.items())
-    return name if len(name) <= 200 else f"{name[:180]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+    safe = re.sub(r'[<>:"/\\|?*\x00-\x1f]|[. ]$', "-", name)  # what Windows does not allow
+    if safe == name and len(name) <= _LONGEST_NAME:
+        return name
+    return f"{safe[: _LONGEST_NAME - 20]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
 
 
 def value_at(config: Config, key: str) -> Any:

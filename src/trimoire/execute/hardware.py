@@ -26,9 +26,19 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def local_memory() -> float:
+    """In bytes. Where the system does not tell, no limit is known."""
+    try:
+        import psutil
+
+        return psutil.virtual_memory().total
+    except (OSError, AttributeError):
+        return 1e15
+
+
 def tasks_in_memory(task_bytes: float) -> int:
     """How many tasks of this size this machine can hold at once."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    memory = local_memory()
     if task_bytes > memory:
         raise ConfigError(
             f"One matrix needs about {task_bytes / 1e9:.0f} GB, and this machine has {memory / 1e9:.0f} GB. "

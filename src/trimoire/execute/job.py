@@ -42,7 +42,7 @@ class Job:
     @classmethod
     def load(cls, path: Path) -> "Job":
         try:
-            data = json.loads(path.read_text())
+            data = json.loads(path.read_text("utf-8"))
             job = cls(Batch.from_content(data["batch"]), data["seconds"], data["task_bytes"], data["splitting"])
             if job.batch.name != path.stem:
                 raise ValueError("its tasks do not match its name")

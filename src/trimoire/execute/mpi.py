@@ -6,8 +6,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import mpi4py
-
 from trimoire.errors import RunError
 
 
@@ -24,6 +22,10 @@ def _library() -> Any:
 
 def library_name() -> str:
     """Found without starting MPI, which fails under a launcher that does not suit it."""
+    try:
+        import mpi4py
+    except ImportError:
+        _library()  # which says what to install
     mpi4py.rc.initialize = False
     try:
         return " ".join(_library().Get_library_version().strip("\0").split()[:8])
@@ -39,9 +41,11 @@ def launcher_remedy(library: str) -> str:
     )
 
 
-def local_launcher() -> str:
+def local_launcher(ranks: int) -> list[str]:
     """The mpiexec of this environment, which the mpich wheel installs beside Python, or else the one on the path."""
-    return shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    program = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    # Open MPI would bind each rank, with all its threads, to one core. Microsoft's MPI lacks the option.
+    return [program, *(() if os.name == "nt" else ("--bind-to", "none")), "-n", str(ranks)]
 
 
 class World:

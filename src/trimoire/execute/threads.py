@@ -3,7 +3,10 @@
 import itertools
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,6 +21,7 @@ from trimoire.sampling.sizes import matrix_size
 from trimoire.tasks.task import Outcome, Task
 from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 
+T = TypeVar("T")
 _ROWS_IN_A_LAUNCH = 200_000
 _MOST_IN_A_LAUNCH = 16
 
@@ -40,10 +44,19 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
     pool = ThreadPoolExecutor(max(threads, 2) if engine.is_gpu else threads)
     try:
         with threadpool_limits(1):
-            for future in as_completed([pool.submit(some, group) for group in groups]):
-                yield from future.result()
+            ended: SimpleQueue[Future[list[tuple[Task, Outcome]]]] = SimpleQueue()
+            for group in groups:
+                pool.submit(some, group).add_done_callback(ended.put)
+            for _ in groups:
+                yield from _next(ended).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _next(queue: SimpleQueue[T]) -> T:
+    while True:
+        with suppress(Empty):  # on Windows, Ctrl-C cannot end a wait that has no time limit
+            return queue.get(timeout=0.2)
 
 
 def _groups(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[Task]]:

@@ -7,7 +7,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from types import FrameType
 
@@ -22,7 +22,7 @@ from trimoire.store.batch_file import is_whole, write_batch
 from trimoire.store.checkpoints import load_checkpoint, save_checkpoint
 from trimoire.store.displacements import adopt_displacement, needed_displacements
 from trimoire.store.folder import Folder
-from trimoire.store.locks import try_lock
+from trimoire.store.locks import holding
 from trimoire.tasks.batch import Batch, share_out
 from trimoire.tasks.task import Task
 from trimoire.tasks.times import Cpu, task_seconds
@@ -49,15 +49,11 @@ class Worker:
 
     def store_batch(self, folder: Folder, name: str, log: Callable[[str], None]) -> None:
         world = self.world
-        with recording_failure(folder, name, world.rank):
-            # A job left over from a killed run may be at this very batch. Wait for it instead of repeating it.
-            lock = try_lock(folder.lock(name), wait=True) if world.rank == 0 else None
-            try:
-                if not world.from_root(world.rank == 0 and is_whole(folder.batch(name))):
-                    self._compute(folder, Job.load(folder.spec(name)).batch, log)
-            finally:
-                if lock:
-                    lock.close()
+        # A job left over from a killed run may be at this very batch. Wait for it instead of repeating it.
+        lock = holding(folder.lock(name), wait=True) if world.rank == 0 else nullcontext()
+        with recording_failure(folder, name, world.rank), lock:
+            if not world.from_root(world.rank == 0 and is_whole(folder.batch(name))):
+                self._compute(folder, Job.load(folder.spec(name)).batch, log)
 
     def store_logged_batch(self, folder: Folder, name: str) -> None:
         """For a process that stores several batches, each with its own log and timing."""

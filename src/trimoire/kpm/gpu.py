@@ -14,7 +14,7 @@ from trimoire.kpm.ellpack import Sliced, joined, sliced_ellpack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 
-SOURCE = resources.files(__package__).joinpath("chebyshev.cu").read_text()
+SOURCE = resources.files(__package__).joinpath("chebyshev.cu").read_text("utf-8")
 TEAMS = (4, 8, 16, 32)
 _THREADS = 256
 _MAX_THREAD_BLOCKS = 1024  # enough to fill any device; fixed, so that the order of the sums is too

@@ -87,6 +87,7 @@ class Observable(ABC, Generic[R]):
     section: ClassVar[type[Section]]
     datasets: ClassVar[dict[str, Dataset]]  # attributes of its result
     sweep_columns: ClassVar[dict[str, SweepColumn]] = {}
+    table_names: ClassVar[tuple[str, ...]] = ()  # those of `tables`, as the workflow may be asked for them
     is_default: ClassVar[bool] = False  # computed when a config names no observable
 
     def wanted(self, config: Config) -> Any:

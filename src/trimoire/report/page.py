@@ -33,12 +33,13 @@ from trimoire.units import duration
 from trimoire.version import __version__
 
 _FORMATS: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
+_PATIENCE = 20  # seconds, for work that takes two
 _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 
 
 def write_report(run: Run, may_fork: bool = False) -> None:
     """With `may_fork`, a second process draws half of the figures."""
-    summary = json.loads((run.output / "summary.json").read_text())
+    summary = json.loads((run.output / "summary.json").read_text("utf-8"))
     kept = [point for point in summary["points"] if not point["left_out"]]
     first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
     used = next(iter(first.values()))._config
@@ -81,11 +82,12 @@ def write_report(run: Run, may_fork: bool = False) -> None:
 
 @contextmanager
 def _meanwhile(work: Callable[[], Any], may_fork: bool) -> Iterator[Callable[[], Any]]:
-    """Yields a function for the work's result. If the other process fails, that function does the work itself."""
-    if not may_fork:
+    """Yields a function for the work's result. If the other process fails or hangs, that function does the work."""
+    # Python forks by default only where that is safe. Any other kind of process would start too slowly to help.
+    if not may_fork or multiprocessing.get_start_method() != "fork":
         yield work
         return
-    context = multiprocessing.get_context("fork")
+    context = multiprocessing.get_context()
     receiver, sender = context.Pipe(duplex=False)
 
     def helper() -> None:
@@ -93,10 +95,11 @@ def _meanwhile(work: Callable[[], Any], may_fork: bool) -> Iterator[Callable[[],
             sender.send(work())
 
     def result() -> Any:
-        try:
-            return receiver.recv()
-        except EOFError:
-            return work()
+        with suppress(EOFError):
+            if receiver.poll(_PATIENCE):
+                return receiver.recv()
+        process.kill()
+        return work()
 
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the other threads are idle
         (process := context.Process(target=helper)).start()

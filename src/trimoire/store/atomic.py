@@ -4,6 +4,7 @@ import csv
 import errno
 import io
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ def replacing(path: Path, durable: bool = True) -> Iterator[IO[bytes]]:
             file.flush()
             if durable:
                 os.fsync(file.fileno())
-        draft.replace(path)
+        move(draft, path)
     except OSError as error:
         remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
         raise RunError(
@@ -33,6 +34,20 @@ def replacing(path: Path, durable: bool = True) -> Iterator[IO[bytes]]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def move(source: Path, target: Path) -> None:
+    """A rename. Windows refuses one while either file is open, as a virus scanner's is for a moment."""
+    for wait in (0.05, 0.2, 0.5, 1, 0):
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(wait)
+    raise RunError(
+        f"{source} could not be renamed to {target}. Another program, such as a spreadsheet or a PDF viewer, may have "
+        "one of them open: close it, and run again. Nothing stored is lost."
+    )
 
 
 def write_text(path: Path, text: str, durable: bool = True) -> None:

@@ -1,29 +1,44 @@
 """Locks that die with their process."""
 
-import fcntl
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+
+import filelock
+
+_GLANCE = 0.5  # seconds: longer than `is_locked` holds a lock that it only looks at
 
 
-def try_lock(path: Path, wait: bool = False, shared: bool = False) -> IO[bytes] | None:
-    """An open file that holds the lock until it is closed, or None if another process holds it."""
+class LockedError(Exception):
+    """Another process holds the lock."""
+
+
+@contextmanager
+def holding(path: Path, wait: bool = False, patience: float = _GLANCE) -> Iterator[None]:
     path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("a+b")
+    path.open("ab").close()  # a folder that cannot be written to is an error, unlike a missing kind of lock
+    lock = filelock.FileLock(path, thread_local=False, fallback_to_soft=False)
+    # Some parallel file systems have no locks, and each says so in its own way. Every write is a rename, so the worst
+    # outcome is repeated work.
+    with suppress(OSError, NotImplementedError):
+        try:
+            if not isinstance(lock, filelock.SoftFileLock):  # that kind would outlive a killed process
+                lock.acquire(-1 if wait else patience)
+        except filelock.Timeout:
+            raise LockedError from None
     try:
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
-    except BlockingIOError:
-        file.close()
-        return None
-    except OSError:
-        # Some parallel file systems have no locks, and each says so in its own way. Every write is a rename, so the
-        # worst outcome is repeated work.
-        pass
-    return file
+        yield
+    finally:
+        lock.release()
 
 
 def is_locked(path: Path) -> bool:
-    if not path.exists():
-        return False
-    if lock := try_lock(path, shared=True):
-        lock.close()
-    return lock is None
+    try:
+        if path.exists():
+            with holding(path, patience=0):
+                pass
+    except LockedError:
+        return True
+    except OSError:  # someone else's folder, which we may only read
+        pass
+    return False

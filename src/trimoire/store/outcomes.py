@@ -12,7 +12,7 @@ import numpy as np
 
 from trimoire.errors import DamagedFileError
 from trimoire.kpm.interval import Interval
-from trimoire.store.atomic import write_text
+from trimoire.store.atomic import move, write_text
 from trimoire.store.batch_file import Location, read_moments, verified_locations
 from trimoire.store.displacements import adopt_all
 from trimoire.store.folder import Folder
@@ -49,9 +49,11 @@ class FolderStore:
         self._seen: set[Path] = set()
         self.damaged = adopt_all(folder)
         with suppress(OSError, ValueError):  # only a cache
-            self.intervals = {key: Interval(*ends) for key, ends in json.loads(folder.intervals.read_text()).items()}
+            self.intervals = {
+                key: Interval(*ends) for key, ends in json.loads(folder.intervals.read_text("utf-8")).items()
+            }
         with suppress(OSError, ValueError):
-            self.notes = json.loads(folder.notes.read_text())
+            self.notes = json.loads(folder.notes.read_text("utf-8"))
 
     def refresh(self) -> bool:
         seen = len(self._seen)
@@ -76,7 +78,7 @@ class FolderStore:
             path = self.damaged.pop()
             target = self.folder.root / "damaged" / f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}.h5"
             target.parent.mkdir(exist_ok=True)
-            path.replace(target)
+            move(path, target)
             said.append(f"{path} is damaged. It is set aside as {target}, and what is needed of it is redone.")
         return said
 

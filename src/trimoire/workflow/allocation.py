@@ -7,6 +7,7 @@ import json
 import os
 import re
 import sys
+from collections import defaultdict
 from typing import NamedTuple
 
 from trimoire.campaign.rounds import Campaign, Round
@@ -48,11 +49,19 @@ def allocated_nodes() -> list[NodeGroup]:
     """Empty outside a job, and if Slurm knows nothing of the job that the environment names."""
     if not (job := os.environ.get("SLURM_JOB_ID")):
         return []
-    shown, groups = slurm.ask("scontrol", "show", "job", "--details", job).stdout, []
-    for names, cores, gres in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=(\S+) Mem=\S+ GRES\w*=(\S*)", shown, re.MULTILINE):
-        count = len(slurm.ask("scontrol", "show", "hostnames", names).stdout.split())
-        groups.append(NodeGroup(names, count, slurm.range_size(cores), slurm.gpu_count(gres)))
-    return groups
+    # The last element of a job array has the array's own number, so Slurm shows its siblings too.
+    records = re.split(
+        r"^(?=JobId=)", slurm.ask("scontrol", "show", "job", "--details", job).stdout, flags=re.MULTILINE
+    )
+    shown = next((record for record in records if record.startswith(f"JobId={job} ")), "")
+    # CPU_IDs lists every thread of the job's cores, also those that it may not use.
+    nodes = slurm.host_names(os.environ.get("SLURM_JOB_NODELIST", ""))
+    granted = dict(zip(nodes, slurm.counts(os.environ.get("SLURM_JOB_CPUS_PER_NODE", "")), strict=False))
+    alike = defaultdict(list)
+    for names, cpus, gres in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=(\S+) Mem=\S+ GRES\w*=(\S*)", shown, re.MULTILINE):
+        for name in slurm.host_names(names):
+            alike[min(listed := slurm.range_size(cpus), granted.get(name, listed)), slurm.gpu_count(gres)].append(name)
+    return [NodeGroup(",".join(names), len(names), *share) for share, names in alike.items()]
 
 
 class Allocation:

@@ -3,11 +3,12 @@
 import math
 import re
 import shlex
-import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from trimoire.errors import ConfigError
 from trimoire.execute.hardware import Hardware, tasks_in_memory
 from trimoire.execute.job import Job
 from trimoire.execute.mpi import local_launcher
@@ -18,13 +19,19 @@ from trimoire.workflow.site import Request
 
 def plain_path(output: Path) -> str:
     """A name for the output folder that means nothing to Snakemake's wildcards or to a shell: itself, or a link."""
-    if re.fullmatch(r"[A-Za-z0-9_/][A-Za-z0-9_./-]*", str(output)):
-        return str(output)
+    if re.fullmatch(r"[A-Za-z0-9_/][A-Za-z0-9_./-]*", output.as_posix().removeprefix(output.drive)):
+        return output.as_posix()
     link = Path(".snakemake", "trimoire", digest(str(output.absolute())))
     if not link.is_symlink():
         link.parent.mkdir(parents=True, exist_ok=True)
-        link.symlink_to(output.absolute(), target_is_directory=True)
-    return str(link)
+        try:
+            link.symlink_to(output.absolute(), target_is_directory=True)
+        except OSError as error:
+            raise ConfigError(
+                f"output is {output}. Snakemake needs a link to a name like that, and none can be made here "
+                f"({error.strerror}). Use only letters, digits and _./- in it."
+            ) from error
+    return link.as_posix()
 
 
 @dataclass
@@ -36,11 +43,17 @@ class BatchRule:
     gpu_share: float
     hardware: Hardware
     words: dict[str, str]
+    environment: str
+    python: str
     planned: dict[str, Job] = field(default_factory=dict)
 
     def marker(self, name: str) -> str:
         """What the rule declares. Snakemake deletes that before a job runs, so it must not be the batch itself."""
         return f"{self.work}/stored/{name}"
+
+    def step_command(self, step: str, path: str | None = None) -> Callable[..., str]:
+        """The command of a short step, as a rule's parameter. It works on `path`, or else on the rule's output."""
+        return lambda wildcards, output: f"{self.python} -m trimoire step {step} {shlex.quote(path or str(output))}"
 
     def job(self, name: str) -> Job:
         if name not in self.planned:
@@ -72,11 +85,11 @@ class BatchRule:
 
     def command(self, wildcards: Any, threads: int) -> str:
         """`-m mpi4py` makes a crash on one rank end them all."""
-        request, python = self._request(wildcards), f"{shlex.quote(sys.executable)} -m"
+        request, python = self._request(wildcards), f"{self.python} -m"
         if not self.hardware.cluster:
             threads = max(1, min(threads, tasks_in_memory(self.job(wildcards.name).task_bytes)) // request.ranks)
         if request.ranks > 1:
-            local = f"{shlex.quote(local_launcher())} -n {request.ranks}"
+            local = shlex.join(local_launcher(request.ranks))
             python = f"{request.launcher(threads) if self.hardware.cluster else local} {python} mpi4py -m"
         return (
             f"{python} trimoire step {self.step} {shlex.quote(self.root)} {wildcards.name} --ranks {request.ranks} "

@@ -24,7 +24,7 @@ from trimoire.tasks.task import Task
 from trimoire.tasks.times import Cpu, task_seconds
 from trimoire.workflow.handover import RoundListing
 from trimoire.workflow.progress import Progress
-from trimoire.workflow.status import failure_lines
+from trimoire.workflow.status import cause_in_log, failure_lines
 
 Command = tuple[list[str], Path]  # with its log
 
@@ -63,7 +63,7 @@ class ThisMachine:
         if ranks == 1:
             worker.store_logged_batch(folder, name)
             return
-        words = [local_launcher(), "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", "trimoire", "step"]
+        words = [*local_launcher(ranks), sys.executable, "-m", "mpi4py", "-m", "trimoire", "step"]
         words += ["batch", str(folder.root.absolute()), name, "--backend", worker.backend, "--ranks", str(ranks)]
         words += ["--threads", str(max(1, worker.threads // ranks)), "--gpu-share", str(worker.gpu_share)]
         if not run_commands([(words, folder.log(name))], folder, RoundListing.of(folder, round_, []), progress):
@@ -82,7 +82,7 @@ def run_commands(
         running = []
         for words, log in commands:
             log.parent.mkdir(parents=True, exist_ok=True)
-            file = stack.enter_context(log.open("w"))
+            file = stack.enter_context(log.open("wb"))
             try:
                 running.append(
                     process := subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=file, stderr=file, env=env)
@@ -101,8 +101,7 @@ def run_commands(
 
 
 def failed(folder: Folder, names: list[str], log: Path) -> RunError:
-    said = log.read_text(errors="replace").strip().splitlines()[-3:]
-    return RunError("\n".join([*(failure_lines(folder, names) or said), f"The log is {log}."]))
+    return RunError("\n".join([*(failure_lines(folder, names) or [cause_in_log(log)]), f"The log is {log}."]))
 
 
 def compute_rounds(

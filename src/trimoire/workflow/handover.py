@@ -19,7 +19,7 @@ def save_start(start: Path, document: dict[str, Any], hardware: Hardware) -> Non
 
 
 def load_start(start: Path) -> Campaign:
-    data = json.loads((start / "start.json").read_text())
+    data = json.loads((start / "start.json").read_text("utf-8"))
     return Campaign(load_run(data["config"]), Hardware(**data["hardware"]))
 
 
@@ -46,7 +46,7 @@ class RoundListing:
 
     @classmethod
     def load(cls, path: Path) -> "RoundListing":
-        return cls(**json.loads(path.read_text()))
+        return cls(**json.loads(path.read_text("utf-8")))
 
     @property
     def tasks(self) -> int:

@@ -25,15 +25,21 @@ from trimoire.execute.hardware import Hardware, local_cores
 from trimoire.observables.protocol import wanted_observables
 from trimoire.store.folder import Folder
 from trimoire.store.locks import is_locked
-from trimoire.workflow import session, snakemake_internals
+from trimoire.workflow import session, slurm_plugin
 from trimoire.workflow.batch_rule import BatchRule, plain_path
+from trimoire.workflow.environments import software_of
 from trimoire.workflow.handover import RoundListing, save_start
 from trimoire.workflow.progress import progress_display, say
 from trimoire.workflow.site import cluster_hardware
+from trimoire.workflow.snakemake_options import current_options, is_command
 from trimoire.workflow.status import failure_lines
 
 COMMAND_VARIABLE = "TRIMOIRE_COMMAND"  # what `trimoire` hands to the Snakefile
-_JOB_VARIABLE = "TRIMOIRE_JOB_SETTINGS"
+
+
+def _job_variable(workflow: Any) -> str:
+    """What hands the batch rule's settings to a job. Each module has its own."""
+    return f"TRIMOIRE_JOB_SETTINGS_{workflow.modifier.namespace or ''}"
 
 
 @contextmanager
@@ -43,6 +49,8 @@ def _plain_errors() -> Iterator[None]:
         yield
     except (ConfigError, RunError, OSError) as error:
         say(f"error: {error}")
+        if not is_command():
+            raise  # a script may want to go on
         os._exit(2 if isinstance(error, ConfigError) else 1)
 
 
@@ -51,24 +59,27 @@ class Start:
 
     def __init__(self, workflow: Any) -> None:
         command = json.loads(os.environ.pop(COMMAND_VARIABLE, "{}"))
+        self._workflow, self._is_module = workflow, not workflow.modifier.is_main_snakefile()
         self.only: list[str] = command.get("batches", [])  # to be computed, and nothing else
         self.document, self._overrides = _document(workflow, command)
-        self.run, self._options = load_run(self.document), snakemake_internals.current_options()
+        self.run, self._options = load_run(self.document), current_options(workflow)
         self.folder, self.root = Folder(self.run.output), plain_path(self.run.output)
         self._is_run = "step" not in command
         self.work = f"{self.root}/.work/{'starts' if self._is_run else 'probes'}/{uuid.uuid4().hex[:8]}"
         compute, words, notice = self.run.config.compute, self._options.words, None
         if self._options.on_cluster:
             self.hardware = cluster_hardware(compute, words, self._options.threads)
-            snakemake_internals.guard_slurm_executor(self.folder)
+            slurm_plugin.guard_slurm_executor(self.folder)
         else:
             backend, notice = local_backend(compute.backend)
             self.hardware = Hardware(
                 False, backend != "cpu", min(workflow.resource_settings.cores or local_cores(), 4096)
             )
         step = command.get("step", "batch")
-        self.batches = BatchRule(self.root, self.work, step, compute.ranks, compute.gpu_share, self.hardware, words)
-        os.environ[_JOB_VARIABLE] = json.dumps(asdict(self.batches))
+        software = software_of(workflow, self.hardware.gpu)
+        settings = step, compute.ranks, compute.gpu_share, self.hardware, words
+        self.batches = BatchRule(self.root, self.work, *settings, *software)
+        os.environ[_job_variable(workflow)] = json.dumps(asdict(self.batches))
         self._campaign, self._listings = Campaign(self.run, self.hardware), 0
         if not is_locked(self.folder.lock("run")):
             unmark_if_incomplete(self.run)
@@ -81,19 +92,41 @@ class Start:
         """Planned while Snakemake builds its graph, so that a dry run can list its batches."""
         with _plain_errors():
             round_ = self._campaign.plan()
+            self._check_options(round_)
         self.batches.planned |= {job.batch.name: job for job in round_.jobs}
+        if self._is_module and self._workflow.executor_plugin and not self._workflow.dryrun:
+            self._begin(round_)  # Snakemake calls no `onstart` of a module
         return round_
+
+    def _check_options(self, first: Round) -> None:
+        """Those that Snakemake makes known only after it has read the Snakefile."""
+        workflow = self._workflow
+        if workflow.touch and (first.jobs or not is_current(self.run, "report")):
+            raise ConfigError("--touch cannot make results, and this run is unfinished. Run it without --touch.")
+        if workflow.executor_plugin and workflow.non_local_exec and not self.hardware.cluster:
+            raise ConfigError("The jobs go to a cluster. Name its slurm_partition among the default resources.")
+        if workflow.dag_settings.forceall or any("batch" in str(name) for name in workflow.dag_settings.forcerun):
+            say(
+                "A stored batch is never computed again, since it would give the same numbers. To redo one, move its "
+                f"file out of {self.folder.root / 'batches'} and run again."
+            )
 
     def results(self) -> list[str]:
         """What the reduction is sure to write. A point of a sweep may yet be left out."""
         config, names = self.run.config, [stamp_name(self.run), "summary.json"]
-        names += ["sweep.csv"] if config.sweep else [f"{o.name}.h5" for o in wanted_observables(config)]
+        if config.sweep:
+            names += ["sweep.csv"]
+        else:
+            for observable in wanted_observables(config):
+                names += [f"{observable.name}.h5", *(f"{table}.csv" for table in observable.table_names)]
+            names += ["relaxation.h5"] if config.relaxation else []
         return [f"{self.root}/{name}" for name in names]
 
-    def everything(self, replan: Any) -> list[str]:
+    def targets(self, replan: Any) -> list[Any]:
+        """The last round is asked for by itself, so that the graph shows the later rules before it is known."""
         if self.only:
             return list(map(self.batches.marker, self.only))
-        return [*self.last_round(replan), *self.results(), f"{self.root}/report.html"]
+        return [lambda wildcards: self.last_round(replan), *self.results(), f"{self.root}/report.html"]
 
     def batches_before(self, wildcards: Any) -> list[str]:
         previous = int(wildcards.round) - 1
@@ -112,6 +145,9 @@ class Start:
         return [f"{self.work}/round-{count}.json"] if count else []
 
     def begin(self) -> None:
+        self._begin(self._first_round)
+
+    def _begin(self, first: Round) -> None:
         with _plain_errors():
             if not self._is_run:
                 return
@@ -119,8 +155,8 @@ class Start:
             shutil.rmtree(self.folder.work / "starts", ignore_errors=True)
             session.clear_the_way(self.run, self._overrides, self._options.repeat, say)
             save_start(Path(self.work), self.document, self.hardware)
-            warnings = self._campaign.save(self._first_round)
-            RoundListing.of(self.folder, self._first_round, warnings).save(Path(self.work, "round-0.json"))
+            warnings = self._campaign.save(first)
+            RoundListing.of(self.folder, first, warnings).save(Path(self.work, "round-0.json"))
         if self.hardware.cluster:  # a job's Snakemake must write a cache, and its home may be read-only
             os.environ["XDG_CACHE_HOME"] = str(self.folder.work.absolute() / "cache")
         self._progress = progress_display(True, every=60 if self.hardware.cluster else 10)
@@ -165,14 +201,18 @@ def start(workflow: Any) -> tuple[Start | None, BatchRule]:
         if workflow.is_main_process:
             begun = Start(workflow)
             return begun, begun.batches
-        snakemake_internals.keep_site_variables()
-        settings = json.loads(os.environ[_JOB_VARIABLE])
+        slurm_plugin.keep_site_variables()
+        settings = json.loads(os.environ[_job_variable(workflow)])
         return None, BatchRule(**settings | {"hardware": Hardware(**settings["hardware"])})
 
 
 def _document(workflow: Any, command: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The config, and what the command line changed in it. It is never merged with the default config.yaml."""
-    default = "config.yaml" if Path("config.yaml").exists() else Path(str(workflow.basedir), "config.yaml")
+    if not workflow.modifier.is_main_snakefile():
+        if workflow.config:
+            return merged(workflow.config), {}
+        say("warning: The module has no `config:` block, so trimoire reads the workflow's own config file.")
+    default = "config.yaml" if Path("config.yaml").exists() else Path(str(workflow.current_basedir), "config.yaml")
     files = [read_document(Path(path)) for path in workflow.overwrite_configfiles]
     first, *others = [command["config"], *files] if command else files or [read_document(Path(default))]
     overrides = merged(*others, workflow.config_settings.config or {}, command.get("overrides", {}))

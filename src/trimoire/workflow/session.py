@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterator
-from typing import IO, Any
+from contextlib import ExitStack
+from typing import Any
 
 from trimoire.campaign.current_results import retire_other_results, unmark_if_incomplete
 from trimoire.campaign.run import Run
@@ -11,7 +12,7 @@ from trimoire.observables import OBSERVABLES
 from trimoire.observables.protocol import wanted_observables
 from trimoire.store.atomic import write_text
 from trimoire.store.folder import Folder
-from trimoire.store.locks import try_lock
+from trimoire.store.locks import LockedError, holding
 
 Say = Callable[[str], None]
 
@@ -29,19 +30,19 @@ def check_output(run: Run) -> None:
         raise ConfigError(f"output is {run.output}, but {existing} is a file. Name a folder.")
 
 
-def lock_output(run: Run) -> IO[bytes]:
-    """Held until the file is closed or this process ends, however it ends."""
+def lock_output(run: Run) -> ExitStack:
+    """The lock on the output folder. It is held until it is closed or this process ends, however it ends."""
     check_output(run)
     try:
-        lock = try_lock(Folder(run.output).lock("run"))
+        (held := ExitStack()).enter_context(holding(Folder(run.output).lock("run")))
+    except LockedError:
+        raise RunError(f"Another run is using {run.output}. Wait for it to end, or choose another output.") from None
     except OSError as error:
         raise ConfigError(
             f"output is {run.output}, which cannot be written to: {error.strerror}. "
             "Name a folder that you may write to, on a disk with free space."
         ) from error
-    if lock is None:
-        raise RunError(f"Another run is using {run.output}. Wait for it to end, or choose another output.")
-    return lock
+    return held
 
 
 def clear_the_way(run: Run, overrides: dict[str, Any], profile: list[str], say: Say) -> None:
@@ -54,7 +55,7 @@ def clear_the_way(run: Run, overrides: dict[str, Any], profile: list[str], say: 
 
 
 def summary_points(run: Run) -> list[dict[str, Any]]:
-    return json.loads((run.output / "summary.json").read_text())["points"]
+    return json.loads((run.output / "summary.json").read_text("utf-8"))["points"]
 
 
 def late_warnings(run: Run) -> Iterator[str]:

@@ -16,7 +16,9 @@ class Partition(NamedTuple):
 
 def ask(*words: str) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run(words, capture_output=True, text=True, timeout=60, stdin=subprocess.DEVNULL)
+        return subprocess.run(
+            words, capture_output=True, text=True, errors="replace", timeout=60, stdin=subprocess.DEVNULL
+        )
     except (OSError, subprocess.TimeoutExpired) as error:
         return subprocess.CompletedProcess(words, 1, "", str(error))
 
@@ -59,3 +61,13 @@ def range_size(ranges: str) -> int:
     """Of a list such as `0-3,8`."""
     ends = [part.partition("-") for part in ranges.split(",")]
     return sum(int(last or first) - int(first) + 1 for first, _, last in ends)
+
+
+def counts(text: str) -> list[int]:
+    """Of a list such as `4(x2),8`."""
+    return [int(count) for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", text) for _ in range(int(times or 1))]
+
+
+def host_names(names: str) -> list[str]:
+    """Of a list such as `n[1-2]`."""
+    return ask("scontrol", "show", "hostnames", names).stdout.split() if names else []

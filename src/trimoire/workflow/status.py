@@ -1,11 +1,14 @@
 """What has become of each batch, read from the files that the workers leave."""
 
 import re
+import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from trimoire.errors import RunError
+from trimoire.execute.job import Job
 from trimoire.store.attempts import FAILED, FINISHED, STARTED, read_attempts
 from trimoire.store.batch_file import verified_locations
 from trimoire.store.folder import Folder
@@ -33,6 +36,25 @@ def failure_lines(folder: Folder, names: list[str]) -> list[str]:
     states = (_state(folder, name) for name in names if not folder.batch(name).exists())
     causes = {state.cause: state.path for state in states if state.state == "failed"}
     return [f"{path}: {cause}" for cause, path in list(causes.items())[:5]]
+
+
+def cause_in_log(log: Path) -> str:
+    """Open MPI puts the cause first in a box of dashes, above much advice. Other programs put it last."""
+    text = log.read_text("utf-8", errors="replace").strip()
+    if not (box := re.search(r"^-{20,}\n(.+?)\n(?:\n|-{20,})", text, re.MULTILINE | re.DOTALL)):
+        return " ".join(text.splitlines()[-3:])
+    cause = " ".join(box[1].split())
+    return cause + " Lower compute.ranks to the number of cores." * ("not enough slots" in cause)
+
+
+def silent_seconds(folder: Folder, name: str) -> float:
+    """Since a running batch last finished a task, or else since it started."""
+    times = []
+    with suppress(RunError):
+        for path in (folder.attempts(name), *map(folder.checkpoint, Job.load(folder.spec(name)).batch.tasks)):
+            with suppress(OSError):
+                times.append(path.stat().st_mtime)
+    return max(0, time.time() - max(times, default=time.time()))
 
 
 def _state(folder: Folder, name: str) -> BatchState:

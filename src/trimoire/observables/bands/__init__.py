@@ -44,7 +44,7 @@ class BandsEstimate(Estimate[BandsResult]):
 
 class Bands(Observable[BandsResult]):
     name, title, label = "bands", "Band structure", "bands"
-    section = BandsSection
+    section, table_names = BandsSection, ("bands", "band-groups")
     datasets: ClassVar = {
         "q": Dataset("momentum axis", "1/angstrom", "momentum"),
         "distance": Dataset("momentum", "1/angstrom", "distance along the path"),

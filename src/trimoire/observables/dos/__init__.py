@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 class Dos(SpectrumObservable[DosResult]):
     name, title, label = "dos", "Density of states", "DoS"
     section, result = DosSection, DosResult
-    is_default = True
+    is_default, table_names = True, ("dos", "peaks")
     datasets: ClassVar = {
         "energy": ENERGY,
         "dos": Dataset("energy", "1/eV", "density of states per orbital, both valleys, no spin"),

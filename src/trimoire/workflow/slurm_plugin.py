@@ -1,28 +1,23 @@
-"""All that depends on the insides of Snakemake and of its two Slurm plugins. A test fails when those change."""
+"""Patches to Snakemake's two Slurm plugins, for what they offer no hook for. Each is checked against their source."""
 
-import copy
-import io
+import inspect
 import os
 import re
 import subprocess
-import sys
 import threading
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Iterable
-from contextlib import redirect_stderr, suppress
+from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any, NamedTuple, NoReturn
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
-import yaml
-
-from trimoire.errors import ConfigError
 from trimoire.store.attempts import FAILED, record_attempt
 from trimoire.store.folder import Folder
 from trimoire.workflow import slurm
 from trimoire.workflow.progress import say
-from trimoire.workflow.site import WORDS
 
 _SITE_VARIABLES = "SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_MPI_TYPE"
 _POLLS_UNSEEN = 3  # before a job that the queue does not show is asked for by its number
@@ -32,71 +27,16 @@ _PASSING = re.compile(
 _FIRST_WAIT, _LONGEST_WAIT = 2.0, 60.0  # seconds between two submissions of one job
 
 
-class Options(NamedTuple):
-    """What the command line and the profiles say."""
-
-    on_cluster: bool
-    words: dict[str, str]
-    threads: int | None
-    repeat: list[str]  # the options that choose the same site again
-
-
-def parse_command(words: list[str]) -> tuple[Any, Any]:
-    """Snakemake's parser and arguments, without its line on profiles, and with one line for bad usage."""
-    from snakemake import cli
-
-    said = io.StringIO()
-    try:
-        with redirect_stderr(said):
-            return cli.parse_args(words)
-    except SystemExit as stop:
-        if not stop.code:
-            raise
-        cause = said.getvalue().strip().rpartition("error: ")[2].splitlines() or ["The options cannot be read"]
-        raise ConfigError(f"{cause[0].rstrip('.')}. See `trimoire run --help`, and `snakemake --help`.") from None
-
-
-def run_snakemake(parser: Any, arguments: Any) -> NoReturn:
-    from snakemake import cli
-
-    cli.parse_args = lambda words: (parser, copy.deepcopy(arguments))
-    cli.main([])
-    sys.exit(0)
-
-
-def current_options() -> Options:
-    """While the Snakefile is read, the workflow does not know its executor yet, and a dry run never has one."""
-    return options_of(parse_command(sys.argv[1:])[1])
-
-
-def options_of(arguments: Any) -> Options:
-    from snakemake import cli
-
-    resources = [
-        *(arguments.default_resources or {}).items(),
-        *(arguments.set_resources or {}).get("batch", {}).items(),
-    ]
-    raw = {name: str(resource.raw) for name, resource in resources if name in WORDS}
-    for profile in arguments.profile or ():
-        # YAML 1.1 has read `0123` as 83 by now, so look at what the file says.
-        with suppress(OSError, yaml.YAMLError, AttributeError, KeyError, TypeError):
-            text = cli.get_profile_dir(str(profile))[1].read_text()
-            typed, read = (yaml.load(text, kind)["default-resources"] for kind in (yaml.BaseLoader, yaml.SafeLoader))
-            raw |= {name: typed[name] for name in raw.keys() & typed.keys() if raw[name] == str(read[name])}
-    plain = {
-        name: re.fullmatch(r"""'([^']*)'|"([^"]*)"|((?:-|srun |mpi).*|[^\s'"()]+)""", v) for name, v in raw.items()
-    }
-    words = {name: match[match.lastindex] for name, match in plain.items() if match and match.lastindex}
-    threads = str(getattr((arguments.set_threads or {}).get("batch"), "raw", ""))
-    repeat = [word for profile in arguments.profile or () for word in ("--profile", str(profile))]
-    on_cluster = arguments.executor not in (None, "local", "dryrun", "touch")
-    if on_cluster and not repeat:
-        repeat = ["--executor", arguments.executor, "--jobs", str(arguments.jobs), "--default-resources"]
-        repeat += [f"{name}={value}" for name, value in raw.items()]
-    if isinstance(getattr(arguments, "slurm_array_jobs", None), str):
-        raise ConfigError("Job arrays hang when Slurm refuses one, so they are not supported. Remove slurm-array-jobs.")
-    words = {name: word for name, word in words.items() if word not in ("", "None")}
-    return Options(on_cluster, words, int(threads) if threads.isdigit() else None, repeat)
+def fits(plugin: ModuleType, expected: dict[str, list[str]]) -> bool:
+    """Whether the plugin's functions hold the text that a patch relies on. If they do not, it says so."""
+    with suppress(AttributeError, OSError):
+        if all(text in inspect.getsource(attrgetter(name)(plugin)) for name in expected for text in expected[name]):
+            return True
+    say(
+        f"warning: trimoire does not know this version of {plugin.__name__.replace('_', '-')}, so jobs may be lost or "
+        "fail to start. Install the one in trimoire's requirements: `pip check` names it."
+    )
+    return False
 
 
 def keep_site_variables() -> None:
@@ -105,7 +45,7 @@ def keep_site_variables() -> None:
     import snakemake_executor_plugin_slurm_jobstep as stepper
 
     kept = {name: os.environ[name] for name in _SITE_VARIABLES if name in os.environ}
-    delete = submitter.delete_slurm_environment
+    delete = getattr(submitter, "delete_slurm_environment", lambda: None)
 
     def popen(*arguments: Any, **options: Any) -> Any:
         return subprocess.Popen(*arguments, **options | {"env": options["env"] | kept})
@@ -114,7 +54,8 @@ def keep_site_variables() -> None:
         delete()
         os.environ.update(kept)
 
-    stepper.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": popen})
+    if fits(stepper, {"Executor.run_job": ["subprocess.Popen(", "env=popen_env"]}):
+        stepper.subprocess = SimpleNamespace(**vars(subprocess) | {"Popen": popen})
     submitter.delete_slurm_environment = delete_the_rest
 
 
@@ -123,6 +64,13 @@ def guard_slurm_executor(folder: Folder) -> None:
     import snakemake_executor_plugin_slurm as plugin
 
     keep_site_variables()
+    expected = {
+        "Executor.__init__": ["delete_slurm_environment()"],
+        "Executor.run_job": ["self._report_job_error_threadsafe(", "The error message was '"],
+        "Executor.check_active_jobs": ["await query_job_status(", "self.report_job_success(", "self.report_job_error("],
+    }
+    if not fits(plugin, expected):
+        return
     executor, guard = plugin.Executor, _Guard(folder)
     check, submit, query = executor.check_active_jobs, executor.run_job, plugin.query_job_status
     report_refusal = executor._report_job_error_threadsafe
@@ -202,24 +150,31 @@ class _Guard:
         kept = []
         for job in active:
             number, failure = job.external_jobid, verdicts.get(job.external_jobid)
-            marker = Path(job.job.output[0])
+            marker = self._marker(job.job)
             if number not in verdicts and not self._has_vanished(job, marker):
                 kept.append(job)
-            elif self.folder.batch(job.job.wildcards.name).exists() or (number in verdicts and not failure):
+            elif marker and self.folder.batch(marker.name).exists():
                 marker.parent.mkdir(parents=True, exist_ok=True)
                 marker.touch()
+                executor.report_job_success(job)
+            elif number in verdicts and not failure:
                 executor.report_job_success(job)
             else:
                 executor.report_job_error(job, **failure or {"msg": f"Job {number} left the queue unfinished. "})
         return kept
 
-    def _has_vanished(self, job: Any, marker: Path) -> bool:
+    @staticmethod
+    def _marker(job: Any) -> Path | None:
+        """What a batch's job declares. A workflow that uses ours as a module has other jobs too."""
+        return next((path for path in map(Path, job.output) if path.parent.name == "stored"), None)
+
+    def _has_vanished(self, job: Any, marker: Path | None) -> bool:
         number, resources = job.external_jobid, job.job.resources
         state = (self.states or {}).get(number)
         self._unseen[number] = 0 if state not in (None, "PREEMPTED") else self._unseen[number] + 1
         if self._unseen[number] < _POLLS_UNSEEN:
             return False
-        if marker.exists():
+        if marker and marker.exists():
             return True
         cluster = resources.get("cluster") or resources.get("clusters") or resources.get("slurm_cluster")
         return self.states is not None and slurm.job_state(number, cluster) not in (None, *slurm.ALIVE)
@@ -231,7 +186,8 @@ class _Guard:
         if _PASSING.search(words) or ("job submit limit" in words and not re.search(r"QOS[A-Z]|Assoc[A-Z]", words)):
             self._say_once(f"Slurm takes no job at present, so the run waits and tries again: {words}")
             return True
-        record_attempt(self.folder, job.wildcards.name, 0, FAILED, f"{slurm.REFUSAL} {words}")
+        if marker := self._marker(job):
+            record_attempt(self.folder, marker.name, 0, FAILED, f"{slurm.REFUSAL} {words}")
         self._say_once(f"error: {slurm.REFUSAL} {words}\nMend the profile, and give the same command again.")
         return False
 
