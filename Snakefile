@@ -6,7 +6,7 @@ snakemake -n                                    list the jobs
 """
 
 from snakemake.utils import min_version
-from trimoire.workflow.rules import start
+from trimoire.workflow.start import start
 
 min_version("9.27")
 

@@ -17,8 +17,7 @@ from cases import STACKS, config
 import trimoire
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.reexpansion import reexpanded
-from trimoire.physics import rules
-from trimoire.physics.lattice import Stack
+from trimoire.physics import bounds
 
 CASES = [
     *((config(*case[:3]), case[3]) for case in STACKS),
@@ -47,17 +46,17 @@ def ldos_on_interval_of(better: trimoire.LdosResult, result: trimoire.LdosResult
 
 def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
     used = result.config
-    stack, cut = Stack(tuple(np.radians(used["stack"]["angles"]))), used["truncation"]
+    stack, cut = result._config.system, used["truncation"]
     W = min(0.85, 1.2 * cut["W"])
-    margin = 8 + cut["L"] - rules.seed_extent(stack, cut["W"], used["dos"].get("radius", 0))
+    margin = 8 + cut["L"] - bounds.seed_extent(stack, cut["W"], used["dos"].get("radius", 0))
     used["compute"]["drop"] = min(3e-5, used["compute"]["drop"] / 10)
     if "relaxation" in used:  # a given drop is not graded, so it keeps more couplings even if it is larger
         used["compute"]["drop"], W, margin = 2e-5, cut["W"], margin - 8
     if N or not result.samples:
-        used["truncation"] = {"W": W, "L": rules.paper_L(stack, W) + margin}
+        used["truncation"] = {"W": W, "L": bounds.paper_L(stack, W) + margin}
         used["dos"] = {"method": "grid", "N": max(N or 0, 2 * used["dos"].get("N", 0))}
     else:
-        used["truncation"] = {"W": W, "L": rules.seed_extent(stack, W, used["dos"]["radius"]) + margin}
+        used["truncation"] = {"W": W, "L": bounds.seed_extent(stack, W, used["dos"]["radius"]) + margin}
         used["dos"] |= {"seed": 1, "N": math.ceil(math.sqrt(max(48, 2 * result.samples)))}
     return trimoire.dos(used)
 

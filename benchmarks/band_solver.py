@@ -34,6 +34,6 @@ def compare(angles: list[float], shift: str) -> None:
 
 
 if __name__ == "__main__":
-    print("| Stack | Rows | eigh (ms) | trimoire (ms) | Times faster |\n" + "|---" * 5 + "|")
+    print("| System | Rows | eigh (ms) | trimoire (ms) | Times faster |\n" + "|---" * 5 + "|")
     compare([1.55, 0, 1.55], "AA")
     compare([-1.8, 0, 1.8], "AB")

@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 from timing import SIZES, Contender, magic_problem, peer_matrix, race, scipy_product, timed
 
 from trimoire.kpm import simd
-from trimoire.kpm.cpu import aligned_zeros, cpu_moments, row_bytes
+from trimoire.kpm.cpu import cpu_moments, row_bytes
 from trimoire.kpm.matrix import BlockMatrix, Seeds
+from trimoire.kpm.simd import aligned_zeros
 from trimoire.sampling.problem import Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 

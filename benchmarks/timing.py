@@ -9,27 +9,38 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from trimoire.physics.basis import truncated_basis
+from trimoire.physics.graphene import GRAPHENE
+from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import sparse_hamiltonian
-from trimoire.physics.lattice import Stack
-from trimoire.physics.models import TightBinding
-from trimoire.sampling.problem import Probe, Problem, estimate_interval
+from trimoire.physics.system import Layer, System
+from trimoire.sampling.problem import Problem
+from trimoire.sampling.rule import Probe
+from trimoire.sampling.spectrum_bounds import estimate_interval
 
-MAGIC = Stack(tuple(np.radians([-1.4, 0, 2.8]).tolist()))
+MAGIC = System(material=GRAPHENE, layers=tuple(map(Layer, np.radians([-1.4, 0, 2.8]).tolist())))
 SIZES = {"LDoS": (0.47422, 19.40479), "DoS": (0.4324, 73.7463)}
 Contender = Callable[[], float]  # runs once, and returns seconds for each unit of work
 
 
 def magic_problem(W: float, L: float) -> Problem:
-    return Problem(TightBinding(), MAGIC, W, L, 1e-5, "single", estimate_interval(TightBinding(), MAGIC, W))
+    return Problem(
+        model=TightBinding(),
+        system=MAGIC,
+        W=W,
+        L=L,
+        drop=1e-5,
+        precision="single",
+        interval=estimate_interval(TightBinding(), MAGIC, W),
+    )
 
 
 def peer_matrix(problem: Problem, probe: Probe) -> sparse.csr_array:
     """The complex matrix at its best for a peer: only the reachable rows, in a banded order, in single precision."""
-    basis = truncated_basis(problem.stack, probe.momentum(problem.stack), problem.W, problem.L)
+    basis = truncated_basis(problem.system, probe.momentum(problem.system), problem.W, problem.L)
     H = sparse_hamiltonian(problem.terms(), basis).astype(np.complex64)
     component = csgraph.connected_components(abs(H), directed=False)[1]
     order = csgraph.reverse_cuthill_mckee(H, symmetric_mode=True)
-    order = order[np.isin(component[order], component[2 * probe.seed_sites(problem.stack, basis)])]
+    order = order[np.isin(component[order], component[2 * probe.seed_sites(problem.system, basis)])]
     H = H[order][:, order]
     H.sort_indices()
     return H

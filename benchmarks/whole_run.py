@@ -29,11 +29,11 @@ HOST_TIME = """
 import statistics, time, numpy as np
 from trimoire.kpm.gpu import sliced_ellpack
 from trimoire.kpm.interval import Interval
-from trimoire.physics.lattice import Stack
+from trimoire.physics.lattice import System
 from trimoire.physics.models import TightBinding
 from trimoire.sampling.problem import Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
-problem = Problem(TightBinding(), Stack(tuple(np.radians([-1.4, 0, 2.8]))), 0.268, 84, 3e-4, "single", Interval(0, 2))
+problem = Problem(TightBinding(), System(tuple(np.radians([-1.4, 0, 2.8]))), 0.268, 84, 3e-4, "single", Interval(0, 2))
 laps = []
 for index in range(21):
     start = time.perf_counter()

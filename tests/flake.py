@@ -6,15 +6,18 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from trimoire.physics.lattice import TAU_B, A, B, integer_square, rotation
-from trimoire.physics.models.tight_binding import A_SHELLS, B_SHELLS, radial_hoppings
+from trimoire.physics.graphene import GRAPHENE
+from trimoire.physics.graphene.tight_binding import A_SHELLS, B_SHELLS, radial_hoppings
+from trimoire.physics.lattice import integer_square, rotation
+
+A, B = GRAPHENE.A, GRAPHENE.B
 
 
 def flake(angles, radius, u=None, relaxation=None):
     """Atoms (position at rest, layer, orbital) and the Hamiltonian. `u(x)` is each layer's displacement (3, n, 2)."""
     cells = integer_square(int(radius / 2)) @ A.T
     kinds = list(itertools.product(range(3), range(2)))
-    sets = [(cells + orbital * TAU_B) @ rotation(angles[layer]).T for layer, orbital in kinds]
+    sets = [(cells + orbital * GRAPHENE.positions[1]) @ rotation(angles[layer]).T for layer, orbital in kinds]
     sets = [atoms[np.linalg.norm(atoms, axis=1) < radius] for atoms in sets]
     x = np.concatenate(sets)
     layer, orbital = np.repeat(kinds, [len(atoms) for atoms in sets], axis=0).T

@@ -90,22 +90,21 @@ replace(
     driver, moduleLoadData=lambda image: 64, moduleGetFunction=function_of, launchKernel=launch, moduleUnload=nothing
 )
 
+from trimoire.execute.engines import SMALL_PROBLEM  # noqa: E402
 from trimoire.kpm import gpu as host  # noqa: E402
 from trimoire.kpm.cuda import Device  # noqa: E402
 from trimoire.kpm.gpu import SOURCE, GpuMoments  # noqa: E402
 from trimoire.kpm.interval import Interval  # noqa: E402
 from trimoire.kpm.reference import reference_moments  # noqa: E402
-from trimoire.physics.lattice import Stack  # noqa: E402
-from trimoire.physics.models import TightBinding  # noqa: E402
+from trimoire.physics.graphene.tight_binding import TightBinding  # noqa: E402
 from trimoire.sampling.grid import GridPoint  # noqa: E402
-from trimoire.sampling.problem import Problem  # noqa: E402
 
 INTERVAL, _options = Interval(0, 2.4), host.compile_options
 host.compile_options = lambda *arguments: setattr(gpu, "options", _options(*arguments)) or gpu.options
 
 
 def task(L):
-    problem = Problem(TightBinding(), Stack((-0.04, 0, 0.05)), 0.22, L, 1e-5, "single", INTERVAL)
+    problem = SMALL_PROBLEM.but(model=TightBinding(), W=0.22, L=L, drop=1e-5, interval=INTERVAL)
     return *problem.prepare(GridPoint(0, 1, 0, 3)), INTERVAL, 6
 
 

@@ -18,7 +18,9 @@ from trimoire.campaign.reduce import reduce_run
 from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import load_run
 from trimoire.execute.hardware import Hardware
-from trimoire.physics.lattice import Stack
+from trimoire.physics.graphene import GRAPHENE
+from trimoire.physics.system import Layer, System
+from trimoire.sampling.problem import Problem
 from trimoire.workflow.direct import ThisMachine, compute_rounds
 from trimoire.workflow.progress import Progress
 
@@ -44,8 +46,12 @@ def config(base=TINY, **changes):
     return {key: value for key, value in merged.items() if value is not None}
 
 
-def stack(*degrees, **more):
-    return Stack(tuple(np.radians(degrees).tolist()), **more)
+def stack(*degrees, potential=(0, 0, 0), mass=(0, 0, 0)):
+    return System(material=GRAPHENE, layers=tuple(map(Layer, np.radians(degrees).tolist(), potential, mass)))
+
+
+def make_problem(model, system, W, L, drop, precision, interval):
+    return Problem(model=model, system=system, W=W, L=L, drop=drop, precision=precision, interval=interval)
 
 
 def reference(name):

@@ -1,13 +1,18 @@
 """The layout of the package, and what it takes to extend it."""
 
 import ast
+import graphlib
+import re
 import sys
-from collections import Counter
 from pathlib import Path
 
-from support import ROOT, command, config, dataset, difference, table, write_config
+import numpy as np
+import pytest
+from made_up_material import Madeupium, plain_matrix
+from support import ROOT, allowing, command, config, dataset, difference, table, write_config
 
 import trimoire
+from trimoire.physics.models import MODELS
 
 SOURCE = ROOT / "src/trimoire"
 LAYERS = [
@@ -42,11 +47,57 @@ def test_imports_go_one_way():
     }
 
 
-def test_no_package_holds_more_than_a_fifth_of_the_source():
-    lines = Counter()
-    for path in SOURCE.rglob("*.py"):
-        lines[path.relative_to(SOURCE).parts[0]] += len(path.read_text().splitlines())
-    assert max(lines.values()) <= lines.total() / 5, lines
+def test_no_imports_go_in_a_circle():
+    """Also those inside functions, and those for type checking."""
+    modules = {
+        ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in SOURCE.rglob("*.py")
+    }
+    graph = {}
+    for name, path in modules.items():
+        wanted = (".".join(parts) if ".".join(parts) in modules else ".".join(parts[:-1]) for parts in imports(path))
+        graph[name] = {other for other in wanted if other in modules}
+    assert len(graph["trimoire.observables.dos"]) > 5
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def files_with(pattern):
+    return {
+        path.relative_to(SOURCE).as_posix() for path in SOURCE.rglob("*.py") if re.search(pattern, path.read_text())
+    }
+
+
+def test_few_files_know_what_the_stack_is():
+    assert all(name.startswith("physics/graphene/") for name in files_with(r"1\.42 \*|2\.92181|69\.518|0\.851|5\.2656"))
+    assert 0 < len(files_with(r"is_periodic|\.ratio\b|stack\.shift is (not )?None")) <= 6
+
+
+@pytest.fixture
+def made_up(monkeypatch):
+    monkeypatch.setitem(MODELS, Madeupium.name, Madeupium)
+    return {"stack": {"angles": [0, 5], "layers": 2}, "model": Madeupium.name, "compute": {"precision": "double"}}
+
+
+def test_a_made_up_material_has_the_bands_of_its_dense_matrix(made_up):
+    bands = trimoire.bands(made_up, count=3, points=2)
+    exact = [np.linalg.eigvalsh(plain_matrix(q, 5, 0.6))[-3:] for q in bands.q]
+    assert bands.converged and np.abs(bands.energy - exact).max() <= bands.error
+    assert bands.number.tolist() == [-3, -2, -1] and bands.weight_layer.sum(axis=0) == pytest.approx(np.ones((11, 3)))
+
+
+@allowing("sampling error", "outside the window")
+@pytest.mark.parametrize("dense", [True, False], ids=["diagonalised", "by the recurrence"])
+def test_a_made_up_material_has_the_dos_of_its_dense_matrix(made_up, dense, monkeypatch):
+    monkeypatch.setattr("trimoire.execute.threads.is_diagonalised", lambda task, on_gpu: dense)
+    found = trimoire.dos(made_up, W=0.45, N=5, kernel="gaussian", resolution=0.02)
+    geometry = trimoire.geometry(made_up)
+    grid = geometry.point("K2") + np.mgrid[:5, :5].reshape(2, -1).T / 5 @ geometry.moire_vectors[0]
+    levels = np.concatenate([np.linalg.eigvalsh(plain_matrix(q, 5, 0.45)) for q in grid])
+    weight = 2 * (2 * np.sin(np.radians(2.5))) ** 2 / (2 * 25)
+    exact = (
+        weight * np.exp(-(((found.energy[:, None] - levels) / 0.02) ** 2) / 2).sum(axis=1) / (0.02 * np.sqrt(2 * np.pi))
+    )
+    assert found.dos_layer.shape == (2, 4000) and difference(found.dos, exact) < 3e-4
 
 
 def test_an_observable_from_outside_is_planned_computed_saved_swept_and_drawn():

@@ -6,22 +6,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import allowing, config, difference, plan, run_in_process, stack
+from support import allowing, config, difference, make_problem, plan, run_in_process, stack
 
 import trimoire
 from trimoire.campaign.run import load_run
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.multilevel import Levels, rounding_bias
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics.models import Continuum, TightBinding
+from trimoire.observables.dos.levels.cutoffs import Levels
+from trimoire.observables.dos.levels.differences import LevelSum, rounding_bias
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.sampling.ceiling import centre_energy
 from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Cutoffs, Problem, estimate_interval
+from trimoire.sampling.problem import Cutoffs, Problem
+from trimoire.sampling.spectrum_bounds import estimate_interval
 from trimoire.sampling.stochastic import CONFIDENCE, RandomSample, SeedDisc, StochasticRule, sobol_point
 from trimoire.store.outcomes import MemoryStore
 
@@ -124,12 +127,12 @@ def test_levels_add_up_to_the_finest_one_alone():
     """With the same samples on every level the sum telescopes, whatever intervals the levels have."""
     run, disc = load_run(config(spectrum={"resolution": 0.02})), SeedDisc(6.0)
     goal, store = Goal.of(run.config), MemoryStore()
-    ladder = [Cutoffs(W, 14, 1e-4, "double", ceiling=0.8 * (W < 0.2)) for W in (0.18, 0.23, 0.3)]
-    Levels(goal, requests := TaskRequests(store), ladder, disc, 0, [3, 3, 3])
+    ladder = [Cutoffs(W=W, L=14, drop=1e-4, precision="double", ceiling=0.8 * (W < 0.2)) for W in (0.18, 0.23, 0.3)]
+    LevelSum(goal, requests := TaskRequests(store), Levels(ladder, disc), 0, [3, 3, 3])
     alone = requests.sum(goal, ladder[-1], StochasticRule(3, disc))
-    for task, outcome in compute(list(requests.missing.values()), cpu_engine(), 2):
-        store.add(task, outcome)
-    levels = Levels(goal, requests, ladder, disc, 0, [3, 3, 3])
+    for task, record in compute(list(requests.missing.values()), cpu_engine(), 2):
+        store.add(task, record)
+    levels = LevelSum(goal, requests, Levels(ladder, disc), 0, [3, 3, 3])
     assert difference(levels.moments, alone.moments.sum(axis=0)) < 1e-12
     assert levels.sums[0].order < 0.8 * alone.order, "each level pays for its own interval"
 
@@ -137,7 +140,7 @@ def test_levels_add_up_to_the_finest_one_alone():
 @pytest.mark.parametrize("given", [{}, {"potential": (0.15, 0.1, 0.05)}, {"mass": (0.02, 0, -0.01)}], ids=str)
 def test_a_ceiling_narrows_the_spectrum_and_keeps_the_states_of_low_energy(given):
     model, layers = TightBinding(), stack(-2, 0, 2.8, **given)
-    plain = Problem(model, layers, 0.22, 6, 1e-4, "double", Interval(0, 2))
+    plain = make_problem(model, layers, 0.22, 6, 1e-4, "double", Interval(0, 2))
     lowered, centre = replace(plain, ceiling=0.8), centre_energy(model, layers)
     H, narrow = (problem.prepare(Origin(1.71, 0.013))[0].to_scipy().toarray() for problem in (plain, lowered))
     before, after = np.linalg.eigvalsh(H) - centre, np.linalg.eigvalsh(narrow) - centre
@@ -162,7 +165,7 @@ def test_a_ceiling_is_only_on_level_0_and_only_far_above_the_window():
 @pytest.mark.parametrize("sigma", [0.01, 0.002])
 def test_sixteen_bits_move_the_mean_curve_by_less_than_the_budget_allows(model, sigma):
     layers, kernel = stack(-1.4, 0, 2.8, mass=(0.01 * (sigma > 0.005), 0, 0)), Kernel("jackson", sigma)
-    problem = Problem(model, layers, 0.2, 20, 1e-4, "coarse", estimate_interval(model, layers, 0.2))
+    problem = make_problem(model, layers, 0.2, 20, 1e-4, "coarse", estimate_interval(model, layers, 0.2))
     curves = np.empty((2, 16, 400))
     for side, precision in enumerate(("coarse", "single")):
         for index in range(16):

@@ -16,7 +16,8 @@ from trimoire.campaign.run import load_run
 from trimoire.config.document import read_document
 from trimoire.config.json_schema import json_schema
 from trimoire.config.keys import all_keys
-from trimoire.physics.models import MODELS, Continuum
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.models import MODELS
 from trimoire.units import Energy
 
 CLEAN = """output: mon résultat
@@ -119,7 +120,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         (STACK + "spectrum: {resolution: 3 deg}", "spectrum.resolution.*meV"),
         (STACK + "spectrum: {resolution: 1e-9}", "spectrum.resolution.*limit"),
         ("stack: {angles: [1, 1, 2]}", "stack.angles.*zero twist"),
-        ("stack: {angles: [1, 2]}", "stack.angles.*three"),
+        ("stack: {angles: [1, 2]}", "stack.angles.*three.*layers: 2"),
         ("stack: {angles: [30, 0, 1]}", "stack.angles.*too large"),
         ("stack: {angles: [.nan, 0, 1]}", "stack.angles"),
         ("stack: {angles: [inf, 0, 1]}", "stack.angles.*finite"),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CLUSTER, ROOT, command, config, difference, plan
+from support import CLUSTER, ROOT, command, config, difference, make_problem, plan
 
 import trimoire
 from trimoire.campaign.run import load_run
@@ -15,9 +15,8 @@ from trimoire.cli.words import read_words
 from trimoire.config.document import read_document
 from trimoire.config.keys import all_keys, merged, sections
 from trimoire.config.reader import parse_config
-from trimoire.physics.models import Continuum
+from trimoire.physics.graphene.continuum import Continuum
 from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Problem
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -71,9 +70,9 @@ def test_the_table_of_keys_matches_the_schema():
 def test_the_model_that_the_manual_adds_can_be_assembled():
     namespace = {}
     exec(blocks("docs/architecture.md", "python")[0][1], namespace)
-    base = load_run(config()).config.stack.build()
+    base = load_run(config()).config.system
     flat, curved = (
-        Problem(namespace["Curved"](curvature=c), base, 0.2, 6, 0, "double", None)
+        make_problem(namespace["Curved"](curvature=c), base, 0.2, 6, 0, "double", None)
         .prepare(Origin(1.71, 0))[0]
         .to_scipy()
         for c in (0, 0.5)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import sparse
-from support import EMULATED_GPU, ROOT, command, difference, stack
+from support import EMULATED_GPU, ROOT, command, difference, make_problem, stack
 
 from trimoire import RunError
 from trimoire.execute.engines import choose_engine, local_backend, self_check
@@ -18,13 +18,12 @@ from trimoire.kpm.cuda import Device
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
 from trimoire.kpm.reference import reference_moments
-from trimoire.physics.models import TightBinding
+from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 INTERVAL = Interval(-0.1, 1.9)
-PROBLEM = Problem(TightBinding(), stack(-2, 0, 3, mass=(0.02, 0, 0)), 0.15, 4, 0, "single", INTERVAL)
+PROBLEM = make_problem(TightBinding(), stack(-2, 0, 3, mass=(0.02, 0, 0)), 0.15, 4, 0, "single", INTERVAL)
 
 
 @pytest.fixture

@@ -6,14 +6,16 @@ from hypothesis import strategies as st
 from support import config, reference, stack
 
 import trimoire
-from trimoire.physics import rules
+from trimoire.physics import bounds
 from trimoire.physics.basis import truncated_basis
+from trimoire.physics.graphene import GRAPHENE
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.graphene.tight_binding import TightBinding, hankel_transforms
 from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
-from trimoire.physics.lattice import B_LENGTH, B, K, integer_square, rotation
-from trimoire.physics.models import Continuum, TightBinding
-from trimoire.physics.models.tight_binding import hankel_transforms
+from trimoire.physics.lattice import integer_square, rotation
 from trimoire.sampling.operator import real_operator
 
+B, K = GRAPHENE.B, GRAPHENE.K
 MODELS = pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
 
 
@@ -31,8 +33,8 @@ def test_monolayer_and_interlayer_values():
     model, short = TightBinding(), TightBinding(range=8.5)
     bands = np.linalg.eigvalsh(model.onsite(np.array([[0, 0], B[:, 0] / 2])))
     assert bands.ravel() == pytest.approx([-7.6865, 11.37946, -2.3709, 1.61394], abs=1e-5)
-    assert (model.dirac_energy(), model.dirac_velocity()) == pytest.approx((2.74e-3, 5.458785), abs=1e-6)
-    assert (short.dirac_energy(), short.dirac_velocity()) == pytest.approx((1.18e-3, 5.403256), abs=1e-6)
+    assert (model.dispersion.energy, model.dispersion.coefficient) == pytest.approx((2.74e-3, 5.458785), abs=1e-6)
+    assert (*short.dispersion[:2],) == pytest.approx((1.18e-3, 5.403256), abs=1e-6)
     assert 1000 * hankel_transforms(K[:1]).ravel() == pytest.approx([124.14525, -53.17196, -10.06820], abs=1e-4)
     untapered = TightBinding(tau=14).coupling(np.array([K, 2 * K]), 0, 0)
     assert 1000 * untapered[:, 0, 1].real == pytest.approx([104.0088, 1.1237], abs=1e-4)
@@ -41,12 +43,12 @@ def test_monolayer_and_interlayer_values():
 @pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
 def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer, source_orbital):
     layers, q = stack(-1.2, 0.4, 2.2), np.array([1.69, 0.03])
-    x, layer, orbital, real_space = flake(layers.angles, 34)
+    x, layer, orbital, real_space = flake([each.angle for each in layers.layers], 34)
     basis = truncated_basis(layers, q, 0.7, 15.5)
     H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=18), layers, 0.7, 0), basis)
     wave = np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital))
     amplitude = np.zeros((len(basis), 2), complex)
-    amplitude[~basis.m.any(axis=(1, 2)) & (basis.layer == source_layer), source_orbital] = 1
+    amplitude[~basis.g.any(axis=1) & (basis.layer == source_layer), source_orbital] = 1
     for tolerance in (3e-6, 2e-4, 2e-4):
         wave, amplitude = real_space @ wave, (H @ amplitude.ravel()).reshape(-1, 2)
         central = np.flatnonzero(np.linalg.norm(x, axis=1) < 2.6)
@@ -60,22 +62,22 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer
     st.floats(0.5, 9),
     st.sampled_from([(1, 1), (1, -1), (-1, 1)]),
     st.floats(0.02, 0.8),
-    st.sampled_from([1, B_LENGTH, 2 * B_LENGTH, 7.0]),
+    st.sampled_from([1, GRAPHENE.b, 2 * GRAPHENE.b, 7.0]),
     st.floats(-0.3, 0.3),
 )
 def test_the_basis_is_what_a_walk_of_the_whole_box_finds(first, last, signs, W, L, shift):
     layers, q = stack(1 + signs[0] * first, 1, 1 + signs[1] * last), K + np.array([shift, 0.0123])
     box = integer_square(5)
     m1, m3 = np.repeat(box, len(box), axis=0), np.tile(box, (len(box), 1))
-    k = q + m1 @ layers.moire(0).T + m3 @ layers.moire(2).T
+    k = q + m1 @ layers.interfaces[0].moire.T + m3 @ layers.interfaces[1].moire.T
     short = np.linalg.norm(np.array([m1, -m1 - m3, m3]) @ B.T, axis=2) < L * (1 - 1e-9)
     expected = {
         (j, *m1[i], *m3[i])
         for j in range(3)
-        for i in np.flatnonzero((np.linalg.norm(k - layers.dirac_point(j), axis=1) < W) & np.delete(short, j, 0).all(0))
+        for i in np.flatnonzero((np.linalg.norm(k - layers.K(j), axis=1) < W) & np.delete(short, j, 0).all(0))
     }
     basis = truncated_basis(layers, q, W, L)
-    assert {(j, *m[0], *m[2]) for j, m in zip(basis.layer, basis.m, strict=True)} == expected
+    assert {(j, *g) for j, g in zip(basis.layer, basis.g, strict=True)} == expected
     assert len(basis) == len(expected)
 
 
@@ -105,6 +107,6 @@ def test_drop_leaves_out_only_smaller_couplings():
 
 
 def test_the_rules_give_the_papers_numbers():
-    assert rules.paper_W(stack(-1.4, 0, 2.8)) == pytest.approx(0.4748, abs=1e-4)
-    assert rules.paper_W(stack(-(3**0.5) / 2, 0, 0.5**0.5)) == pytest.approx(0.3777, abs=1e-4)
-    assert rules.paper_L(stack(-1.4, 0, 2.8), 0.47422) == pytest.approx(19.40479, rel=2e-4)
+    assert bounds.paper_W(stack(-1.4, 0, 2.8)) == pytest.approx(0.4748, abs=1e-4)
+    assert bounds.paper_W(stack(-(3**0.5) / 2, 0, 0.5**0.5)) == pytest.approx(0.3777, abs=1e-4)
+    assert bounds.paper_L(stack(-1.4, 0, 2.8), 0.47422) == pytest.approx(19.40479, rel=2e-4)

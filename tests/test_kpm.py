@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import chebyshev
 from scipy import sparse
-from support import difference, stack
+from support import difference, make_problem, stack
 
 from trimoire import ConfigError
 from trimoire.kpm.cpu import cpu_moments
@@ -15,13 +15,14 @@ from trimoire.kpm.reexpansion import order_needed, reexpanded
 from trimoire.kpm.reference import reference_moments
 from trimoire.kpm.wavefront import wavefront
 from trimoire.physics.basis import site_keys
-from trimoire.physics.lattice import index_reach
-from trimoire.physics.models import Continuum, TightBinding
+from trimoire.physics.graphene import GRAPHENE
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Problem, estimate_interval
+from trimoire.sampling.spectrum_bounds import estimate_interval
 
 INTERVAL = Interval(-0.1, 1.9)
-PROBLEM = Problem(TightBinding(), stack(-2, 0, 3), 0.22, 8, 0, "double", INTERVAL)
+PROBLEM = make_problem(TightBinding(), stack(-2, 0, 3), 0.22, 8, 0, "double", INTERVAL)
 ORIGIN = Origin(1.71, 0.013)
 
 
@@ -56,10 +57,10 @@ def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
 )
 @pytest.mark.parametrize("mass", [0, 0.01])
 def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, tolerance, mass):
-    problem = replace(PROBLEM, stack=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
+    problem = replace(PROBLEM, system=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
     matrix, rng, fronts = problem.prepare(ORIGIN)[0], np.random.default_rng(0), []
     seeds = Seeds(sparse.csc_array(rng.choice([-0.5, 0, 0, 0.5], (2 * matrix.rows, vectors))), None)
-    for user in ("fixed_point", "groups"):
+    for user in ("fixed_point", "lockstep"):
         monkeypatch.setattr(
             f"trimoire.kpm.{user}.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1]
         )
@@ -137,17 +138,17 @@ def test_a_narrow_interval_shows_in_the_moments():
 @pytest.mark.parametrize(("angles", "W"), [((-1.4, 0, 2.8), 0.3), ((5, 0, 4), 0.5), ((0.8, 0, -0.7), 0.12)])
 def test_the_estimated_interval_is_safe_and_tight(model, angles, W):
     interval = estimate_interval(model, stack(*angles), W)
-    matrix = Problem(model, stack(*angles), W, 26, 1e-4, "double", interval).prepare(ORIGIN)[0]
+    matrix = make_problem(model, stack(*angles), W, 26, 1e-4, "double", interval).prepare(ORIGIN)[0]
     lowest, highest = spectrum_edges(matrix.to_scipy(), steps=120)
     assert interval.holds(lowest, highest)
     assert interval.half_width < 1.08 * (highest - lowest) / 2
 
 
 def test_site_keys_stay_distinct_at_the_largest_L():
-    largest = int(2 * index_reach(1000 + 22))
+    largest = int(2 * (1000 + 22) / GRAPHENE.b * 2 / np.sqrt(3))
     values = [-largest, 1 - largest, -1, 0, 1, largest - 1, largest]
     m = np.array(np.meshgrid(*[values] * 4, indexing="ij")).reshape(4, -1).T
-    assert (np.diff(site_keys(m[:, :2], m[:, 2:])) > 0).all()
+    assert (np.diff(site_keys(m)) > 0).all()
 
 
 def test_the_kernel_addresses_vectors_beyond_32_bits():

@@ -16,7 +16,7 @@ from trimoire.campaign.current_results import is_current
 from trimoire.campaign.run import load_run
 from trimoire.config.schema import RelaxationSection
 from trimoire.observables import OBSERVABLES
-from trimoire.physics.periodic import shifted
+from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import solver
 from trimoire.physics.relaxation.solutions import displacement
 
@@ -46,7 +46,7 @@ def test_relaxation_goes_on_from_a_saddle_and_says_what_it_lost():
 
 def test_a_stable_stack_keeps_its_symmetries():
     for layers in (shifted(stack(0.6, 0, -0.6), "AA"), shifted(stack(0.3, 0, 0.3), "AA"), stack(-1.4, 0, 2.8)):
-        assert displacement(layers, RelaxationSection(harmonics=3).build()).torus.stack.broken is None
+        assert displacement(layers, RelaxationSection(harmonics=3).build()).torus.system.broken is None
 
 
 @allowing("comes near")

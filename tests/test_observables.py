@@ -7,7 +7,7 @@ from support import allowing, config, difference, reference, stack
 
 import trimoire
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics.lattice import OMEGA
+from trimoire.physics.graphene import GRAPHENE
 
 pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 BASE = config(
@@ -79,7 +79,7 @@ def test_uncoupled_layers_are_three_free_cones():
     result, sigma, v = dos(model=UNCOUPLED, dos={"N": 36}, truncation={"L": 7, "W": 0.15}), 0.03, 5.2656
     x = result.energy / sigma
     smoothed = sigma * (np.sqrt(2 / np.pi) * np.exp(-x * x / 2) + x * special.erf(x / np.sqrt(2)))
-    assert difference(result.dos_layer, [2 * np.pi * smoothed / (3 * OMEGA * v**2)] * 3) < 1e-3
+    assert difference(result.dos_layer, [2 * np.pi * smoothed / (3 * GRAPHENE.omega * v**2)] * 3) < 1e-3
     # Three layers of n = E²/(π·v²), in 1/cm², with the Gaussian's variance added to E².
     assert result.density[-1] == pytest.approx(3e16 * (0.2**2 + sigma**2) / (np.pi * v**2), rel=1e-3)
     assert np.trapezoid(result.dos_per_area, result.energy) * 1e14 == pytest.approx(np.ptp(result.density), rel=2e-3)
@@ -123,7 +123,7 @@ def test_a_magic_bilayer_holds_four_electrons_on_each_side_of_neutrality():
 def test_neutrality_does_not_move_with_W():
     narrow, wide = (dos(truncation={"W": W, "L": 15}, dos={"N": 6}, compute={"drop": 2e-3}) for W in (0.28, 0.38))
     # One electron in the smaller twist's moiré cell, as a density.
-    electron = 1e16 * stack(-2.5, 0, 3.5).moire_area(0) / (4 * np.pi**2)
+    electron = 1e16 * stack(-2.5, 0, 3.5).interfaces[0].area / (4 * np.pi**2)
     assert np.abs(narrow.density - wide.density).max() < 0.02 * electron
     assert narrow.neutrality[0] == pytest.approx(wide.neutrality[0], abs=2e-3)
     assert abs(wide.interval.centre) > 0.05, "the cut is far from symmetric"

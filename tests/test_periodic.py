@@ -42,7 +42,7 @@ def spectrum(angles, shift, q=Q, **settings):
 
 def problem(angles, shift, W=0.2, precision="single", **stack):
     goal = Goal.of(load_run({"stack": {"angles": angles, "shift": shift, **stack}}).config)
-    return goal.problem(goal.cutoffs(W, 0)._replace(precision=precision))
+    return goal.problem(goal.cutoffs(W, 0).but(precision=precision))
 
 
 def central(energy, count):
@@ -92,7 +92,7 @@ def test_diagonalisation_and_the_recurrence_give_the_same_moments(shift):
         replace(problem([2, 0, 2], shift, precision="double"), interval=Interval(0.03, 1.8)),
         CellPoint(1, 2, 7),
     )
-    assert difference(point.solve(whole, 200), cpu_moments(*whole.prepare(point), whole.interval, 200)) < 1e-11
+    assert difference(point.solve(whole, 200).by_layer, cpu_moments(*whole.prepare(point), whole.interval, 200)) < 1e-11
 
 
 def test_only_the_shift_modulo_the_lattice_matters():
@@ -105,11 +105,11 @@ def test_only_the_shift_modulo_the_lattice_matters():
 @pytest.mark.parametrize("angles", [[-2, 0, 2], [3, 0, -4.5], [4.5, 0, 1.5]])
 def test_c3_is_used_just_where_it_holds(angles):
     for shift in ("AA", "AB", "BA", [0.5, 0.1]):
-        stack = problem(angles, shift).stack
+        stack = problem(angles, shift).system
         first, turned = (
             spectrum(angles, shift, cell_momentum(stack, np.array(at))) for at in ([0.1, 0.3], [-0.3, -0.2])
         )
-        assert (difference(first, turned) < 1e-9) == stack.has_c3 == isinstance(shift, str)
+        assert (difference(first, turned) < 1e-9) == stack.symmetries.c3 == isinstance(shift, str)
 
 
 def test_a_free_cone_splits_off_at_AA_until_a_field_mixes_it():
@@ -154,7 +154,7 @@ def test_widths_and_gaps_are_those_of_the_whole_cell():
     settings = {"angles": [-2, 0, 2], "shift": [0.3, 0.38], "model": "continuum", "W": 0.2, "count": 2}
     pair, whole = trimoire.bands(path=["K2"], **settings).central, problem([-2, 0, 2], [0.3, 0.38])
     whole = replace(whole, model=load_run({"stack": {"angles": [1, 0, 2]}, "model": "continuum"}).config.model)
-    grid = cell_momentum(whole.stack, np.mgrid[:40, :40].reshape(2, -1).T / 40)
+    grid = cell_momentum(whole.system, np.mgrid[:40, :40].reshape(2, -1).T / 40)
     energy = np.array([states(whole, q, 4).energy for q in grid])
     sampled = [
         -np.ptp(energy[:, 1:3]),
@@ -178,7 +178,7 @@ def test_a_mass_on_bilayer_flat_bands_gives_opposite_chern_numbers():
 def test_cones_that_touch_between_the_grid_points_leave_no_chern_number():
     """C₂T protects the central touching, and this shift moves it off every special point."""
     settings = {"angles": [1.2, 0, 2.4], "shift": [0.5, 0], "model": "continuum", "W": 0.16}
-    grid = cell_momentum(problem([1.2, 0, 2.4], [0.5, 0]).stack, np.mgrid[:12, :12].reshape(2, -1).T / 12)
+    grid = cell_momentum(problem([1.2, 0, 2.4], [0.5, 0]).system, np.mgrid[:12, :12].reshape(2, -1).T / 12)
     gaps = np.array([np.diff(central(spectrum(q=q, **settings), 4)) for q in grid])
     assert (gaps.min(axis=0) > 2 * CLOSED_GAP).all(), "the grid alone would call these gaps open"
     touching, gapped = (trimoire.bands(**settings, count=4, path=["G12"], mass=[mass] * 3).groups for mass in (0, 0.01))

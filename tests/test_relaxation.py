@@ -26,13 +26,14 @@ from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.run import load_run
 from trimoire.config.schema import RelaxationSection
 from trimoire.physics.basis import truncated_basis
+from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
 from trimoire.physics.lattice import rotation
-from trimoire.physics.models import TightBinding
-from trimoire.physics.periodic import shifted
+from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import solutions, solver
 from trimoire.physics.relaxation.measures import largest_strain
 from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.scheme import scheme_of
 from trimoire.sampling.path import Origin
 from trimoire.sampling.sizes import matrix_size
 
@@ -81,12 +82,15 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_displaced_flake_does(source_layer,
     layers, q, relaxation = stack(1.42, 0, -1.88), np.array([1.7, 0.01]), constants(2, beta=3.14)
     moved = displacement(layers, relaxation)
     x, layer, orbital, real_space = flake(
-        layers.angles, 36, lambda x: (np.exp(1j * x @ moved.torus.G.T) @ moved.u).real, relaxation
+        [each.angle for each in layers.layers],
+        36,
+        lambda x: (np.exp(1j * x @ moved.torus.G.T) @ moved.u).real,
+        relaxation,
     )
     wave = real_space @ (np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital)))
     central, basis = np.flatnonzero(np.linalg.norm(x, axis=1) < 25)[::7], truncated_basis(layers, q, 0.42, 12.5)
     source = np.zeros((len(basis), 2))
-    source[~basis.m.any(axis=(1, 2)) & (basis.layer == source_layer), source_orbital] = 1
+    source[~basis.g.any(axis=1) & (basis.layer == source_layer), source_orbital] = 1
 
     def miss(used):
         H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=14), layers, 0.42, 1e-4, used), basis)
@@ -162,7 +166,8 @@ def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():
 
 @allowing("strains a bond")
 def test_near_equal_twists_it_says_that_it_cannot_converge_and_names_the_domain(monkeypatch):
-    monkeypatch.setattr("trimoire.physics.rules.most_harmonics", lambda stack: 4)  # eight take a minute
+    for user in ("goal", "advice"):  # eight harmonics take a minute
+        monkeypatch.setattr(f"trimoire.estimate.{user}.scheme_of", lambda s: scheme_of(s)._replace(most_harmonics=4))
     document = config(SMALL, stack={"angles": [-1.8, 0, 1.82]}, truncation={"L": 12}, compute={"drop": 3e-4})
     with pytest.warns(TrimoireWarning, match=r"does not converge.* 201 nm.*\[-1.8, 0, 1.8\] with stack.shift AB"):
         trimoire.ldos(config(document, relaxation={"harmonics": "auto"}))

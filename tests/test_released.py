@@ -12,7 +12,7 @@ import trimoire
 from trimoire.config.document import read_document
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
-from trimoire.store.batch_file import locations, read_moments
+from trimoire.store.batch_file import locations, read_rows
 
 FOLDERS = sorted((DATA / "release-0.2.0").iterdir())
 each_folder = pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
@@ -54,6 +54,6 @@ def test_a_stored_task_is_what_its_name_gives_today(folder):
     for path in (folder / "results/batches").iterdir():
         some = {(task.problem, type(task.probe)): (task, place) for task, place, _ in locations(path)}
         chosen = [pair for pair in some.values() if pair[0].problem.L < 40][:4]
-        stored = dict(zip((task.key for task, _ in chosen), read_moments(path, chosen), strict=True))
-        for task, outcome in compute([task for task, _ in chosen], cpu_engine(), 1):
-            assert_close(outcome.moments, stored[task.key], 1e-3 if task.problem.precision == "coarse" else 5e-5, task)
+        stored = dict(zip((task.key for task, _ in chosen), read_rows(path, chosen), strict=True))
+        for task, record in compute([task for task, _ in chosen], cpu_engine(), 1):
+            assert_close(record.rows, stored[task.key], 1e-3 if task.problem.precision == "coarse" else 5e-5, task)

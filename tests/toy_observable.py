@@ -51,7 +51,7 @@ class Toy(Observable):
 
     def estimate(self, config, requests):
         goal = Goal.of(config)
-        rule = PathRule.through(path_momenta(goal.stack, [config.section("toy").q], 1))
+        rule = PathRule.through(path_momenta(goal.system, [config.section("toy").q], 1))
         return ToyEstimate(requests.sum(goal, goal.cutoffs(goal.W, goal.L), rule))
 
     def read(self, config, file):

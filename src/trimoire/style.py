@@ -66,9 +66,9 @@ def line_options(axes: Axes, label: str, options: dict[str, Any]) -> dict[str, A
     return {"label": label, "zorder": 3} | ({} if options.keys() & {"color", "c"} else {"color": free}) | options
 
 
-def layer_index(layer: int) -> int:
-    if layer not in (1, 2, 3):
-        raise ConfigError(f"layer is {layer!r}. Use 1, 2 or 3.")
+def layer_index(layer: int, layers: int) -> int:
+    if layer not in range(1, layers + 1):
+        raise ConfigError(f"layer is {layer!r}. Use a number from 1 to {layers}.")
     return layer - 1
 
 

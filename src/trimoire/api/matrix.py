@@ -19,9 +19,9 @@ from trimoire.config.checks import (
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
-from trimoire.physics.basis import truncated_basis
+from trimoire.physics.basis import Basis, truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
-from trimoire.physics.lattice import OUTER, Stack
+from trimoire.physics.system import System
 from trimoire.sampling.path import corner_momentum, path_distance, path_momenta
 from trimoire.sampling.problem import Cutoffs
 
@@ -32,6 +32,10 @@ class Hamiltonian(NamedTuple):
     matrix: sparse.csr_array  # eV
     sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃. A periodic stack has its m as m₁, and m₃ = 0
     k: np.ndarray  # (n, 2), in 1/Å
+
+
+def site_table(basis: Basis) -> np.ndarray:
+    return np.column_stack([basis.layer + 1, np.pad(basis.g, ((0, 0), (0, 4 - basis.g.shape[1])))])
 
 
 def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamiltonian:
@@ -49,29 +53,29 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
         warn(text)
     goal = Goal.of(parsed)
     if not goal.W or not goal.basis_is_given:
-        keys = "truncation.W as a number" if goal.is_periodic else "both truncation.W and truncation.L as numbers"
+        keys = "both truncation.W and truncation.L as numbers" if goal.scheme.has_L else "truncation.W as a number"
         raise ConfigError(f"A cut-off is auto, and a matrix has no tolerance. Give {keys}.")
-    if goal.is_periodic and parsed.truncation.L:
+    if parsed.truncation.L and not goal.scheme.has_L:
         warn(unused_L(parsed.truncation.L))
-    problem = goal.problem(Cutoffs(goal.W, goal.L or 0, goal.fixed_drop, goal.precision))
-    momentum = corner_momentum(goal.stack, parsed.convergence.q)
-    basis = truncated_basis(goal.stack, momentum, problem.W, problem.L)
+    problem = goal.problem(Cutoffs(W=goal.W, L=goal.L or 0, drop=goal.fixed_drop, precision=goal.precision))
+    momentum = corner_momentum(goal.system, parsed.convergence.q)
+    basis = truncated_basis(goal.system, momentum, problem.W, problem.L)
     if not len(basis):
-        raise ConfigError(f"At q = {momentum.tolist()} no site is within the cut-offs. {where_K_is(goal.stack)}")
-    if beyond_the_valley(momentum[None], goal.stack)[0]:
-        warn(f"q = {momentum.tolist()} is outside the valley that is computed. {where_K_is(goal.stack)}")
+        raise ConfigError(f"At q = {momentum.tolist()} no site is within the cut-offs. {where_K_is(goal.system)}")
+    if beyond_the_valley(momentum[None], goal.system)[0]:
+        warn(f"q = {momentum.tolist()} is outside the valley that is computed. {where_K_is(goal.system)}")
     matrix = sparse_hamiltonian(problem.terms(), basis)
-    return Hamiltonian(matrix, np.column_stack([basis.layer + 1, basis.m[:, 0], basis.m[:, 2]]), basis.k)
+    return Hamiltonian(matrix, site_table(basis), basis.k)
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """Momenta are in 1/Å, measured from Γ, and lengths in Å. Pairs are those of layers 1–2 and 2–3."""
 
-    dirac_points: np.ndarray  # (3, 2)
-    moire_vectors: np.ndarray  # (2, 2, 2): for each pair, its two reciprocal vectors as rows
-    moire_lengths: np.ndarray  # (2,)
-    _stack: Stack = field(repr=False)
+    dirac_points: np.ndarray  # (layers, 2)
+    moire_vectors: np.ndarray  # (pairs, 2, 2): for each pair, its two reciprocal vectors as rows
+    moire_lengths: np.ndarray  # (pairs,)
+    _system: System = field(repr=False)
 
     def point(self, name: str) -> np.ndarray:
         """A named point, such as "G12"."""
@@ -82,7 +86,7 @@ class Geometry:
         ldos = parse_config({"stack": {"angles": [1, 0, 2]}, "ldos": {"path": corners, "points": points}}).section(
             "ldos"
         )
-        return path_momenta(self._stack, ldos.path, ldos.points)
+        return path_momenta(self._system, ldos.path, ldos.points)
 
     def distance(self, corners: Sequence[Any], points: int = 60) -> np.ndarray:
         """The length of that path up to each of its momenta."""
@@ -95,6 +99,7 @@ def geometry(config: Source = None, **settings: Any) -> Geometry:
     >>> trimoire.geometry(angles=[-1.4, 0, 2.8]).moire_lengths
     """
     check_stack(parsed := parse_config(document_of(config, settings)))
-    stack = parsed.stack.build()
-    vectors, lengths = [stack.moire(outer).T for outer in OUTER], [stack.moire_length(outer) for outer in OUTER]
-    return Geometry(np.array([stack.dirac_point(j) for j in range(3)]), np.array(vectors), np.array(lengths), stack)
+    system = parsed.system
+    vectors, lengths = zip(*((each.moire.T, each.period) for each in system.interfaces), strict=True)
+    corners = [system.K(layer) for layer in range(len(system.layers))]
+    return Geometry(np.array(corners), np.array(vectors), np.array(lengths), system)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trimoire.campaign.current_results import mark_current, result_path
-from trimoire.campaign.estimates import Estimates
+from trimoire.campaign.point import PointEstimates
 from trimoire.campaign.rounds import Round
 from trimoire.campaign.run import Run, SweepPoint
 from trimoire.config.schema import Config
@@ -20,9 +20,8 @@ from trimoire.observables import OBSERVABLES
 from trimoire.observables.protocol import Column, SweepColumn
 from trimoire.observables.result import all_cautions
 from trimoire.observables.result_file import units_path, write_result, write_table
-from trimoire.physics.lattice import OUTER
 from trimoire.physics.relaxation.measures import effective_couplings, largest_strain
-from trimoire.physics.relaxation.solutions import case_of, displacement, relaxed_stack
+from trimoire.physics.relaxation.solutions import case_of, displacement, relaxed_system
 from trimoire.store.atomic import write_text
 from trimoire.store.displacements import write_displacement
 from trimoire.store.folder import Folder
@@ -69,7 +68,7 @@ def sweep_table(points: list[Entry]) -> dict[str, Column]:
     return columns | {key: Column([p.get(key) for p in points], c.units) for key, c in sweep_columns(points).items()}
 
 
-def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
+def _reduce_point(run: Run, point: SweepPoint, estimates: PointEstimates) -> Entry:
     prefix = f"{point.name}/" if point.name else ""
     entry: Entry = {"cautions": list(point.doubts)}
     used: list[Config] = []
@@ -86,7 +85,7 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
         ]
         used.append(result._config)
     if point.config.relaxation:
-        finest = max(used, key=lambda config: config.relaxation.build().harmonics if config.relaxation else 0)
+        finest = max(used, key=lambda config: (config.relaxation and config.relaxation.harmonics) or 0)
         entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest)
     tables = [study.table(point.config.spectrum.energies()) for study in estimates.studies]
     entry["cautions"] += _study_cautions(point, tables)
@@ -95,12 +94,14 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: Estimates) -> Entry:
 
 
 def _write_relaxation(path: Path, used: Config) -> Entry:
-    assert used.relaxation
-    stack, relaxation = used.stack.build(), used.relaxation.build()
-    moved, stack = displacement(stack, relaxation), relaxed_stack(stack, relaxation)
-    w0, w1 = zip(*(effective_couplings(used.model, stack, relaxation, outer) for outer in OUTER), strict=True)
+    system, relaxation = used.system, used.relaxation_constants
+    assert relaxation
+    moved, system = displacement(system, relaxation), relaxed_system(system, relaxation)
+    w0, w1 = zip(
+        *(effective_couplings(used.model, system, relaxation, each) for each in system.interfaces), strict=True
+    )
     facts = {"largest_strain": largest_strain(moved), "effective_w0": w0, "effective_w1": w1}
-    write_displacement(path, case_of(stack, relaxation), **facts)
+    write_displacement(path, case_of(system, relaxation), **facts)
     return facts | {"energy": moved.energy, "harmonics": relaxation.harmonics}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from trimoire.campaign.estimates import Estimates, estimate_all
+from trimoire.campaign.point import PointEstimates, estimate_all
 from trimoire.campaign.run import Run, SweepPoint
 from trimoire.errors import ConfigError, UnsolvedError
 from trimoire.estimate.task_sums import Pending, TaskRequests
@@ -28,7 +28,7 @@ def rounds(plan: Callable[[], Work]) -> Iterator[Work]:
 class Round:
     requests: TaskRequests
     jobs: list[Job] = field(default_factory=list)
-    estimates: dict[str, Estimates] = field(default_factory=dict)  # by the name of each sweep point
+    estimates: dict[str, PointEstimates] = field(default_factory=dict)  # by the name of each sweep point
     refusals: dict[str, str] = field(default_factory=dict)
     waiting: list[SweepPoint] = field(default_factory=list)  # for tasks that decide what else they need
 
@@ -43,7 +43,7 @@ class Campaign:
         self.run, self.hardware, self._only = run, hardware, only
         self.store = MemoryStore() if in_memory else FolderStore(Folder(run.output))
         self.folder = self.store.folder if isinstance(self.store, FolderStore) else None
-        self._settled: dict[str, tuple[Estimates, TaskRequests]] = {}
+        self._settled: dict[str, tuple[PointEstimates, TaskRequests]] = {}
         self._refused: dict[str, Exception] = {}
         self._planned = False
         self.latest: Round

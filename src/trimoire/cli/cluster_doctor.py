@@ -15,16 +15,13 @@ from trimoire.cli.doctor import verdicts
 from trimoire.cli.run import hand_to_snakemake
 from trimoire.config.document import read_document
 from trimoire.errors import RunError
-from trimoire.execute.engines import choose_engine, self_check
+from trimoire.execute.engines import SMALL_PROBLEM, choose_engine, self_check
 from trimoire.execute.hardware import local_cores
 from trimoire.execute.job import Job
 from trimoire.execute.mpi import World, launcher_remedy, library_name
 from trimoire.execute.worker import node_name
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
-from trimoire.physics.lattice import Stack
-from trimoire.physics.models import Continuum
-from trimoire.sampling.problem import Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 from trimoire.store.atomic import write_text
 from trimoire.store.attempts import read_attempts
@@ -33,7 +30,7 @@ from trimoire.tasks.batch import Batch
 from trimoire.tasks.task import Task
 from trimoire.workflow.status import cause_in_log
 
-_TIMED = Problem(Continuum.model_validate({}), Stack((-0.04, 0.0, 0.05)), 0.2, 12.0, 0.0, "single", Interval(0.0, 1.7))
+_TIMED = SMALL_PROBLEM.but(L=12.0, interval=Interval(0.0, 1.7))
 _ORDER = 128
 
 

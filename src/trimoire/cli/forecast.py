@@ -8,7 +8,7 @@ from typing import Any
 from trimoire.campaign.rounds import Campaign
 from trimoire.cli.words import Words
 from trimoire.config.schema import Config
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.task_sums import TaskRequests, TaskSum
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.hardware import Hardware, tasks_in_memory
 from trimoire.execute.job import Job
@@ -16,13 +16,14 @@ from trimoire.execute.packing import pack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
 from trimoire.observables.protocol import Estimate, wanted_observables
-from trimoire.physics import rules
+from trimoire.physics import bounds
 from trimoire.physics.basis import truncated_basis
+from trimoire.sampling.cell import CellProbe
 from trimoire.sampling.problem import Problem
 from trimoire.sampling.sizes import matrix_size, reachable_sites
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 from trimoire.tasks.task import Task
-from trimoire.tasks.times import Cpu, task_seconds
+from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 from trimoire.units import duration
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine
@@ -78,21 +79,23 @@ def forecast(campaign: Campaign, start_up: float) -> list[str]:
 
 def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
     problem = estimate.finest.problem
-    stack, size, interval = problem.stack, matrix_size(problem), problem.interval
-    sites = reachable_sites(stack, problem.W, problem.L)
+    system, size, interval = problem.system, matrix_size(problem), problem.interval
+    sites = reachable_sites(system, problem.W, problem.L)
     counted = sites < _COUNTED_SITES
-    orbitals = 2 * (len(truncated_basis(stack, stack.dirac_point(1), problem.W, problem.L)) if counted else sites)
+    orbitals = system.material.orbitals * (
+        len(truncated_basis(system, system.K(1), problem.W, problem.L)) if counted else sites
+    )
     lines = [
         estimate.title + label,
-        f"  W:         {problem.W:g} 1/Å; sure to be connected from {rules.connected_W(stack):.4f} to "
-        f"{rules.W_UPPER:.4f}; the paper's rule gives {rules.paper_W(stack):.4f}",
+        f"  W:         {problem.W:g} 1/Å; sure to be connected from {bounds.connected_W(system):.4f} to "
+        f"{system.material.W_limit:.4f}; the paper's rule gives {bounds.paper_W(system):.4f}",
     ]
     if problem.L:
-        lines += [f"  L:         {problem.L:.4g} 1/Å; the paper's rule gives {rules.paper_L(stack, problem.W):.4g}"]
+        lines += [f"  L:         {problem.L:.4g} 1/Å; the paper's rule gives {bounds.paper_L(system, problem.W):.4g}"]
     lines += [
         f"  matrix:    {'' if counted else 'about '}{orbitals:,.0f} orbitals, about {4 * size.blocks:.2g} non-zeros"
     ]
-    if interval.half_width:
+    if isinstance(estimate.finest, TaskSum):
         lines += [
             f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV",
             f"  order:     {estimate.finest.order}, for a resolution of "
@@ -123,9 +126,15 @@ def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up:
 def measured_cpu(task: Task) -> Cpu:
     """This machine's speed, from a few steps on a matrix like the task's. It absorbs the error of the size model."""
     problem: Problem = task.problem
-    shrink = min(1.0, _TIMED_SITES / reachable_sites(problem.stack, problem.W, problem.L)) ** 0.5
+    if is_diagonalised(task, on_gpu=False):
+        return Cpu()
+    shrink = min(1.0, _TIMED_SITES / reachable_sites(problem.system, problem.W, problem.L)) ** 0.5
     problem = replace(problem, L=problem.L * shrink)
-    size, engine, probe = matrix_size(problem), cpu_engine(), RandomSample(0, SeedDisc(4.0), 0)
+    size, engine, probe = (
+        matrix_size(problem),
+        cpu_engine(),
+        task.probe if isinstance(task.probe, CellProbe) else RandomSample(0, SeedDisc(4.0), 0),
+    )
     wide = Interval(problem.interval.centre, 2 * problem.interval.half_width + 5)
     engine.moments(*problem.prepare(probe), wide, 2)  # compiles, and fills the caches
     order = max(20, min(2000, int(6e7 / size.blocks)))

@@ -33,7 +33,7 @@ def run_command(given: list[str]) -> None:
 
 def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
     from trimoire.workflow import snakemake_options
-    from trimoire.workflow.rules import COMMAND_VARIABLE
+    from trimoire.workflow.start import COMMAND_VARIABLE
 
     parser, given = snakemake_options.parse_command([*options, "--snakefile", str(bundled.ROOT / "Snakefile")])
     if given.directory:

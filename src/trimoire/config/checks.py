@@ -1,17 +1,17 @@
 """What is refused, and what only draws a warning, once each key is valid by itself."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from trimoire.config.reader import models_with
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.physics import rules
-from trimoire.physics.lattice import MIDDLE, OUTER, Stack
-from trimoire.physics.models import Model
-from trimoire.physics.periodic import fitted_angles, ratios_by_distance
+from trimoire.physics import bounds
+from trimoire.physics.model import Model
+from trimoire.physics.ratios import fitted, ratios_by_distance
+from trimoire.physics.scheme import scheme_of
+from trimoire.physics.system import MIDDLE, System
 from trimoire.sampling.sizes import check_matrix_size
 
 _SMALLEST_TWIST = 1e-4  # degrees
@@ -28,31 +28,34 @@ def check(config: Config) -> None:
 
 
 def check_stack(config: Config) -> None:
-    stack, angles = config.stack.as_given(), list(config.stack.angles)
-    for outer in OUTER:
-        if abs(math.degrees(stack.twist(outer))) < _SMALLEST_TWIST:
+    angles, material = list(config.stack.angles), config.model.material
+    if config.stack.shift is not None and len(angles) == 2:
+        raise ConfigError("stack.shift moves layer 3, and a bilayer is periodic without one. Remove it.")
+    system = config.model_copy(update={"stack": config.stack.model_copy(update={"shift": None})}).system
+    for interface in system.interfaces:
+        if math.degrees(interface.slowest) < _SMALLEST_TWIST:
             raise ConfigError(
-                f"stack.angles is {angles}: layers {outer + 1} and 2 have zero twist, so they form no moiré lattice. "
-                "Give neighbouring layers different angles."
+                f"stack.angles is {angles}: layers {interface.outer + 1} and 2 have zero twist, so they form no moiré "
+                "lattice. Give neighbouring layers different angles."
             )
-    if max(angles) - min(angles) >= 30 or rules.connected_W(stack) >= rules.W_UPPER:
+    if max(angles) - min(angles) >= 30 or bounds.connected_W(system) >= material.W_limit:
         raise ConfigError(
             f"stack.angles is {angles}: these twists are too large for the method, which needs a connected disc of "
-            "momenta within one valley. Keep all three angles within about 28° of each other."
+            "momenta within one valley. Keep all angles within about 28° of each other."
         )
     if config.stack.shift is not None:
-        _check_ratio(stack, angles)
+        _check_ratio(system, angles)
     if config.relaxation and (R := config.relaxation.harmonics or 0) > (
-        most := rules.most_harmonics(config.stack.build())
+        most := scheme_of(config.system).most_harmonics
     ):
         raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
     config.model.check()
 
 
-def _check_ratio(stack: Stack, angles: list[float]) -> None:
-    distance, ratio = ratios_by_distance(stack)[0]
+def _check_ratio(system: System, angles: list[float]) -> None:
+    distance, ratio = ratios_by_distance(system)[0]
     if math.degrees(distance) > _RATIO_MISS:
-        nearest = " or ".join(angles_text(fitted_angles(stack, ratio, moved)) for moved in (2, 0))
+        nearest = " or ".join(angles_text(fitted(system, ratio, moved)) for moved in (2, 0))
         raise ConfigError(
             f"stack.shift makes a stack periodic, and that needs twists in a whole ratio up to 4. stack.angles is "
             f"{angles}. The nearest that fit are {nearest}, at {ratio[0]} : {ratio[1]}. Use those, or remove "
@@ -60,8 +63,8 @@ def _check_ratio(stack: Stack, angles: list[float]) -> None:
         )
 
 
-def angles_text(radians: Iterable[float]) -> str:
-    return f"[{', '.join(f'{round(math.degrees(angle), 8) + 0.0:.10g}' for angle in radians)}]"
+def angles_text(system: System) -> str:
+    return f"[{', '.join(f'{round(math.degrees(layer.angle), 8) + 0.0:.10g}' for layer in system.layers)}]"
 
 
 def check_spectrum(config: Config, W: float | None) -> None:
@@ -82,7 +85,7 @@ def check_spectrum(config: Config, W: float | None) -> None:
             f"spectrum.window is {window} eV, which looks like meV. "
             f"Write [{low:g} meV, {high:g} meV] or [{low / 1000:g}, {high / 1000:g}]."
         )
-    check_window(config.model, config.stack.build(), spectrum.window, W or rules.W_UPPER)
+    check_window(config.model, config.system, spectrum.window, W or config.model.material.W_limit)
     if spectrum.half_width and max(-low, high) >= spectrum.half_width:
         raise ConfigError(
             f"spectrum.half_width is {spectrum.half_width} eV, too narrow for the window {window} and for the "
@@ -90,81 +93,85 @@ def check_spectrum(config: Config, W: float | None) -> None:
         )
 
 
-def check_window(model: Model, stack: Stack, window: tuple[float, float], W: float) -> None:
-    velocity, reach = model.dirac_velocity(), window_reach(model, stack, window)
-    if reach > velocity * W:
-        wider = reach / velocity
-        widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < rules.W_UPPER else ""
+def check_window(model: Model, system: System, window: tuple[float, float], W: float) -> None:
+    band, reach = model.dispersion, window_reach(model, system, window)
+    if reach > band.energy_at(W):
+        wider = band.distance_at(reach)
+        widen = f", or raise truncation.W well above {wider:.3g} 1/Å" if wider < system.material.W_limit else ""
         unit = f" If you meant meV, write [{window[0]:g} meV, {window[1]:g} meV]." * (max(map(abs, window)) >= 1)
-        if (largest := max(stack.potential, key=abs)) and abs(largest) >= 1:
+        if (largest := max(system.potentials, key=abs)) and abs(largest) >= 1:
             unit = f" If stack.potential was meant in meV, write {largest:g} meV."
         raise ConfigError(
-            f"spectrum.window is {list(window)} eV, which reaches {reach:.3g} eV from a layer's Dirac point"
-            f"{' (with stack.potential)' * any(stack.potential)}. That is beyond v·W = {velocity * W:.3g} eV, where "
-            f"the W cut removes states. Narrow the window{widen}.{unit}"
+            f"spectrum.window is {list(window)} eV, which reaches {reach:.3g} eV from a layer's "
+            f"{system.material.K_name}{' (with stack.potential)' * any(system.potentials)}. That is beyond "
+            f"{band.symbol} = {band.energy_at(W):.3g} eV, where the W cut removes states. Narrow the "
+            f"window{widen}.{unit}"
         )
 
 
-def window_reach(model: Model, stack: Stack, window: tuple[float, float]) -> float:
-    """How far the window goes from the farthest layer's Dirac point, in eV."""
-    return float(np.abs(np.subtract.outer(window, stack.potential) - model.dirac_energy()).max())
+def window_reach(model: Model, system: System, window: tuple[float, float]) -> float:
+    """How far the window goes into the farthest layer's band from its energy at K, in eV."""
+    depths = model.dispersion.energy - np.subtract.outer(window, system.potentials)
+    return float(max(0, depths.max()) if system.material.counts_holes else np.abs(depths).max())
 
 
-def beyond_the_valley(momenta: np.ndarray, stack: Stack) -> np.ndarray:
-    distances = [np.linalg.norm(momenta - stack.dirac_point(layer), axis=1) for layer in range(3)]
-    return np.min(distances, axis=0) >= rules.W_UPPER
+def beyond_the_valley(momenta: np.ndarray, system: System) -> np.ndarray:
+    distances = [np.linalg.norm(momenta - system.K(layer), axis=1) for layer in range(len(system.layers))]
+    return np.min(distances, axis=0) >= system.material.W_limit
 
 
-def where_K_is(stack: Stack) -> str:
-    x, y = stack.dirac_point(MIDDLE).round(4) + 0.0
+def where_K_is(system: System) -> str:
+    x, y = system.K(MIDDLE).round(4) + 0.0
     return (
         f"q is absolute: it is measured from Γ, not from K, and K2 is at [{x:g}, {y:g}] 1/Å. Add that to a momentum "
         "measured from K. For the other valley, use −q: time reversal makes the two equal."
     )
 
 
-def check_momenta(key: str, momenta: np.ndarray, stack: Stack) -> list[str]:
-    if (far := beyond_the_valley(momenta, stack)).all():
-        raise ConfigError(f"{key} lies wholly outside the valley that is computed. {where_K_is(stack)}")
+def check_momenta(key: str, momenta: np.ndarray, system: System) -> list[str]:
+    if (far := beyond_the_valley(momenta, system)).all():
+        raise ConfigError(f"{key} lies wholly outside the valley that is computed. {where_K_is(system)}")
     text = (
-        f"{far.sum()} momenta of {key} are outside the valley that is computed, and hold nothing. {where_K_is(stack)}"
+        f"{far.sum()} momenta of {key} are outside the valley that is computed, and hold nothing. {where_K_is(system)}"
     )
     return [text] if far.any() else []
 
 
 def check_cutoffs(config: Config) -> None:
-    cut, study = config.truncation, config.convergence
+    cut, study, limit = config.truncation, config.convergence, config.model.material.W_limit
+    has_L = scheme_of(config.system).has_L
     for key, values in (("truncation.W", [cut.W or 0]), ("convergence.W", study.W)):
-        if (W := max(values, default=0)) >= rules.W_UPPER:
-            unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * rules.W_UPPER)
-            raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than 0.85.{unit}")
-    if config.stack.shift is not None and study.L:
+        if (W := max(values, default=0)) >= limit:
+            unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * limit)
+            most = bounds.W_steps(config.model.material)[-1]
+            raise ConfigError(f"{key} is {W:g} 1/Å, which reaches the other valley. Use less than {most:g}.{unit}")
+    if study.L and not has_L:
         raise ConfigError("convergence.L asks for a study of L, and a periodic stack has none. Remove it, or study W.")
-    if cut.W and (cut.L or config.stack.shift is not None):
-        check_matrix_size(config.stack.build(), cut.W, cut.L or 0)
+    if cut.W and (cut.L or not has_L):
+        check_matrix_size(config.system, cut.W, cut.L or 0)
 
 
 def doubts(config: Config) -> list[str]:
     """Warnings about a config that has passed `check`."""
-    stack, angles, spectrum = config.stack.build(), config.stack.angles, config.spectrum
+    system, angles, spectrum = config.system, config.stack.angles, config.spectrum
     W, L = config.truncation.W, config.truncation.L
     found = []
-    if abs(math.degrees(stack.twist(stack.larger))) < 0.1:
-        found.append(f"stack.angles is {list(angles)}: both twists are under 0.1°. Angles are degrees, not radians.")
-    if config.stack.shift is not None and L:
+    if math.degrees(system.larger.fastest) < 0.1:
+        found.append(f"stack.angles is {list(angles)}: no twist reaches 0.1°. Angles are degrees, not radians.")
+    if system.is_periodic and L:
         found.append(unused_L(L))
         L = None
-    if config.stack.shift is None and abs(angles[0] - angles[2]) < 1e-9:
+    if not system.is_periodic and abs(angles[0] - angles[2]) < 1e-9:
         found.append(
             "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
             "not that of the mirror-symmetric stack. For that, set stack.shift to AA."
         )
-    if W and (bound := rules.connected_W(stack)) >= W:
+    if W and (bound := bounds.connected_W(system)) >= W:
         found.append(
             f"truncation.W is {W:g} 1/Å, under the bound {bound:.4f} above which the kept momenta are sure to be "
             "connected. Check the result against a larger W."
         )
-    if W and L and (rule := rules.paper_L(stack, W)) * 0.999 > L:
+    if W and L and (rule := bounds.paper_L(system, W)) * 0.999 > L:
         found.append(
             f"truncation.L is {L:g} 1/Å, under the rule W/θ = {rule:.1f}, so part of the W disc holds no sites. "
             "Check the result against a larger L."
@@ -177,10 +184,11 @@ def doubts(config: Config) -> list[str]:
             f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
             f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
         )
-    if W and window_reach(config.model, stack, spectrum.window) + 2 * sigma > 0.9 * W * config.model.dirac_velocity():
+    band = config.model.dispersion
+    if W and window_reach(config.model, system, spectrum.window) + 2 * sigma > 0.9 * band.energy_at(W):
         found.append(
-            f"spectrum.window, with its broadening, comes near v·W = {W * config.model.dirac_velocity():.3g} eV from "
-            "a layer's Dirac point, where the W cut removes states. Check the result against a larger W."
+            f"spectrum.window, with its broadening, comes near {band.symbol} = {band.energy_at(W):.3g} eV from a "
+            f"layer's {system.material.K_name}, where the W cut removes states. Check the result against a larger W."
         )
     return found + _unit_doubts(config)
 

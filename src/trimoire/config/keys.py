@@ -14,7 +14,8 @@ from pydantic.fields import FieldInfo
 
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.errors import ConfigError
-from trimoire.physics.models import MODELS, Model
+from trimoire.physics.model import Model
+from trimoire.physics.models import MODELS
 from trimoire.units import Quantity, read_angle
 
 _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {

@@ -9,10 +9,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from trimoire.config.keys import all_keys, normalised, sections, two_readings
-from trimoire.config.schema import DEFAULT_MODEL, OBSERVABLE_SECTIONS, Config, config_type
+from trimoire.config.schema import DEFAULT_MODEL, OBSERVABLE_SECTIONS, Config, StackSection, config_type
 from trimoire.config.values import spelling
 from trimoire.errors import ConfigError
-from trimoire.physics.models import MODELS, Model
+from trimoire.physics.model import Model
+from trimoire.physics.models import MODELS
 
 _BOUNDS = {
     "greater_than": "Use more than {gt}",
@@ -21,7 +22,7 @@ _BOUNDS = {
     "less_than_equal": "The limit is {le}, so use no more than that",
     "literal_error": "Use {expected}",
     "too_long": "Give at most {max_length} values, and write decimals with a point, not a comma",
-    "too_short": "Give at least {min_length} value",
+    "too_short": "Give at least {min_length} value(s)",
     "tuple_type": "Give a list in square brackets, with commas between the values",
     "bool_parsing": "Use true or false",
     "dict_type": "Give `key: values` pairs under it",
@@ -46,7 +47,21 @@ def parse_config(document: Mapping[str, Any]) -> Config:
         alone = {"stack": {"angles": [1, 0, 2]}, "model": {key: value}}
         foreign[key] = getattr(_validated(config_type(models_with(key)[0]), alone).model, key)
     config = _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
+    config = config.model_copy(update={"stack": _with_a_value_for_each_layer(config.stack)})
     return config.model_copy(update={"model": config.model.for_relaxed_layers()}) if config.relaxation else config
+
+
+def _with_a_value_for_each_layer(stack: StackSection) -> StackSection:
+    count = stack.layers or 3
+    if len(stack.angles) != count:
+        needed = f"{count} layers need {'two' if count == 2 else 'three'} angles"
+        readings = f" {two_readings(*stack.angles)} For a bilayer, add `layers: 2`." * (count == 3)
+        raise ConfigError(f"stack.angles is {list(stack.angles)}, and {needed}.{readings}")
+    lists = {key: getattr(stack, key) for key in ("potential", "mass")}
+    for key, values in lists.items():
+        if any(values) and len(values) != count:
+            raise ConfigError(f"stack.{key} is {list(values)}, and there are {count} layers. Give one value for each.")
+    return stack.model_copy(update={key: values if any(values) else (0.0,) * count for key, values in lists.items()})
 
 
 def _without_switched_off(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -103,10 +118,8 @@ def _message(key: str, detail: ErrorDetails) -> str:
     value = reprlib.repr(detail["input"]).replace("'", "")
     in_list = any(isinstance(part, int) for part in detail["loc"])
     if detail["type"] == "missing":
-        if key == "stack.angles" and in_list and len(detail["input"]) == 2:
-            return f"{key} is {value}, and it needs three angles, one a layer. {two_readings(*detail['input'])}"
         if in_list:
-            return f"{key} is {value}, which has too few values. Give {'three' if 'stack' in key else 'two'}."
+            return f"{key} is {value}, which has too few values. Give {'three' if 'stacking' in key else 'two'}."
         return f"{key} is required. Add it, as in `stack: {{angles: [-1.4, 0, 2.8]}}`."
     if key == "stack.angles" and detail["type"] == "too_long" and len(detail["input"]) in (4, 5):
         return f"{key} is {value}. More than three layers are not supported. Write decimals with a point, not a comma."

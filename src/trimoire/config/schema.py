@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -22,35 +22,33 @@ from trimoire.config.values import (
     both_sides,
 )
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics.lattice import Stack
-from trimoire.physics.models import Model
-from trimoire.physics.periodic import shifted
+from trimoire.physics.graphene import RELAXATION
+from trimoire.physics.material import Material
+from trimoire.physics.model import Model
+from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.system import Layer, System
 from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Length, Minutes, Number
 
 DEFAULT_RESOLUTION = 0.005
 DEFAULT_MODEL = "tight-binding"
 
 
+_ByLayer = Annotated[tuple[LayerEnergy, ...], Field(min_length=2, max_length=3)]
+
+
 class StackSection(Section):
-    angles: tuple[Angle, Angle, Angle] = Field(description="The rotation of layers 1, 2 and 3, in degrees.")
-    potential: tuple[LayerEnergy, LayerEnergy, LayerEnergy] = Field(
-        (0.0, 0.0, 0.0), description="The potential of each layer, in eV."
+    angles: Annotated[tuple[Angle, ...], Field(min_length=2, max_length=3)] = Field(
+        description="The rotation of each layer, in degrees."
     )
-    mass: tuple[LayerEnergy, LayerEnergy, LayerEnergy] = Field(
+    layers: Annotated[Count, Field(ge=2, le=3)] | None = Field(None, description="2 for a bilayer given by two angles.")
+    potential: _ByLayer = Field((0.0, 0.0, 0.0), description="The potential of each layer, in eV.")
+    mass: _ByLayer = Field(
         (0.0, 0.0, 0.0), description="For each layer, the energy added to A and taken from B, in eV."
     )
-
     shift: Shift | None = Field(
         None, description="Makes the stack periodic: AA, AB, BA, or layer 3's displacement [s1, s2] in cells."
     )
-
-    def as_given(self) -> Stack:
-        first, second, third = map(math.radians, self.angles)
-        return Stack((first, second, third), self.potential, self.mass)
-
-    def build(self) -> Stack:
-        return self.as_given() if self.shift is None else shifted(self.as_given(), self.shift)
 
 
 _Modulus = Annotated[Energy, Field(ge=1, le=10_000)]
@@ -61,14 +59,18 @@ class RelaxationSection(Section):
     harmonics: Auto[Annotated[Count, Field(ge=1, le=16)]] = Field(
         None, description="The order R of the displacement's harmonics: at most 8, or 16 in a periodic stack."
     )
-    bulk: _Modulus = Field(69.518, description="The bulk modulus, in eV a cell.")
-    shear: _Modulus = Field(47.352, description="The shear modulus, in eV a cell.")
+    bulk: _Modulus = Field(RELAXATION.bulk, description="The bulk modulus, in eV a cell.")
+    shear: _Modulus = Field(RELAXATION.shear, description="The shear modulus, in eV a cell.")
     stacking: tuple[_Stacking, _Stacking, _Stacking] = Field(
-        (4.064e-3, -0.374e-3, -0.095e-3), description="The stacking energy's three stars, in eV a cell."
+        RELAXATION.stacking, description="The stacking energy's three stars, in eV a cell."
     )
-    beta: Number = Field(2.2, ge=0, le=10, description="How fast the nearest hopping falls with a bond's length.")
-    corrugation: Length = Field(0.235, ge=0, le=2, description="How far the layers bulge at AA, in Å.")
-    decay: Length = Field(0.6, ge=0.1, le=100, description="The distance over which the coupling falls by e, in Å.")
+    beta: Number = Field(
+        RELAXATION.beta, ge=0, le=10, description="How fast the nearest hopping falls with a bond's length."
+    )
+    corrugation: Length = Field(RELAXATION.corrugation, ge=0, le=2, description="How far the layers bulge at AA, in Å.")
+    decay: Length = Field(
+        RELAXATION.decay, ge=0.1, le=100, description="The distance over which the coupling falls by e, in Å."
+    )
 
     def build(self) -> Relaxation:
         return Relaxation(**self.model_dump())._replace(harmonics=self.harmonics or 0)
@@ -158,6 +160,15 @@ class Config(Section):
     def _with_its_name(self, model: Model) -> dict[str, Any]:
         return {"name": model.name, **model.model_dump(exclude_none=True)}
 
+    @property
+    def system(self) -> System:
+        """The stack that is computed."""
+        return _system(self.model.material, self.stack)
+
+    @property
+    def relaxation_constants(self) -> Relaxation | None:
+        return self.relaxation.build() if self.relaxation else None
+
     def title(self) -> str:
         """The stack and the model in a few words."""
 
@@ -173,12 +184,13 @@ class Config(Section):
 
     def description(self) -> str:
         """One line that says what is computed."""
-        stack = self.stack.build()
-        first, second = math.degrees(-stack.twist(0)), math.degrees(stack.twist(2))
-        lengths = " and ".join(f"{stack.moire_length(outer) / 10:.3g}" for outer in (0, 2))
+        interfaces = self.system.interfaces
+        twists = [math.degrees(each.twist) * (each.outer - 1) for each in interfaces]
+        kind = "bilayer" if len(twists) == 1 else "helical" if twists[0] * twists[1] > 0 else "alternating"
+        plural, lengths = "s" * (len(twists) - 1), " and ".join(f"{each.period / 10:.3g}" for each in interfaces)
         return (
-            f"Twists {first:.4g}° and {second:.4g}° ({'helical' if first * second > 0 else 'alternating'}), "
-            f"moiré lengths {lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
+            f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "
+            f"{lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
             f"{self.model.name}, {'relaxed' if self.relaxation else 'rigid'}."
         ).replace(" -", " −")
 
@@ -190,6 +202,15 @@ class Config(Section):
     def section(self, observable: str) -> Any:
         """The section of that name, or None if the config has none."""
         return getattr(self, observable, None)
+
+
+@lru_cache(maxsize=8192)
+def _system(material: Material, stack: StackSection) -> System:
+    layers = tuple(map(Layer, map(math.radians, stack.angles), stack.potential, stack.mass))
+    if len(layers) == 2:
+        return System(material=material, layers=layers, ratio=(1,))
+    system = System(material=material, layers=layers)
+    return system if stack.shift is None else shifted(system, stack.shift)
 
 
 OBSERVABLE_SECTIONS: dict[str, type[Section]] = {}  # filled by the registry of observables

@@ -88,9 +88,11 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
     for key, value in sorted(values.items()):
         *path, name = key.split(".")
         if name.isdigit():
-            triple = list(value_at(parse_config(changed), ".".join(path)))
-            triple[int(name) - 1] = value
-            name, value = path.pop(), triple
+            by_layer = list(value_at(parse_config(changed), ".".join(path)))
+            if int(name) > len(by_layer):
+                raise ConfigError(f"sweep has {key}, and this stack has only {len(by_layer)} such values.")
+            by_layer[int(name) - 1] = value
+            name, value = path.pop(), by_layer
         if key == "relaxation" and switch(value):
             value = changed.get(key) or {}  # on keeps the constants that the config gives
         if path == ["relaxation"] and switch(values.get("relaxation")) is False:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
 
-from trimoire.physics.periodic import NAMED_SHIFTS
+from trimoire.physics.system import NAMED_SHIFTS
 from trimoire.sampling.path import SHORT_NAMES
 from trimoire.units import Count, Energy, Momentum, Number
 

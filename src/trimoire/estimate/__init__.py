@@ -1,1 +1,1 @@
-"""Sums of tasks, ladders, error budgets and studies."""
+"""Sums of tasks, studies, error budgets and studies."""

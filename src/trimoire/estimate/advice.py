@@ -4,10 +4,10 @@ from trimoire.config.checks import angles_text
 from trimoire.config.schema import Config
 from trimoire.errors import UnsolvedError
 from trimoire.estimate import budget as parts
-from trimoire.estimate.goal import W_LADDER
-from trimoire.physics import rules
+from trimoire.physics import bounds
 from trimoire.physics.relaxation import measures
 from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.scheme import scheme_of
 
 _LARGE_STRAIN = 0.02
 _SYMMETRIES = {"C3": "C₃ (the turn by 120°)", "C2T": "C₂T (the turn by 180°)", "mirror": "the mirror of layers 1 and 3"}
@@ -22,44 +22,44 @@ def budget_settings(used: Config) -> dict[str, str]:
 
 
 def remedy(part: str, used: Config) -> str:
-    stack = used.stack.build()
-    if part == parts.W and (used.truncation.W or 0) >= W_LADDER[-2]:
+    system = used.system
+    if part == parts.W and (used.truncation.W or 0) >= bounds.W_steps(system.material)[-2]:
         return (
             "W is at the other valley, and cannot rise. Ask for a narrower window or fewer bands, or raise tolerance."
         )
-    if part != parts.RELAXATION or not used.relaxation:
+    if part != parts.RELAXATION or not (relaxation := used.relaxation_constants):
         return parts.REMEDIES[part]
-    relaxation = used.relaxation.build()
-    is_last = relaxation.harmonics >= rules.most_harmonics(stack)
+    scheme = scheme_of(system)
+    is_last = relaxation.harmonics >= scheme.most_harmonics
     text = (
         f"The relaxation does not converge within {relaxation.harmonics} harmonics, so its error may be larger still."
         if is_last
         else parts.REMEDIES[part]
     )
-    if used.stack.shift is not None:
+    if not scheme.near_ratio:
         return text
     try:
-        domain, shift = measures.nearest_domain(stack, relaxation)
+        domain, shift = measures.nearest_domain(system, scheme.near_ratio, relaxation)
     except UnsolvedError:
         return text
-    wavelength = measures.longest_wavelength(displacement(stack, relaxation))
+    wavelength = measures.longest_wavelength(displacement(system, relaxation))
     return (
         f"{text} The longest wavelength 2π/|G| that matters is {wavelength / 10:.0f} nm. "
         f"Near a whole ratio of twists, a sample forms periodic domains. For those, use stack.angles "
-        f"{angles_text(domain.angles)} with stack.shift {shift}, the named shift of the lowest energy."
+        f"{angles_text(domain)} with stack.shift {shift}, the named shift of the lowest energy."
     )
 
 
 def relaxation_cautions(used: Config) -> list[str]:
-    if not used.relaxation:
+    if not used.relaxation_constants:
         return []
-    moved, found = displacement(used.stack.build(), used.relaxation.build()), []
+    moved, found = displacement(used.system, used.relaxation_constants), []
     if (strain := measures.largest_strain(moved)) > _LARGE_STRAIN:
         found.append(
             f"Relaxation strains a bond by {100 * strain:.1f}%. The elastic energy and the hoppings are linear in the "
             f"strain, which is doubtful above {_LARGE_STRAIN:.0%}. Check relaxation.bulk, shear and stacking."
         )
-    if broken := moved.torus.stack.broken:
+    if broken := moved.torus.system.broken:
         found.append(
             f"The symmetric relaxed state is unstable. The layers go on to a minimum that has lost these symmetries: "
             f"{', '.join(_SYMMETRIES[name] for name in broken)}. Its images under them have the same energy and the "

@@ -14,6 +14,8 @@ REMEDIES = {
 
 
 class Error(NamedTuple):
+    """One part of a budget."""
+
     relative: float  # the largest difference over the largest value
     states: float = 0.0  # the largest difference in the count from neutrality, in states per orbital
 
@@ -23,6 +25,13 @@ Budget = dict[str, Error]
 
 def total(budget: Budget) -> float:
     return sum(error.relative for error in budget.values())
+
+
+def allowance(tolerance: float, budget: Budget) -> float:
+    """What the cut-offs leave of the tolerance. If they have all but spent it, sampling cannot win it back."""
+    left = tolerance - total(budget)
+    # The 2% is for maxima between the energies at which the bar is checked.
+    return 0.98 * (left if left > 0.2 * tolerance else 0.5 * tolerance)
 
 
 def percent(fraction: float) -> str:

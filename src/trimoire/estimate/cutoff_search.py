@@ -4,16 +4,15 @@ import itertools
 from collections.abc import Callable
 
 from trimoire.estimate.budget import CUTOFF_PARTS, Budget
+from trimoire.estimate.drop import likely as likely_drop
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.pilots import PILOT_DROP, Measured
+from trimoire.estimate.pilots import Measured
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import matrix_size
 
 
 def likely_cutoffs(goal: Goal, L_for: Callable[[float], float]) -> Cutoffs:
-    return goal.cutoffs(
-        goal.likely_W, L_for(goal.likely_W), PILOT_DROP / (100 if goal.graded else 3) if goal.drop_is_free else None
-    )
+    return goal.cutoffs(goal.likely_W, L_for(goal.likely_W), likely_drop(goal))
 
 
 def cheapest_cutoffs(

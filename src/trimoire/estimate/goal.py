@@ -12,27 +12,25 @@ from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import CUTOFF_PARTS
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics.lattice import K_LENGTH, Stack
-from trimoire.physics.models import Model
-from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.bounds import LEAST_W_STEP, W_steps
+from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.relaxation.solutions import relaxed_stack
-from trimoire.physics.rules import least_harmonics
+from trimoire.physics.relaxation.solutions import relaxed_system
+from trimoire.physics.scheme import Scheme, scheme_of
+from trimoire.physics.system import System
 from trimoire.physics.terms.grading import Graded
 from trimoire.sampling.grid import resolving_N
 from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
 DEFAULT_DROP = 1e-5
-W_LADDER = (*(round(0.05 * 1.15**rung, 3) for rung in range(21)), 0.85)
-LEAST_W_STEP = 1.1  # two values of W that are closer differ too little to measure its error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Goal:
-    """None stands for `auto`."""
+    """A stack, a broadening and a tolerance, with the settings that are given. None stands for `auto`."""
 
     model: Model
-    stack: Stack
+    system: System
     kernel: Kernel
     window: tuple[float, float]
     tolerance: float
@@ -42,43 +40,68 @@ class Goal:
     precision: Precision
     half_width: float | None
     relaxation: Relaxation | None = None
-    graded: Graded = ""  # how a `drop` that is ours to choose may be graded
+    graded: Graded = ""  # how `drop` is graded
     empty_below: float = 0  # a curve that stays under this holds no states
 
     @classmethod
     def of(cls, config: Config) -> "Goal":
-        spectrum, cut, compute, stack = config.spectrum, config.truncation, config.compute, config.stack.build()
-        L = None if isinstance(stack, PeriodicStack) else cut.L
-        given = cut.W, L, compute.drop, compute.precision, spectrum.half_width
-        relaxation = config.relaxation.build() if config.relaxation else None
-        graded = compute.grading if relaxation and compute.grading else ""
-        kernel = spectrum.broadening()
-        return cls(config.model, stack, kernel, spectrum.window, config.tolerance, *given, relaxation, graded)
+        return cls(
+            model=config.model,
+            system=config.system,
+            kernel=config.spectrum.broadening(),
+            window=config.spectrum.window,
+            tolerance=config.tolerance,
+            W=config.truncation.W,
+            L=config.truncation.L if scheme_of(config.system).has_L else None,
+            drop=config.compute.drop,
+            precision=config.compute.precision,
+            half_width=config.spectrum.half_width,
+            relaxation=config.relaxation_constants,
+            graded=(config.relaxation and config.compute.grading) or "",
+        )
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        return scheme_of(self.system)
 
     @property
-    def is_periodic(self) -> bool:
-        return isinstance(self.stack, PeriodicStack)
+    def W_steps(self) -> tuple[float, ...]:
+        return W_steps(self.system.material)
 
     @property
     def basis_is_given(self) -> bool:
-        return bool(self.W and (self.L or self.is_periodic))
+        return bool(self.W and (self.L or not self.scheme.has_L))
 
     def with_harmonics(self, harmonics: int) -> "Goal":
         assert self.relaxation
         relaxation = self.relaxation._replace(harmonics=harmonics)
-        return replace(self, stack=relaxed_stack(self.stack, relaxation), relaxation=relaxation)
+        return replace(self, system=relaxed_system(self.system, relaxation), relaxation=relaxation)
 
     @cached_property
+    def reach(self) -> float:
+        """How far the window goes from the band's energy at K, in eV."""
+        return window_reach(self.model, self.system, self.window)
+
+    @property
     def least_W(self) -> float:
-        """The W whose cones just span the window."""
-        return window_reach(self.model, self.stack, self.window) / self.model.dirac_velocity()
+        """The W whose free bands just span the window."""
+        return self.model.dispersion.distance_at(self.reach)
+
+    @property
+    def energy_scale(self) -> float:
+        """The strength of the moiré couplings, where that of graphene is 1."""
+        return self.model.energy_scale
+
+    def W_for(self, energy: float) -> float:
+        """The W that holds the free bands up to this energy, and 1.3 moiré steps beyond them."""
+        step = float(self.system.material.K[0]) * self.system.larger.fastest
+        return self.model.dispersion.distance_at(energy) + 1.3 * step
 
     @cached_property
     def likely_W(self) -> float:
-        """A first guess for 1%, fitted to measured errors: the window, the coupling's reach and a moiré step."""
-        coupling = 0.55 / self.model.dirac_velocity()
-        guess = self.least_W + coupling + 1.3 * K_LENGTH * abs(self.stack.twist(self.stack.larger))
-        return self.W or min(W_LADDER[:-3], key=lambda W: abs(math.log(W / guess)))
+        """A first guess for 1%. In graphene the coupling reaches 0.55 eV beyond the window, by measured errors."""
+        guess = self.W_for(self.reach + 0.55 * self.energy_scale)
+        return self.W or min(self.W_steps[:-3], key=lambda W: abs(math.log(W / guess)))
 
     @cached_property
     def sigma(self) -> float:
@@ -91,8 +114,13 @@ class Goal:
         return replace(self, kernel=replace(self.kernel, resolution=self.sigma, order=None), half_width=None)
 
     @property
+    def slope(self) -> float:
+        """The steepest that a free band is in the window, in eV·Å."""
+        return self.model.dispersion.slope_at(max(self.reach, self.sigma))
+
+    @property
     def resolving_N(self) -> int:
-        return resolving_N(self.stack, self.model.dirac_velocity(), self.sigma)
+        return resolving_N(self.system, self.slope, self.sigma)
 
     @property
     def fixed_drop(self) -> float:
@@ -106,24 +134,25 @@ class Goal:
     @property
     def cutoff_parts(self) -> tuple[str, ...]:
         """Those of the budget that apply."""
-        return tuple(part for part in CUTOFF_PARTS if part != parts.L or not self.is_periodic)
+        return tuple(part for part in CUTOFF_PARTS if part != parts.L or self.scheme.has_L)
 
     def problem(self, cutoffs: Cutoffs) -> Problem:
         """With the interval that is given, or else none yet."""
-        W, L, drop, precision, harmonics, graded, ceiling = cutoffs
         relaxation = self.relaxation and self.relaxation._replace(
-            harmonics=harmonics or self.relaxation.harmonics or least_harmonics(self.stack)
+            harmonics=cutoffs.harmonics or self.relaxation.harmonics or self.scheme.least_harmonics
         )
-        interval = Interval(0.0, self.half_width or 0.0)
-        L = 0.0 if self.is_periodic else L
-        stack = relaxed_stack(self.stack, relaxation) if relaxation else self.stack
-        return Problem(self.model, stack, W, L, drop, precision, interval, relaxation, graded, ceiling)
+        return Problem(
+            **cutoffs.but(L=cutoffs.L * self.scheme.has_L).by_name(),
+            model=self.model,
+            system=relaxed_system(self.system, relaxation) if relaxation else self.system,
+            interval=Interval(0.0, self.half_width or 0.0),
+            relaxation=relaxation,
+        )
 
     def W_above(self, W: float) -> float | None:
-        """The next W to compare with, or None at the other valley. In a crystal it must let in a shell of sites."""
-        least = max(LEAST_W_STEP * W, W + 0.5 * self.is_periodic * K_LENGTH * abs(self.stack.twist(self.stack.larger)))
-        last = W_LADDER[-1] if W_LADDER[-1] > LEAST_W_STEP * W else None
-        return next((rung for rung in W_LADDER if rung >= least), last)
+        """The next W to compare with, or None at the other valley."""
+        least, last = max(LEAST_W_STEP * W, W + self.scheme.least_W_step), self.W_steps[-1]
+        return next((step for step in self.W_steps if step >= least), last if last > LEAST_W_STEP * W else None)
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""
@@ -132,7 +161,6 @@ class Goal:
 
     def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
         """A given L wins over the one proposed."""
-        check_window(self.model, self.stack, self.window, W)
-        return Cutoffs(
-            W, self.L or round(L, 2), self.fixed_drop if drop is None else drop, self.precision, 0, self.graded
-        )
+        check_window(self.model, self.system, self.window, W)
+        drop = self.fixed_drop if drop is None else drop
+        return Cutoffs(W=W, L=self.L or round(L, 2), drop=drop, precision=self.precision, graded=self.graded)

@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from trimoire.estimate import drop
 from trimoire.estimate.budget import RELAXATION, Budget, Error
+from trimoire.estimate.comparison import pilot_errors
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.ladder import pilot_errors
+from trimoire.estimate.refinement import refine_through
 from trimoire.estimate.task_sums import TaskRequests
-from trimoire.physics import rules
-from trimoire.physics.periodic import ratios_by_distance
-from trimoire.physics.terms.grading import Graded
-from trimoire.sampling.problem import Cutoffs, Rule
+from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.rule import Rule
 
 SHARE = 0.25  # of the tolerance
-_NEAR_EQUAL = 0.1  # of the smaller twist
+_NEAR_EQUAL = 0.1  # of a twist: this near 1 : ±1, the measured errors fell more slowly than their steps did
 Compare = Callable[[Sequence[int]], list[Error]]  # the error of each R against the last
 
 
@@ -29,14 +29,15 @@ def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple
         return goal, {}
     if goal.relaxation.harmonics and just_as_given:
         return goal.with_harmonics(goal.relaxation.harmonics), {}
-    least, most = rules.least_harmonics(goal.stack), rules.most_harmonics(goal.stack)
+    least, most = goal.scheme.least_harmonics, goal.scheme.most_harmonics
     if 0 < (R := goal.relaxation.harmonics) < most - 1:
         higher = max(R + 2, least)
         error = 1.25 * np.array(compare([R, higher])[0]) + _left_at(goal, higher, compare)
     else:
-        for R in range(goal.relaxation.harmonics or least, (goal.relaxation.harmonics or most) + 1):
-            if (error := _left_at(goal, R, compare))[0] <= SHARE * goal.tolerance:
-                break
+        orders = [R] if R else range(least, most + 1)
+        R, error = refine_through(
+            orders, lambda R: _left_at(goal, R, compare), lambda e: e[0] <= SHARE * goal.tolerance
+        )
     left = max(goal.tolerance - float(error[0]), goal.tolerance / 2)
     return replace(goal.with_harmonics(R), tolerance=left), {RELAXATION: Error(*error.tolist())}
 
@@ -44,8 +45,8 @@ def settle_harmonics(goal: Goal, compare: Compare, just_as_given: bool) -> tuple
 def _left_at(goal: Goal, R: int, compare: Compare) -> np.ndarray:
     """The last change, unless it is so far below the one before that it may be small by chance."""
     two_back, one_back, _ = np.array(compare([R - 2, R - 1, R]))
-    distance, ratio = ratios_by_distance(goal.stack)[0]
-    if not goal.is_periodic and ratio[0] == abs(ratio[1]) and distance < _NEAR_EQUAL * abs(goal.stack.twist(0)):
+    twists = [abs(interface.twist) for interface in goal.system.interfaces]
+    if goal.scheme.near_ratio in ((1, 1), (1, -1)) and np.ptp(twists) < _NEAR_EQUAL * twists[0]:
         return 2 * np.maximum(one_back, two_back)  # domain walls sharpen for a long time
     return np.maximum(one_back, two_back / 5)
 
@@ -53,13 +54,9 @@ def _left_at(goal: Goal, R: int, compare: Compare) -> np.ndarray:
 def comparing_curves(goal: Goal, requests: TaskRequests, rule: Rule, W: float, L: float) -> Compare:
     def compare(harmonics: Sequence[int]) -> list[Error]:
         requests.phase, same = "relaxation", goal.at_sigma
-        # Shells of satellites cross a coarse `drop` as R changes, and that would pass for an effect of R.
-        graded: Graded = "" if goal.is_periodic or goal.drop else goal.graded or "W"
-        drop = goal.drop or float(f"{goal.tolerance * (3e-3 if graded == 'W' else 2e-4):.1g}")
-        cutoffs = Cutoffs(
-            W, round(L, 2), drop if goal.is_periodic or graded else max(drop, 1e-4), goal.precision, 0, graded
-        )
-        rungs = requests.comparable(same, [(cutoffs._replace(harmonics=R), rule) for R in harmonics])
+        value, graded = drop.for_harmonics(goal)
+        cutoffs = Cutoffs(W=W, L=round(L, 2), drop=value, precision=goal.precision, graded=graded)
+        rungs = requests.comparable(same, [(cutoffs.but(harmonics=R), rule) for R in harmonics])
         return pilot_errors(rungs, same)
 
     return compare

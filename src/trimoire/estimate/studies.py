@@ -1,20 +1,23 @@
-"""Convergence studies: each curve of a ladder against the finest one, at one or more orders."""
+"""Convergence studies: each curve of a series against the finest one, at one or more orders."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from trimoire.estimate.comparison import ALL_LAYERS, errors_against_finest
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.ladder import ALL_LAYERS, errors_against_finest
 from trimoire.estimate.task_sums import TaskRequests
-from trimoire.sampling.problem import Cutoffs, Rule
+from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.rule import Rule
 
 ROUNDING_FLOOR = {"coarse": 3e-4, "single": 3e-6, "double": 1e-12}
 
 
 @dataclass(frozen=True)
 class Table:
+    """The errors of one study."""
+
     parameter: str
     values: list[float]
     orders: list[int]
@@ -33,20 +36,24 @@ class Table:
         return rates
 
 
-class Ladder(NamedTuple):
+class StudyPlan(NamedTuple):
+    """The cut-offs and the rule at each value of a parameter."""
+
     rungs: dict[float, tuple[Cutoffs, Rule]]
     layers: slice = ALL_LAYERS  # whose curves are compared
 
 
 class Study:
+    """The sums of tasks that a plan asks for."""
+
     def __init__(
-        self, goal: Goal, requests: TaskRequests, parameter: str, ladder: Ladder, orders: tuple[int, ...]
+        self, goal: Goal, requests: TaskRequests, parameter: str, plan: StudyPlan, orders: tuple[int, ...]
     ) -> None:
-        self.parameter, self._layers, own = parameter, ladder.layers, goal.kernel
+        self.parameter, self._layers, own = parameter, plan.layers, goal.kernel
         self._kernels = tuple(replace(own, resolution=None, order=order) for order in sorted(set(orders))) or (own,)
         # One interval for the whole study, or it would measure a change of broadening.
-        widest = max(cutoffs.W for cutoffs, _ in ladder.rungs.values())
-        self._sums = {v: requests.sum(goal, *ladder.rungs[v], self._kernels, widest) for v in sorted(ladder.rungs)}
+        widest = max(cutoffs.W for cutoffs, _ in plan.rungs.values())
+        self._sums = {v: requests.sum(goal, *plan.rungs[v], self._kernels, widest) for v in sorted(plan.rungs)}
 
     def table(self, energy: np.ndarray) -> Table:
         sums = list(self._sums.values())

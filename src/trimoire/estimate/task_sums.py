@@ -6,7 +6,8 @@ Code that needs a sum which is not there yet is stopped by `Pending`. It is simp
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from operator import itemgetter
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import PARTS
 from trimoire.kpm.reexpansion import enclosing, order_needed, padded_order, reexpanded
-from trimoire.sampling.problem import Cutoffs, Problem, Rule, estimate_interval
+from trimoire.sampling.cell import CellProbe
+from trimoire.sampling.outcomes import Outcome
+from trimoire.sampling.problem import Cutoffs, Problem
+from trimoire.sampling.rule import Rule
 from trimoire.sampling.sizes import check_matrix_size
+from trimoire.sampling.spectrum_bounds import estimate_interval
 from trimoire.store.outcomes import Store
 from trimoire.tasks.names import digest, interval_key
 from trimoire.tasks.task import Task, TaskKey
@@ -30,10 +35,11 @@ _MAX_WIDENINGS = 20
 
 
 T = TypeVar("T")
+O = TypeVar("O", bound=Outcome)  # noqa: E741
 
 
 class Pending(Exception):
-    pass
+    """Some tasks that the code needs are not stored yet."""
 
 
 def together(*steps: Callable[[], T]) -> list[T]:
@@ -85,7 +91,7 @@ class TaskRequests:
         return sums
 
     def sum_of(self, problem: Problem, rule: Rule, order: int, may_widen: bool = True) -> "TaskSum":
-        if order > MAX_ORDER or PARTS * order * len(rule.weights(problem.stack)) > _MAX_SUMMED_VALUES:
+        if order > MAX_ORDER or PARTS * order * len(rule.weights(problem.system)) > _MAX_SUMMED_VALUES:
             raise ConfigError(
                 f"spectrum.resolution or spectrum.order asks for {order:,} moments a task. The limits are "
                 f"{MAX_ORDER:,}, and {_MAX_SUMMED_VALUES // PARTS:,} over a whole path. "
@@ -94,6 +100,11 @@ class TaskRequests:
         summed = TaskSum(self.store, problem, rule, order, may_widen)
         self.ask(summed.tasks)
         return summed
+
+    def solved(self, problem: Problem, probes: Sequence[CellProbe], kind: type[O]) -> "TaskList[O]":
+        """Tasks that are diagonalised, and whose outcomes are kept apart."""
+        self.ask(tasks := [Task(problem, probe, probe.order, True) for probe in probes])
+        return TaskList(self.store, problem, tasks, kind)
 
     def ask(self, tasks: Iterable[Task]) -> None:
         for task in tasks:
@@ -120,14 +131,14 @@ class TaskRequests:
         self.ask(other.missing.values())
 
     def problem(self, goal: Goal, cutoffs: Cutoffs, interval_W: float = 0) -> Problem:
-        check_matrix_size(goal.stack, cutoffs.W, cutoffs.L)
+        check_matrix_size(goal.system, cutoffs.W, cutoffs.L)
         problem = goal.problem(cutoffs)
         if goal.half_width:
             return problem
         intervals, W = self.store.intervals, interval_W or cutoffs.W
         key = digest([interval_key(problem), W, *([cutoffs.ceiling] if cutoffs.ceiling else [])])
         if key not in intervals:
-            intervals[key] = estimate_interval(goal.model, problem.stack, W, problem.relaxation, cutoffs.ceiling)
+            intervals[key] = estimate_interval(goal.model, problem.system, W, problem.relaxation, cutoffs.ceiling)
         centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))
@@ -137,8 +148,32 @@ class TaskRequests:
         raise RunError(f"The moments diverge even on an interval of ±{half_width} eV. Check the model's parameters.")
 
 
+def _read(store: Store, tasks: Sequence[Task]) -> Iterator[tuple[int, np.ndarray]]:
+    if not all(map(store.holds, tasks)):
+        raise Pending
+    return store.read(tasks)
+
+
+@dataclass
+class TaskList(Generic[O]):
+    """Tasks of one problem, each with an outcome of its own."""
+
+    store: Store
+    problem: Problem
+    tasks: list[Task]
+    kind: type[O]
+
+    @cached_property
+    def outcomes(self) -> O:
+        return self.kind.from_rows(
+            np.array([rows for _, rows in sorted(_read(self.store, self.tasks), key=itemgetter(0))])
+        )
+
+
 @dataclass
 class TaskSum:
+    """The tasks of a rule, whose moments are added up."""
+
     store: Store
     problem: Problem
     rule: Rule
@@ -146,37 +181,24 @@ class TaskSum:
     may_widen: bool
 
     def __post_init__(self) -> None:
-        self._terms = self.rule.terms(self.problem.stack)
-        self.tasks = [Task(self.problem, term.probe, self.order, self.may_widen) for term in self._terms]
-
-    @cached_property
-    def outcomes(self) -> np.ndarray:
-        """Of each task by itself, (tasks, PARTS, order)."""
-        values = np.empty((len(self.tasks), PARTS, self.order))
-        for position, outcome in self._read():
-            values[position] = outcome
-        return values
-
-    def _read(self) -> Iterator[tuple[int, np.ndarray]]:
-        if not all(map(self.store.holds, self.tasks)):
-            raise Pending
-        return self.store.read(self.tasks)
+        self._summands = self.rule.summands(self.problem.system)
+        self.tasks = [Task(self.problem, each.probe, self.order, self.may_widen) for each in self._summands]
 
     @cached_property
     def moments(self) -> np.ndarray:
-        """The rule's bins, (bins, PARTS, order).
+        """The rule's bins, (bins, layers, order).
 
         The sum is in fixed point, with 46 bits after the point. That is exact, so neither the batches nor the order
         in which they are read can change a bit.
         """
-        weights, stored = self.rule.weights(self.problem.stack), self._read()
+        weights, stored = self.rule.weights(self.problem.system), _read(self.store, self.tasks)
         coarse, fine = np.zeros((2, len(weights), PARTS, self.order), np.int64)
         for position, moments in stored:
-            _, bin_, multiplicity = self._terms[position]
+            _, bin_, multiplicity = self._summands[position]
             whole = np.rint(moments * 2**8)
             coarse[bin_] += multiplicity * whole.astype(np.int64)
             fine[bin_] += multiplicity * np.rint((moments * 2**8 - whole) * 2**38).astype(np.int64)
-        return (coarse / 2**8 + fine / 2**46) * weights[:, None, None]
+        return (coarse / 2**8 + fine / 2**46)[:, : len(self.problem.system.layers)] * weights[:, None, None]
 
     def on(self, interval: Interval, order: int) -> np.ndarray:
         """`moments`, expanded on an interval that holds this one's."""

@@ -15,8 +15,8 @@ from trimoire.kpm.gpu import GpuMoments, Item
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Backend
 from trimoire.kpm.reference import reference_moments
-from trimoire.physics.lattice import Stack
-from trimoire.physics.models import Continuum
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.system import Layer, System
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Precision, Problem
@@ -24,6 +24,15 @@ from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
 _CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
+SMALL_PROBLEM = Problem(
+    model=(_MODEL := Continuum.model_validate({})),
+    system=System(material=_MODEL.material, layers=tuple(map(Layer, (-0.04, 0.0, 0.05)))),
+    W=0.2,
+    L=5.5,
+    drop=0.0,
+    precision="single",
+    interval=Interval(0.05, 1.6),
+)
 
 
 class Engine(NamedTuple):
@@ -80,8 +89,7 @@ def choose_engine(backend: str, gpu_share: float, node_rank: int = 0, node_size:
 
 def self_check(engine: Engine, precision: Precision) -> float:
     """The largest difference from the SciPy reference on a small matrix, relative to μ₀. Raises if it is too large."""
-    stack = Stack((-0.04, 0.0, 0.05))
-    problem = Problem(Continuum.model_validate({}), stack, 0.2, 5.5, 0.0, precision, Interval(0.05, 1.6))
+    problem = SMALL_PROBLEM.but(precision=precision)
     differences = []
     for probe in (Origin(1.71, 0.013), GridPoint(0, 1, 0, 3), RandomSample(0, SeedDisc(4.0), 0)):
         arguments = *problem.prepare(probe), problem.interval, _CHECK_ORDER

@@ -1,4 +1,4 @@
-"""From tasks to their outcomes, on a pool of threads."""
+"""From tasks to their records, on a pool of threads."""
 
 import itertools
 import time
@@ -16,9 +16,11 @@ from trimoire.execute.engines import Engine
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
 from trimoire.kpm.matrix import PARTS
 from trimoire.sampling.cell import CellProbe
-from trimoire.sampling.problem import Problem, estimate_interval
+from trimoire.sampling.outcomes import Moments
+from trimoire.sampling.problem import Problem
 from trimoire.sampling.sizes import matrix_size
-from trimoire.tasks.task import Outcome, Task
+from trimoire.sampling.spectrum_bounds import estimate_interval
+from trimoire.tasks.task import Record, Task
 from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 
 T = TypeVar("T")
@@ -26,28 +28,28 @@ _ROWS_IN_A_LAUNCH = 200_000
 _MOST_IN_A_LAUNCH = 16
 
 
-def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tuple[Task, Outcome]]:
+def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tuple[Task, Record]]:
     """Yields each task as it ends. A GPU serves one thread at a time, while the others assemble the next matrices."""
     escaped: set[Problem] = set()
 
-    def some(group: list[Task]) -> list[tuple[Task, Outcome]]:
-        outcomes = [Outcome(np.zeros((PARTS, task.order)), True, 0.0, 0.0) for task in group]
-        if group[0].problem not in escaped:
-            dense = is_diagonalised(group[0], engine.is_gpu)
-            outcomes = [_diagonalised(task) for task in group] if dense else _outcomes(group, engine)
-        if any(outcome.escaped for outcome in outcomes):
-            escaped.add(group[0].problem)
-        return list(zip(group, outcomes, strict=True))
+    def some(launch: list[Task]) -> list[tuple[Task, Record]]:
+        records = [Record(np.zeros((PARTS, task.order)), True, 0.0, 0.0) for task in launch]
+        if launch[0].problem not in escaped:
+            dense = is_diagonalised(launch[0], engine.is_gpu)
+            records = [_diagonalised(task) for task in launch] if dense else _records(launch, engine)
+        if any(record.escaped for record in records):
+            escaped.add(launch[0].problem)
+        return list(zip(launch, records, strict=True))
 
     # The dearest go first, so that no core is left alone with one at the end.
-    groups = sorted(_groups(tasks, engine.is_gpu, threads), key=lambda group: -task_seconds(group[0], Cpu()))
+    launches = sorted(_launches(tasks, engine.is_gpu, threads), key=lambda launch: -task_seconds(launch[0], Cpu()))
     pool = ThreadPoolExecutor(max(threads, 2) if engine.is_gpu else threads)
     try:
         with threadpool_limits(1):
-            ended: SimpleQueue[Future[list[tuple[Task, Outcome]]]] = SimpleQueue()
-            for group in groups:
-                pool.submit(some, group).add_done_callback(ended.put)
-            for _ in groups:
+            ended: SimpleQueue[Future[list[tuple[Task, Record]]]] = SimpleQueue()
+            for launch in launches:
+                pool.submit(some, launch).add_done_callback(ended.put)
+            for _ in launches:
                 yield from _next(ended).result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -59,7 +61,7 @@ def _next(queue: SimpleQueue[T]) -> T:
             return queue.get(timeout=0.2)
 
 
-def _groups(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[Task]]:
+def _launches(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[Task]]:
     """Small matrices of one problem go to a GPU together, since one alone would leave most of it idle."""
     for (problem, *_), run in itertools.groupby(tasks, lambda task: (task.problem, task.order, type(task.probe))):
         alike = list(run)
@@ -68,9 +70,9 @@ def _groups(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[list[
         yield from (alike[start : start + size] for start in range(0, len(alike), size))
 
 
-def _outcomes(group: list[Task], engine: Engine) -> list[Outcome]:
-    start, (problem, _, order, may_widen) = time.perf_counter(), group[0]
-    interval, items = problem.interval, [problem.prepare(task.probe) for task in group]
+def _records(launch: list[Task], engine: Engine) -> list[Record]:
+    start, (problem, _, order, may_widen) = time.perf_counter(), launch[0]
+    interval, items = problem.interval, [problem.prepare(task.probe) for task in launch]
     filled = [item for item in items if item[0].rows]
     for matrix, _ in filled if not may_widen else ():
         # At a low order, moments can stay bounded although the interval is slightly too narrow.
@@ -79,26 +81,26 @@ def _outcomes(group: list[Task], engine: Engine) -> list[Outcome]:
             raise _too_narrow(interval, safe)
     assembly = time.perf_counter() - start
     computed, kernel = engine.several(filled, interval, order) if filled else ([], 0.0)
-    outcomes, seconds = [], ((assembly + kernel) / len(group), kernel / len(group))
+    records, seconds = [], ((assembly + kernel) / len(launch), kernel / len(launch))
     for matrix, _ in items:
         moments = computed.pop(0) if matrix.rows else np.zeros((PARTS, order))
         if (escapes := moments_escape(moments)) and not may_widen:
             raise _too_narrow(interval, _safe_interval(problem))
-        outcomes.append(Outcome(np.zeros_like(moments) if escapes else moments, escapes, *seconds))
-    return outcomes
+        records.append(Record(np.zeros_like(moments) if escapes else moments, escapes, *seconds))
+    return records
 
 
-def _diagonalised(task: Task) -> Outcome:
+def _diagonalised(task: Task) -> Record:
     assert isinstance(task.probe, CellProbe)
-    start, values = time.perf_counter(), task.probe.solve(task.problem, task.order)
-    if (escapes := task.probe.gives_moments and moments_escape(values)) and not task.may_widen:
+    start, values = time.perf_counter(), task.probe.solve(task.problem, task.order).rows()
+    if (escapes := task.probe.outcome is Moments and moments_escape(values)) and not task.may_widen:
         raise _too_narrow(task.problem.interval, _safe_interval(task.problem))
     seconds = time.perf_counter() - start
-    return Outcome(np.zeros_like(values) if escapes else values, escapes, seconds, seconds)
+    return Record(np.zeros_like(values) if escapes else values, escapes, seconds, seconds)
 
 
 def _safe_interval(problem: Problem) -> Interval:
-    return estimate_interval(problem.model, problem.stack, problem.W, problem.relaxation)
+    return estimate_interval(problem.model, problem.system, problem.W, problem.relaxation)
 
 
 def _too_narrow(interval: Interval, safe: Interval) -> RunError:

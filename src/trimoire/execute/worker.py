@@ -62,28 +62,28 @@ class Worker:
         write_text(folder.log(name).with_suffix(".tsv"), f"s\n{time.monotonic() - start:.2f}\n", durable=False)
 
     def _compute(self, folder: Folder, batch: Batch, log: Callable[[str], None]) -> None:
-        world, outcomes = self.world, {}
+        world, records = self.world, {}
         for path in needed_displacements(folder, (task.problem for task in batch.tasks)):
             adopt_displacement(path)
         if world.rank == 0:
             job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
             record_attempt(folder, batch.name, 0, STARTED, f"on {node_name()}{job}")
-            outcomes = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
-        engine, saved_keys = self.engine_for(batch.tasks), world.from_root(set(outcomes))
+            records = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
+        engine, saved_keys = self.engine_for(batch.tasks), world.from_root(set(records))
         remaining = [task for task in batch.tasks if task.key not in saved_keys]
         share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
-        earlier = f"; {len(outcomes)} were saved earlier" if outcomes else ""
+        earlier = f"; {len(records)} were saved earlier" if records else ""
         log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {self.threads} core(s) of {node_name()}{earlier}")
 
         fresh = {}
-        for task, outcome in compute([remaining[index] for index in share], engine, self.threads):
-            save_checkpoint(folder, task, outcome)
-            fresh[task.key] = outcome
+        for task, record in compute([remaining[index] for index in share], engine, self.threads):
+            save_checkpoint(folder, task, record)
+            fresh[task.key] = record
             self.on_task(task)
         for of_rank in world.to_root(fresh):
-            outcomes.update(of_rank)
+            records.update(of_rank)
         if world.rank == 0:
-            write_batch(folder, batch, (outcomes[task.key] for task in batch.tasks), engine.name)
+            write_batch(folder, batch, (records[task.key] for task in batch.tasks), engine.name)
             record_attempt(folder, batch.name, 0, FINISHED, f"{len(batch.tasks)} tasks")
             for task in batch.tasks:
                 folder.checkpoint(task).unlink(missing_ok=True)

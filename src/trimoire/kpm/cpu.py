@@ -13,8 +13,8 @@ from llvmlite import binding
 
 from trimoire.compiled import compiled
 from trimoire.kpm.fixed_point import fixed_point_moments
-from trimoire.kpm.groups import LOOKAHEAD, row_groups
 from trimoire.kpm.interval import Interval
+from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
@@ -35,7 +35,7 @@ from trimoire.kpm.wavefront import visit, visits
 _FLUSH = 2.0**-30  # added to one sum and taken from the other, it rounds away what would become denormal
 # How far ahead the cache is asked for data. The processor's own prefetcher loses the streams among the gathered rows.
 _BLOCKS_AHEAD = 128
-_GROUPS_AHEAD = 6  # for y
+_BUNDLES_AHEAD = 6  # for y
 _ROW_OF_BLOCKS = (0,) * 80  # twenty blocks, which is more than most rows hold
 _ONE = (0,)
 
@@ -47,12 +47,12 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
     lanes = row_bytes()[-1] // dtype.itemsize
     constants = np.repeat([0, _FLUSH, -_FLUSH], 2).astype(dtype)
     products = np.zeros((steps_for(order), PARTS, 2))
-    grouped = lru_cache(maxsize=1)(partial(row_groups, matrix, interval))
+    bundled = lru_cache(maxsize=1)(partial(lockstep_rows, matrix, interval))
     first = 0
     while first < seeds.count:
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
         size = lanes // (2 * count)
-        position, *structure = grouped(size, count)
+        position, *structure = bundled(size, count)
         batch = seeds.vectors[:, first : first + count].tocoo()
         x, y = (aligned_zeros((position[-1] // size + 1) * lanes, dtype) for _ in range(2))
         x.reshape(-1, count, 2)[position[batch.row // 2], batch.col, batch.row % 2] = batch.data
@@ -85,7 +85,7 @@ def _vectors_at_once(left: int, itemsize: int) -> int:
 
 @compiled
 def _recurrence(
-    group_start: np.ndarray,
+    bundle_start: np.ndarray,
     offset: np.ndarray,
     blocks: np.ndarray,
     run_start: np.ndarray,
@@ -108,11 +108,11 @@ def _recurrence(
         step, first_run, end_run = visit(band_start, depth, steps, number)
         x, y = (odd, even) if step & 1 else (even, odd)
         for run in range(first_run, end_run):
-            for group in range(run_start[run], run_start[run + 1]):
-                straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, group * lanes, width))
+            for bundle in range(run_start[run], run_start[run + 1]):
+                straight = subtract(load_pairs(constants, 2, _ONE, width), load(y, bundle * lanes, width))
                 crossed = load_pairs(constants, 4, _ONE, width)
-                prefetch(y, (group + _GROUPS_AHEAD) * lanes, width)
-                block, end = group_start[uint64(group)], group_start[uint64(group + 1)]
+                prefetch(y, (bundle + _BUNDLES_AHEAD) * lanes, width)
+                block, end = bundle_start[uint64(bundle)], bundle_start[uint64(bundle + 1)]
                 if len(rows) == 1:
                     prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ROW_OF_BLOCKS)
                 while block < end:
@@ -124,8 +124,8 @@ def _recurrence(
                     straight = multiply_add(load_pairs(blocks, 4 * block, rows, width), neighbours, straight)
                     crossed = multiply_add(load_pairs(blocks, 4 * block + 2, rows, width), neighbours, crossed)
                     block += len(rows)
-                new, old = add(straight, swap_pairs(crossed)), load(x, group * lanes, width)
-                store(y, group * lanes, new)
+                new, old = add(straight, swap_pairs(crossed)), load(x, bundle * lanes, width)
+                store(y, bundle * lanes, new)
                 store(of_run, 0, multiply_add(old, old, load(of_run, 0, width)))
                 store(of_run, lanes, multiply_add(new, old, load(of_run, lanes, width)))
             for first in (0, lanes):

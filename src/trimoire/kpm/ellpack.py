@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimoire.kpm.groups import interleave
 from trimoire.kpm.interval import Interval
+from trimoire.kpm.lockstep import interleave
 from trimoire.kpm.matrix import BlockMatrix
 
 

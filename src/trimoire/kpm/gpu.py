@@ -84,8 +84,8 @@ class GpuMoments:
         )
         together = needed <= self._budget and len({one.team for one in packed}) == 1
         products, seconds = np.zeros((len(items), turns * _GRAPH_STEPS, PARTS, 2)), 0.0
-        for group in [list(range(len(items)))] if together else [[index] for index in range(len(items))]:
-            members, first = {index: packed[index] for index in group}, packed[group[0]]
+        for chosen in [list(range(len(items)))] if together else [[index] for index in range(len(items))]:
+            members, first = {index: packed[index] for index in chosen}, packed[chosen[0]]
             matrix = joined([one.matrix for one in members.values()])
             at_once = _MAX_TILES if together else int((self._budget - first.fixed_bytes) // first.tile_bytes)
             launches = _launches(members, min(at_once, _MAX_TILES))

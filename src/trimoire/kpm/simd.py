@@ -80,39 +80,39 @@ def _concatenated(builder: Any, vectors: list[Any]) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, array: Any, offsets: Any, index: Any, group: Any, width: Any) -> Any:
-    """The lanes are cut into len(group) pieces. Piece i is loaded from array[2·offsets[index + i]] on."""
+def gather(typing: Any, array: Any, offsets: Any, index: Any, bundle: Any, width: Any) -> Any:
+    """The lanes are cut into len(bundle) pieces. Piece i is loaded from array[2·offsets[index + i]] on."""
     lanes = Lanes(array.dtype, width.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        piece, pieces = context.get_value_type(Lanes(array.dtype, width.count // group.count)), []
+        piece, pieces = context.get_value_type(Lanes(array.dtype, width.count // bundle.count)), []
         word = args[2].type
-        for i in range(group.count):
+        for i in range(bundle.count):
             at = _address(context, builder, offsets, args[1], builder.add(args[2], word(i)), ir.IntType(32))
             start = builder.mul(builder.zext(builder.load(at), word), word(2))
             pieces.append(builder.load(_address(context, builder, array, args[0], start, piece), align=4))
         return _concatenated(builder, pieces)
 
-    return lanes(array, offsets, types.intp, group, width), generate
+    return lanes(array, offsets, types.intp, bundle, width), generate
 
 
 @intrinsic
-def load_pairs(typing: Any, array: Any, index: Any, group: Any, width: Any) -> Any:
-    """The lanes are cut into len(group) pieces. Piece i repeats array[index + 4i] and the number after it."""
+def load_pairs(typing: Any, array: Any, index: Any, bundle: Any, width: Any) -> Any:
+    """The lanes are cut into len(bundle) pieces. Piece i repeats array[index + 4i] and the number after it."""
     lanes = Lanes(array.dtype, width.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         # Two singles travel as one double, which every vector unit can broadcast straight from memory.
         doubles, pieces = array.dtype.bitwidth // 32, []
-        for i in range(group.count):
+        for i in range(bundle.count):
             at = builder.add(args[1], args[1].type(4 * i))
             pair = builder.load(
                 _address(context, builder, array, args[0], at, ir.VectorType(ir.DoubleType(), doubles)), align=4
             )
-            pieces.append(_shuffled(builder, pair, list(range(doubles)) * (lanes.count // group.count // 2)))
+            pieces.append(_shuffled(builder, pair, list(range(doubles)) * (lanes.count // bundle.count // 2)))
         return builder.bitcast(_concatenated(builder, pieces), context.get_value_type(lanes))
 
-    return lanes(array, types.intp, group, width), generate
+    return lanes(array, types.intp, bundle, width), generate
 
 
 @intrinsic

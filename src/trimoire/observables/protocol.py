@@ -11,16 +11,15 @@ import numpy as np
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.config.values import Section
 from trimoire.estimate.budget import Error
-from trimoire.estimate.studies import Ladder
-from trimoire.estimate.task_sums import TaskRequests, TaskSum
+from trimoire.estimate.studies import StudyPlan
+from trimoire.estimate.task_sums import TaskList, TaskRequests, TaskSum
 
 if TYPE_CHECKING:
     import h5py
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from trimoire.observables.result import Result
-
-R = TypeVar("R", bound="Result")
+R = TypeVar("R")
 
 
 class Dataset(NamedTuple):
@@ -71,7 +70,7 @@ class Swept(Generic[R]):
 class Estimate(ABC, Generic[R]):
     """The sums of tasks that make one result. They need not be computed until `result` is called."""
 
-    finest: TaskSum  # `plan` describes it, and studies vary its cut-offs
+    finest: TaskSum | TaskList[Any]  # `plan` describes it, and studies vary its cut-offs
     title: str
     of_harmonics: Mapping[str, Error] = MappingProxyType({})  # the part of the budget that was settled before it
     remarks: Sequence[str] = ()  # what a user must be told that the result alone does not show
@@ -81,6 +80,8 @@ class Estimate(ABC, Generic[R]):
 
 
 class Observable(ABC, Generic[R]):
+    """One thing that can be computed of a stack."""
+
     name: ClassVar[str]  # of its config section, its file and its function
     title: ClassVar[str]
     label: ClassVar[str]  # within a sentence
@@ -111,13 +112,14 @@ class Observable(ABC, Generic[R]):
         """The final estimate as it is likely to be, from no stored task. Needed if `estimate` can be pending."""
         return self.estimate(config, requests)
 
-    def ladders(self, config: Config, estimate: Estimate[R]) -> dict[str, Ladder]:
+    def studies(self, config: Config, estimate: Estimate[R]) -> dict[str, StudyPlan]:
         """Its own convergence studies."""
         return {}
 
-    def studied(self, config: Config, main: TaskSum) -> Ladder:
-        """One rung, with the rule and the layers that the W and L studies of this observable compare."""
-        return Ladder({0: (main.problem.cutoffs, main.rule)})
+    def studied(self, config: Config, main: TaskSum | TaskList[Any]) -> StudyPlan:
+        """One setting, with the rule and the layers that the W and L studies of this observable compare."""
+        assert isinstance(main, TaskSum)
+        return StudyPlan({0: (main.problem.cutoffs, main.rule)})
 
     @abstractmethod
     def read(self, config: Config, file: "h5py.File") -> R: ...
@@ -145,9 +147,13 @@ class Observable(ABC, Generic[R]):
         """Its error, in a sentence."""
         return "Its error was not measured."
 
-    def drawings(self, result: R, beside: dict[str, "Result"]) -> Iterator[Drawing]:
+    def drawings(self, result: R, beside: dict[str, Any]) -> Iterator[Drawing]:
         """`beside` holds all results of the same config, by name."""
         yield from ()
+
+    def draw(self, axes: "Axes", result: R, **options: Any) -> None:
+        """What the result's `plot` does."""
+        raise NotImplementedError
 
     def sweep_drawings(self, points: list[Swept[R]]) -> Iterator[Drawing]:
         yield from ()

@@ -17,6 +17,7 @@ from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
 T = TypeVar("T")
 
@@ -54,6 +55,8 @@ class _Originals:
 
 
 class Result:
+    """What an observable gives for one config."""
+
     _kind: ClassVar[str]  # the name of its observable
 
     def __init__(self, config: Config) -> None:
@@ -97,6 +100,12 @@ class Result:
         from trimoire.observables.result_file import as_xarray
 
         return as_xarray(self)
+
+    def _plot(self, axes: "Axes | None", ax: "Axes | None", **options: Any) -> "Axes":
+        from trimoire.style import given_or_new_axes
+
+        OBSERVABLES[self._kind].draw(axes := given_or_new_axes(axes, ax), self, **options)
+        return axes
 
     def __getstate__(self) -> dict[str, Any]:
         """A config's class is made at run time, so it travels as a mapping."""

@@ -16,30 +16,28 @@ from trimoire.store.hdf5 import reading_hdf5, writing_hdf5
 if TYPE_CHECKING:
     import xarray
 
-    from trimoire.observables.result import Result
-
 _COORDINATES = {"layer": [1, 2, 3], "pair": [12, 23]}
 _UNREADABLE = "If a run wrote it and its batches are still beside it, the same run writes it again."
 
 
-def _contents(result: "Result") -> Iterator[tuple[str, np.ndarray, Dataset]]:
+def _contents(result: Any) -> Iterator[tuple[str, np.ndarray, Dataset]]:
     for name, dataset in OBSERVABLES[result._kind].datasets.items():
         if (values := getattr(result._own, name)) is not None:
             yield name, values, dataset
 
 
-def _labels(result: "Result") -> dict[str, str]:
+def _labels(result: Any) -> dict[str, str]:
     """The datasets that label a dimension, with that dimension."""
     return {name: dataset.dimensions for name, _, dataset in _contents(result) if dataset.is_coordinate}
 
 
-def _attributes(result: "Result") -> dict[str, Any]:
+def _attributes(result: Any) -> dict[str, Any]:
     attributes: dict[str, Any] = {f"error_{name}": error for name, error in result.budget.items()}
     attributes |= {} if result.converged is None else {"tolerance_met": int(result.converged)}
     return {"config": json.dumps(result.config)} | attributes | OBSERVABLES[result._kind].attributes(result)
 
 
-def write_result(path: Path, result: "Result") -> None:
+def write_result(path: Path, result: Any) -> None:
     with writing_hdf5(path, result._kind) as file:
         labels = _labels(result)
         for name, values, (dimensions, units, meaning, _) in _contents(result):
@@ -52,7 +50,8 @@ def write_result(path: Path, result: "Result") -> None:
                 continue
             for axis, dimension in enumerate(dimensions.split()):
                 if dimension not in file:
-                    file[dimension] = _COORDINATES.get(dimension, np.arange(values.shape[axis]))
+                    size = values.shape[axis]
+                    file[dimension] = _COORDINATES.get(dimension, np.arange(size))[:size]
                     file[dimension].make_scale(dimension)
                 dataset.dims[axis].attach_scale(file[dimension])
         file.attrs.update(_attributes(result))
@@ -66,7 +65,7 @@ def read_result(path: Path) -> Any:
         return OBSERVABLES[kind].read(parse_config(json.loads(file.attrs["config"])), file)
 
 
-def as_xarray(result: "Result") -> "xarray.Dataset":
+def as_xarray(result: Any) -> "xarray.Dataset":
     import xarray
 
     variables = {
@@ -76,7 +75,9 @@ def as_xarray(result: "Result") -> "xarray.Dataset":
     data = xarray.Dataset(variables, attrs=_attributes(result))
     for label in _labels(result):
         data = data.set_coords(label).set_xindex(label)
-    return data.assign_coords({name: values for name, values in _COORDINATES.items() if name in data.dims})
+    return data.assign_coords(
+        {name: values[: data.sizes[name]] for name, values in _COORDINATES.items() if name in data.dims}
+    )
 
 
 def units_path(table: Path) -> Path:

@@ -17,7 +17,7 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.observables.protocol import Dataset, Listing, Observable
 from trimoire.observables.result import Result, array, resolved
-from trimoire.physics.models import Model
+from trimoire.physics.model import Model
 
 if TYPE_CHECKING:
     import h5py
@@ -49,7 +49,7 @@ class Spectrum(Result):
 
     @property
     def dirac_energy(self) -> float:
-        return self._config.model.dirac_energy()
+        return self._config.model.dispersion.energy
 
     @property
     def budget(self) -> dict[str, float]:

@@ -10,7 +10,8 @@ from matplotlib.patches import Circle
 from trimoire.config.schema import Config
 from trimoire.observables.protocol import Drawing
 from trimoire.physics.basis import truncated_basis
-from trimoire.physics.lattice import LATTICE_CONSTANT, MIDDLE, TAU_B, A, Stack, integer_square, rotation
+from trimoire.physics.lattice import integer_square
+from trimoire.physics.system import MIDDLE, System
 from trimoire.physics.terms.onsite import Onsite
 from trimoire.sampling.sizes import reachable_sites
 from trimoire.style import LAYER_COLOURS, PAGE, new_figure, tidy
@@ -21,28 +22,28 @@ _LARGEST_PATCH = 150  # Å
 
 def geometry_drawings(used: Config) -> Iterator[Drawing]:
     """`used` has the cut-offs of a result."""
-    stack, W, L = used.stack.build(), used.truncation.W, used.truncation.L
-    yield Drawing("geometry-atoms", "The atoms of the three layers, and their moiré pattern.", _atoms(stack))
+    system, W, L = used.system, used.truncation.W, used.truncation.L
+    yield Drawing("geometry-atoms", "The atoms of the layers, and their moiré pattern.", _atoms(system))
     if not W:
         return
     drawn = L or 60
-    while L and reachable_sites(stack, W, drawn) > _MOST_SITES:
+    while L and reachable_sites(system, W, drawn) > _MOST_SITES:
         drawn = math.floor(drawn * 0.8)
-    caption = "The kept sites on the Dirac cones, at the W that was used and at half of it."
+    caption = "The kept sites on the bands of the free layers, at the W that was used and at half of it."
     yield Drawing("geometry-cones", caption, _cones(used, W, min(drawn, 20)))
     if L:
         thinned = f" The run used L = {L:g} 1/Å, which has too many sites to draw." if drawn < L else ""
         caption = f"The middle layer's sites in the W disc. A larger L fills it more densely.{thinned}"
-        yield Drawing("geometry-filling", caption, _filling(stack, W, drawn))
+        yield Drawing("geometry-filling", caption, _filling(system, W, drawn))
 
 
-def _atoms(stack: Stack) -> Figure:
-    half = min(_LARGEST_PATCH, 1.3 * LATTICE_CONSTANT / abs(stack.twist(stack.smaller)))
-    cells = integer_square(math.ceil(1.7 * half / LATTICE_CONSTANT)) @ A.T
+def _atoms(system: System) -> Figure:
+    material, half = system.material, min(_LARGEST_PATCH, 1.3 * system.smaller.period)
+    cells = integer_square(math.ceil(1.8 * half / material.lattice_constant)) @ material.A.T
     figure = new_figure(height=3.3)
     axes = figure.subplots()
-    for layer, colour in enumerate(LAYER_COLOURS):
-        atoms = np.concatenate([cells, cells + TAU_B]) @ rotation(stack.angles[layer]).T
+    for layer, colour in enumerate(LAYER_COLOURS[: len(system.layers)]):
+        atoms = np.vstack(cells + material.positions[:, None]) @ material.B @ np.linalg.inv(system.B(layer))
         x, y = atoms[np.abs(atoms).max(axis=1) < half].T / 10
         axes.plot(x, y, "o", color=colour, ms=92 / half, mew=0, rasterized=True)
         axes.plot([], [], "o", color=colour, label=f"layer {layer + 1}")
@@ -52,15 +53,15 @@ def _atoms(stack: Stack) -> Figure:
 
 
 def _cones(config: Config, W: float, L: float) -> Figure:
-    stack, figure = config.stack.build(), new_figure(PAGE, 3)
-    (side, top), size = figure.subplots(1, 2), 1.2 if config.stack.shift is None else 3
+    system, figure = config.system, new_figure(PAGE, 3)
+    (side, top), size = figure.subplots(1, 2), 1.2 if config.truncation.L else 3
     for cut, colour in ((W, "#e69f00"), (W / 2, "#0072b2")):
-        basis = truncated_basis(stack, stack.dirac_point(MIDDLE), cut, L)
-        x, y = (basis.k - stack.dirac_point(MIDDLE)).T
+        basis = truncated_basis(system, system.K(MIDDLE), cut, L)
+        x, y = (basis.k - system.K(MIDDLE)).T
         energy = np.linalg.eigvalsh(
-            np.concatenate([piece.values for piece in Onsite(config.model, stack).blocks(basis)])
+            np.concatenate([piece.values for piece in Onsite(config.model, system).blocks(basis)])
         )
-        side.plot(np.repeat(y, 2), energy.ravel(), "o", color=colour, ms=size, mew=0, rasterized=True)
+        side.plot(np.repeat(y, energy.shape[1]), energy.ravel(), "o", color=colour, ms=size, mew=0, rasterized=True)
         top.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=True)
         top.plot([], [], "o", color=colour, label=f"W = {cut:.3g} 1/Å")
     side.set(xlabel="(k − K₂)ᵧ (1/Å)", ylabel="Energy (eV)")
@@ -71,12 +72,12 @@ def _cones(config: Config, W: float, L: float) -> Figure:
     return figure
 
 
-def _filling(stack: Stack, W: float, L: float) -> Figure:
+def _filling(system: System, W: float, L: float) -> Figure:
     figure = new_figure(PAGE, 2.6)
     panels = figure.subplots(1, 3, sharey=True)
     for axes, cut in zip(panels, (L / 4, L / 2, L), strict=True):
-        basis = truncated_basis(stack, stack.dirac_point(MIDDLE), W, cut)
-        x, y = (basis.k[basis.layer == MIDDLE] - stack.dirac_point(MIDDLE)).T
+        basis = truncated_basis(system, system.K(MIDDLE), W, cut)
+        x, y = (basis.k[basis.layer == MIDDLE] - system.K(MIDDLE)).T
         axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=1.2, mew=0, rasterized=True)
         axes.add_patch(Circle((0, 0), W, fill=False, color="#888888", linewidth=0.8))
         axes.set(title=f"L = {cut:.3g} 1/Å", xlabel="(k − K₂)ₓ (1/Å)", aspect="equal")

@@ -1,4 +1,4 @@
-"""The local stacking of a relaxed stack's two interfaces."""
+"""The local stacking of a relaxed stack's interfaces."""
 
 import math
 
@@ -15,13 +15,13 @@ _MOST_MOIRE_CELLS = 70  # along a side; more would not be resolved
 
 
 def stacking_drawing(moved: Displacement) -> Drawing:
-    stack, figure = moved.torus.stack, new_figure(PAGE, 3.5)
-    moire, side = stack.moire_length(stack.larger), 5 * stack.moire_length(stack.smaller)
+    system, figure = moved.torus.system, new_figure(PAGE, 3.5)
+    moire, side = system.larger.period, 5 * system.smaller.period
     if moved.u.any():
         side = min(max(side, 2.5 * 2 / math.sqrt(3) * longest_wavelength(moved)), max(side, _MOST_MOIRE_CELLS * moire))
     axis = np.linspace(-side / 2, side / 2, _PIXELS)
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, phi, pair in zip(panels, local_stacking(moved, axis, axis), ("1 and 2", "2 and 3"), strict=True):
+    panels = figure.subplots(1, len(system.interfaces), sharey=True, squeeze=False)[0]
+    for axes, phi, pair in zip(panels, local_stacking(moved, axis, axis), ("1 and 2", "2 and 3"), strict=False):
         star = np.exp(1j * phi.real) + np.exp(1j * phi.imag) + np.exp(-1j * (phi.real + phi.imag))
         # The star's sum is 3 at AA, and 3·exp(∓2πi/3) at AB and BA.
         shares = np.array([np.abs(1 + 2 / 3 * (star * np.exp(2j * math.pi * turn / 3)).real) for turn in range(3)]) ** 2
@@ -32,4 +32,4 @@ def stacking_drawing(moved: Displacement) -> Drawing:
     for name, colour in zip(("AA", "AB", "BA"), _COLOURS, strict=True):
         panels[0].plot([], [], "s", color=colour, label=name)
     figure.legend(frameon=False, ncols=3, loc="outside lower center")
-    return Drawing("relaxation", "The local stacking of both interfaces after relaxation.", figure)
+    return Drawing("relaxation", "The local stacking of each interface after relaxation.", figure)

@@ -1,7 +1,6 @@
 """The central bands at one q, and at the q where a band or a gap has a local extreme.
 
-An outcome has a column for each of the `count` bands and for one more on either side, and then `EVEN_BANDS` columns
-for the mirror-even ones. Its rows are the energy and the weights on layers 1 and 3. What does not exist is NaN.
+An outcome has the `count` bands, and one more on either side.
 """
 
 import math
@@ -11,11 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from trimoire.kpm.matrix import PARTS
-from trimoire.physics.lattice import Stack
-from trimoire.sampling.bloch import EVEN_BANDS, States, states
+from trimoire.physics.system import System
+from trimoire.sampling.bloch import States, states
 from trimoire.sampling.cell import CellProbe
 from trimoire.sampling.nearby import NearbyStates
+from trimoire.sampling.outcomes import EVEN_BANDS, Eigenvalues
 from trimoire.sampling.problem import Problem
 
 CLOSED_GAP = 2e-4  # eV: a smaller direct gap does not count as open
@@ -24,9 +23,13 @@ _HEXAGON = np.array([[math.cos(turn * math.pi / 3), math.sin(turn * math.pi / 3)
 
 @dataclass(frozen=True)
 class BandPoint(CellProbe):
+    """The bands at one q."""
+
     qx: float
     qy: float
     count: int
+
+    outcome: ClassVar = Eigenvalues
 
     @property
     def label(self) -> str:
@@ -36,19 +39,19 @@ class BandPoint(CellProbe):
     def order(self) -> int:
         return self.count + 2 + EVEN_BANDS
 
-    def momentum(self, stack: Stack) -> np.ndarray:
+    def momentum(self, system: System) -> np.ndarray:
         return np.array([self.qx, self.qy])
 
-    def solve(self, problem: Problem, order: int) -> np.ndarray:
-        return self._outcome(states(problem, self.momentum(problem.stack), self.count + 2))
+    def solve(self, problem: Problem, order: int) -> Eigenvalues:
+        return self._outcome(states(problem, self.momentum(problem.system), self.count + 2))
 
-    def _outcome(self, found: States) -> np.ndarray:
-        outcome = np.full((PARTS, self.order), np.nan)
+    def _outcome(self, found: States) -> Eigenvalues:
+        bands, even = np.full((3, self.count + 2), np.nan), np.full(EVEN_BANDS, np.nan)
         if len(found.energy) == self.count + 2:
-            outcome[:, :-EVEN_BANDS] = found.energy, *found.layer_weights()[::2]
-        if len(found.even_energy) == EVEN_BANDS:
-            outcome[0, -EVEN_BANDS:] = found.even_energy
-        return outcome
+            bands[:] = found.energy, *found.layer_weights()[[0, -1]]
+        return Eigenvalues(
+            bands[0], bands[1], bands[2], found.even_energy if len(found.even_energy) == EVEN_BANDS else even
+        )
 
 
 @dataclass(frozen=True)
@@ -65,8 +68,8 @@ class BandSearch(BandPoint):
     def label(self) -> str:
         return f"search {self.qx!r} {self.qy!r} {self.count} {self.kind} {self.column} {self.radius!r}"
 
-    def solve(self, problem: Problem, order: int) -> np.ndarray:
-        q = self._descended(problem, self.momentum(problem.stack), self.radius, 3)
+    def solve(self, problem: Problem, order: int) -> Eigenvalues:
+        q = self._descended(problem, self.momentum(problem.system), self.radius, 3)
         if self.kind == "gap":  # afresh, since the tip of a cone must be hit closely
             q = self._descended(problem, q, self.radius / 30, 1)
         return self._outcome(states(problem, q, self.count + 2))
@@ -75,7 +78,7 @@ class BandSearch(BandPoint):
         nearby, is_gap = NearbyStates(problem, self.count + 2), self.kind == "gap"
 
         def cost(q: np.ndarray) -> float:
-            value = float(objective(self.kind, self._outcome(nearby(q))[0], self.column))
+            value = float(objective(self.kind, self._outcome(nearby(q)).columns, self.column))
             # The square of a gap is smooth even where two cones touch.
             return math.inf if math.isnan(value) else value**2 if is_gap else value
 

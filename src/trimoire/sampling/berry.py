@@ -12,11 +12,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from trimoire.physics.lattice import Stack
-from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.system import System
 from trimoire.sampling.bloch import States
 from trimoire.sampling.cell import CellProbe, cell_momentum
 from trimoire.sampling.nearby import NearbyStates
+from trimoire.sampling.outcomes import Fluxes
 from trimoire.sampling.problem import Problem
 
 _PLAQUETTES, _DEPTH = 4, 7  # along a patch's side, and how often one may be cut
@@ -30,7 +30,7 @@ Place = tuple[int, int]
 
 @dataclass(frozen=True)
 class BerryPatch(CellProbe):
-    """Its outcome has a column for each group: the flux, the plaquettes left unresolved, and the least direct gap."""
+    """The Berry flux through patch (a, b)."""
 
     a: int
     b: int
@@ -38,6 +38,7 @@ class BerryPatch(CellProbe):
     groups: tuple[tuple[int, int], ...]  # the first and the last band, among `count` with one more on either side
     fineness: int = 0
 
+    outcome: ClassVar = Fluxes
     cost: ClassVar[float] = 60
 
     @property
@@ -49,16 +50,16 @@ class BerryPatch(CellProbe):
     def order(self) -> int:
         return len(self.groups)
 
-    def momentum(self, stack: Stack, within: Place = (0, 0)) -> np.ndarray:
-        span, patches, _ = covering(stack)
-        return cell_momentum(stack, ([self.a, self.b] + np.array(within) / (_PLAQUETTES << _DEPTH)) / patches @ span)
+    def momentum(self, system: System, within: Place = (0, 0)) -> np.ndarray:
+        span, patches, _ = covering(system)
+        return cell_momentum(system, ([self.a, self.b] + np.array(within) / (_PLAQUETTES << _DEPTH)) / patches @ span)
 
-    def solve(self, problem: Problem, order: int) -> np.ndarray:
+    def solve(self, problem: Problem, order: int) -> Fluxes:
         nearby, (largest_flux, least_overlap) = NearbyStates(problem, self.count + 2), LIMITS[self.fineness]
 
         @cache
         def at(place: Place) -> States:
-            return nearby(self.momentum(problem.stack, place))
+            return nearby(self.momentum(problem.system, place))
 
         @cache
         def overlap(start: Place, end: Place) -> np.ndarray:
@@ -80,21 +81,21 @@ class BerryPatch(CellProbe):
             half = size // 2
             return np.vstack([through(x + i, y + j, half, first, last) for i in (0, half) for j in (0, half)])
 
+        sense = np.sign(np.linalg.det(problem.system.generators))  # of the plaquettes, in momentum space
         starts, outcome = range(0, _PLAQUETTES << _DEPTH, 1 << _DEPTH), []
         for group in self.groups:
             flux, unresolved, gap = np.vstack([through(x, y, 1 << _DEPTH, *group) for x in starts for y in starts]).T
-            outcome.append((flux.sum(), unresolved.sum(), gap.min()))
-        return np.array(outcome).T
+            outcome.append((sense * flux.sum(), unresolved.sum(), gap.min()))
+        return Fluxes(*np.array(outcome).T)
 
 
-def covering(stack: Stack) -> tuple[np.ndarray, int, int]:
+def covering(system: System) -> tuple[np.ndarray, int, int]:
     """The rhombus that the patches cover (its sides as rows), the patches along a side, and its copies in a cell."""
-    assert isinstance(stack, PeriodicStack)
-    return (np.array([[2, 1], [-1, 1]]) / 3, 2, 3) if stack.has_c3 else (np.eye(2), 3, 1)
+    return (np.array([[2, 1], [-1, 1]]) / 3, 2, 3) if system.symmetries.c3 else (np.eye(2), 3, 1)
 
 
 def _overlap(bra: States, ket: States) -> np.ndarray:
     ours, theirs = (4 * found.basis.keys + found.basis.layer for found in (bra, ket))
     _, *shared = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
-    left, right = ((2 * sites[:, None].astype(int) + np.arange(2)).ravel() for sites in shared)
+    left, right = ((bra.orbitals * sites[:, None].astype(int) + np.arange(bra.orbitals)).ravel() for sites in shared)
     return bra.vectors.take(left, axis=0).conj().T @ ket.vectors.take(right, axis=0)

@@ -14,15 +14,15 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.matrix import BlockMatrix
-from trimoire.physics.lattice import Stack
-from trimoire.physics.models import Model
+from trimoire.physics.model import Model
+from trimoire.physics.system import System
 
 SPREAD = 0.39  # eV: the coupling spreads the lowered states this far under the ceiling
 _LEAST_WEIGHT = 0.5  # of S, where the coupling is too strong for the estimate above
 
 
-def centre_energy(model: Model, stack: Stack) -> float:
-    return model.dirac_energy() + (max(stack.potential) + min(stack.potential)) / 2
+def centre_energy(model: Model, system: System) -> float:
+    return model.dispersion.energy + float(system.potentials.max() + system.potentials.min()) / 2
 
 
 def lower_the_rim(matrix: BlockMatrix, centre: float, ceiling: float) -> None:

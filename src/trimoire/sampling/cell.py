@@ -10,14 +10,17 @@ import numpy as np
 from trimoire.kpm.dense import moments_of_levels
 from trimoire.kpm.matrix import PARTS
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import MIDDLE, Stack
-from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.system import MIDDLE, System
 from trimoire.sampling.bloch import states
-from trimoire.sampling.problem import Problem, orbital_seeds
+from trimoire.sampling.outcomes import Moments, Outcome
+from trimoire.sampling.problem import Problem
+from trimoire.sampling.rule import orbital_seeds
 
 
 class CellProbe(ABC):
-    gives_moments: ClassVar[bool] = False  # if so, the recurrence can do the task too
+    """A task that is done by diagonalisation. If its outcome is moments, the recurrence can do it too."""
+
+    outcome: ClassVar[type[Outcome]]
     cost: ClassVar[float] = 1  # in solutions for a few states
 
     seeds = staticmethod(orbital_seeds)
@@ -27,17 +30,21 @@ class CellProbe(ABC):
     def label(self) -> str: ...
 
     @abstractmethod
-    def momentum(self, stack: Stack) -> np.ndarray: ...
+    def momentum(self, system: System) -> np.ndarray: ...
 
     @abstractmethod
-    def solve(self, problem: Problem, order: int) -> np.ndarray:
-        """The task's outcome, (PARTS, order)."""
+    def solve(self, problem: Problem, order: int) -> Outcome: ...
 
-    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
+    @property
+    def order(self) -> int:
+        """The length of its stored rows, unless they are moments."""
+        raise NotImplementedError
+
+    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
         return np.arange(len(basis))
 
-    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        return math.ceil(6 * math.pi * W**2 / stack.cell_area(0))
+    def expected_vectors(self, system: System, W: float, L: float) -> int:
+        return math.ceil(system.orbitals * math.pi * W**2 / system.larger.cell_area)
 
 
 @dataclass(frozen=True)
@@ -48,24 +55,24 @@ class CellPoint(CellProbe):
     b: int
     denominator: int
 
-    gives_moments: ClassVar[bool] = True
+    outcome: ClassVar = Moments
     cost: ClassVar[float] = 4
 
     @property
     def label(self) -> str:
         return f"cell {self.a} {self.b} {self.denominator}"
 
-    def momentum(self, stack: Stack) -> np.ndarray:
-        return cell_momentum(stack, np.array([self.a, self.b]) / self.denominator)
+    def momentum(self, system: System) -> np.ndarray:
+        return cell_momentum(system, np.array([self.a, self.b]) / self.denominator)
 
-    def solve(self, problem: Problem, order: int) -> np.ndarray:
-        found = states(problem, self.momentum(problem.stack))
-        if not problem.interval.holds(found.energy.min(initial=0), found.energy.max(initial=0)):
-            return np.full((PARTS, order), np.inf)
-        return moments_of_levels(found.energy, found.layer_weights(), problem.interval, order)
+    def solve(self, problem: Problem, order: int) -> Moments:
+        found, centre = states(problem, self.momentum(problem.system)), problem.interval.centre
+        if not problem.interval.holds(found.energy.min(initial=centre), found.energy.max(initial=centre)):
+            return Moments(np.full((PARTS, order), np.inf))
+        weights = Moments(found.layer_weights()).rows()
+        return Moments(moments_of_levels(found.energy, weights, problem.interval, order))
 
 
-def cell_momentum(stack: Stack, place: np.ndarray) -> np.ndarray:
+def cell_momentum(system: System, place: np.ndarray) -> np.ndarray:
     """K₂ + M₀·place, for one place or several."""
-    assert isinstance(stack, PeriodicStack)
-    return stack.dirac_point(MIDDLE) + place @ stack.cell.T
+    return system.K(MIDDLE) + place @ system.generators.T

@@ -1,6 +1,6 @@
 """The grid rule for the DoS.
 
-    q = K₂ + M_j·i/N, folded into the Wigner–Seitz cell;      weight = 2·|det M_j| / (6·Ω·N²)
+    q = K₂ + M_j·i/N, folded into the Wigner–Seitz cell;      weight = 2·|det M_j| / (orbitals·Ω·N²)
 
 The seeds of outer layer j are its sites whose other outer index is 0. The middle layer joins the smaller twist.
 A periodic stack has one grid, on the cell of M₀, and every site is a seed.
@@ -8,16 +8,17 @@ A periodic stack has one grid, on the cell of M₀, and every site is a seed.
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import MIDDLE, OMEGA, OUTER, Stack
-from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics.scheme import scheme_of
+from trimoire.physics.system import MIDDLE, System
 from trimoire.sampling.cell import CellPoint
-from trimoire.sampling.problem import Rule, Term, orbital_seeds
+from trimoire.sampling.rule import Probe, Rule, Summand, orbital_seeds
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,19 @@ class GridPoint:
     def label(self) -> str:
         return f"grid {self.outer} {self.a} {self.b} {self.denominator}"
 
-    def momentum(self, stack: Stack) -> np.ndarray:
-        return stack.dirac_point(MIDDLE) + stack.moire(self.outer) @ [self.a, self.b] / self.denominator
+    def momentum(self, system: System) -> np.ndarray:
+        return system.K(MIDDLE) + system.interfaces[self.outer // 2].moire @ [self.a, self.b] / self.denominator
 
-    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
-        return np.flatnonzero(np.isin(basis.layer, self._layers(stack)) & ~basis.m[:, 2 - self.outer].any(axis=1))
+    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
+        other = system.interfaces[1 - self.outer // 2]
+        return np.flatnonzero(np.isin(basis.layer, self._layers(system)) & ~basis.m(other).any(axis=1))
 
-    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        sites = math.pi * min(W**2 / stack.moire_area(self.outer), L**2 / OMEGA)
-        return 2 * len(self._layers(stack)) * math.ceil(sites)
+    def expected_vectors(self, system: System, W: float, L: float) -> int:
+        sites = math.pi * min(W**2 / system.interfaces[self.outer // 2].area, L**2 / system.material.omega)
+        return system.material.orbitals * len(self._layers(system)) * math.ceil(sites)
 
-    def _layers(self, stack: Stack) -> list[int]:
-        return [self.outer, MIDDLE] if self.outer == stack.smaller else [self.outer]
+    def _layers(self, system: System) -> list[int]:
+        return [self.outer, MIDDLE] if self.outer == system.smaller.outer else [self.outer]
 
 
 @dataclass(frozen=True)
@@ -56,25 +58,32 @@ class GridRule(Rule):
     N: int
     symmetry: bool = True
 
-    def terms(self, stack: Stack) -> list[Term]:
-        if isinstance(stack, PeriodicStack):
-            points = Counter(grid_images(self.N, self.symmetry and stack.has_c3))
-            return [Term(CellPoint(*point), 0, multiplicity) for point, multiplicity in points.items()]
+    def summands(self, system: System) -> list[Summand]:
+        points = Counter(grid_images(self.N, self.symmetry and system.symmetries.c3))
         return [
-            Term(GridPoint(outer, *point), bin_, multiplicity)
-            for bin_, outer in enumerate(OUTER)
-            for point, multiplicity in Counter(grid_images(self.N, self.symmetry and stack.has_c3)).items()
+            Summand(probe(*point), bin_, multiplicity)
+            for bin_, (probe, _) in enumerate(_grids(system))
+            for point, multiplicity in points.items()
         ]
 
-    def weights(self, stack: Stack) -> np.ndarray:
-        cells = OUTER[:1] if isinstance(stack, PeriodicStack) else OUTER
-        return np.array([2 * stack.cell_area(outer) / (6 * OMEGA * self.N**2) for outer in cells])
+    def weights(self, system: System) -> np.ndarray:
+        return np.array(
+            [2 * area / (system.orbitals * system.material.omega * self.N**2) for _, area in _grids(system)]
+        )
 
 
-def resolving_N(stack: Stack, velocity: float, sigma: float) -> int:
-    """The least grid that can miss no state: from one momentum to the next, a free cone rises by at most 4σ."""
-    step = math.sqrt(2 / math.sqrt(3) * stack.cell_area(stack.larger))
-    return math.ceil(step * velocity / (4 * sigma))
+def _grids(system: System) -> list[tuple[Callable[..., Probe], float]]:
+    """The probe and the area of each."""
+    if scheme_of(system).has_bands:
+        return [(CellPoint, system.larger.cell_area)]
+    return [(partial(GridPoint, interface.outer), interface.area) for interface in system.interfaces]
+
+
+def resolving_N(system: System, slope: float, sigma: float) -> int:
+    """The least grid that can miss no state: from one momentum to the next, a free band rises by at most 4σ."""
+    cells = np.split(system.generators, system.generators.shape[1] // 2, axis=1)
+    step = max(np.linalg.norm(cell, axis=0).max() for cell in cells)
+    return math.ceil(step * slope / (4 * sigma))
 
 
 @lru_cache(maxsize=64)

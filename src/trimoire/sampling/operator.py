@@ -3,6 +3,8 @@
 With U = (1/√2)·[[1, i], [1, −i]] on each site, U†·block·U = R + i·I is real wherever C₂T holds. Where it does not,
 each site becomes two rows, for the real and the imaginary part of a vector, and the matrix is [[R, −I], [I, R]].
 U mixes only the two orbitals of a site, so a trace over both is unchanged.
+
+A site with one orbital is one row: its complex entry R + i·I is the block [[R, −I], [I, R]].
 """
 
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ from trimoire.kpm.assembly import reachable, symmetric_matrix
 from trimoire.kpm.matrix import BlockMatrix
 from trimoire.physics.basis import Basis
 from trimoire.physics.hamiltonian import all_blocks
-from trimoire.physics.lattice import Stack
+from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks, Term
 
 Tile = tuple[int, int, int, int]  # lattice points along the smaller twist's two indices, and then the larger's
@@ -24,12 +26,12 @@ _ROUNDING = 1e-13  # eV
 
 
 def real_operator(
-    terms: Sequence[Term], stack: Stack, basis: Basis, dtype: type, seed_sites: np.ndarray, tile: Tile = TILES
+    terms: Sequence[Term], system: System, basis: Basis, dtype: type, seed_sites: np.ndarray, tile: Tile = TILES
 ) -> tuple[BlockMatrix, np.ndarray]:
     """The matrix on the sites that the seeds can reach, and the row of each seed site."""
     triangle, imaginary = real_and_imaginary(terms, basis, dtype)
     sites = np.flatnonzero(reachable(triangle.row, triangle.column, len(basis), seed_sites))
-    sites = sites[_neighbourly_order(stack, basis, sites, triangle, tile)]
+    sites = sites[_neighbourly_order(system, basis, sites, triangle, tile)]
     row_of_site = np.full(len(basis), -1, np.int32)
     row_of_site[sites] = np.arange(len(sites))
     row_part = basis.layer[sites].astype(np.int8)
@@ -45,6 +47,9 @@ def real_and_imaginary(terms: Sequence[Term], basis: Basis, dtype: type) -> tupl
     none = Blocks(np.empty(0, np.int32), np.empty(0, np.int32), np.empty((0, 2, 2), dtype))
     real, imaginary = [none], [none]
     for row, column, values in all_blocks(terms, basis):
+        if values.shape[1] == 1:
+            real.append(Blocks(row, column, (values.real * np.eye(2) + values.imag * [[0, -1], [1, 0]]).astype(dtype)))
+            continue
         rotated: np.ndarray = np.empty((2, len(row), 2, 2), dtype)
         is_complex = np.empty(len(row), np.bool_)
         _rotate(np.ascontiguousarray(values), rotated, is_complex)
@@ -70,25 +75,26 @@ def _joined(pieces: list[Blocks]) -> Blocks:
     return Blocks(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _neighbourly_order(stack: Stack, basis: Basis, sites: np.ndarray, entries: Blocks, tile: Tile) -> np.ndarray:
+def _neighbourly_order(system: System, basis: Basis, sites: np.ndarray, entries: Blocks, tile: Tile) -> np.ndarray:
     """The kept sites form a thin slab along the smaller twist's index. Walk it in strips of tiles that fit the cache.
 
     Thin strips make thin bands for the wavefront. Within a tile, rows of equal length follow each other, so that a
-    group of rows needs little padding.
+    bundle of rows needs little padding.
     """
     length = np.bincount(entries.row, minlength=len(basis)) + np.bincount(entries.column, minlength=len(basis))
-    return np.argsort(_ranks(basis.m, basis.layer, length, sites, stack.smaller, tile), kind="stable")
+    g = np.pad(basis.g, ((0, 0), (0, 2))) if basis.g.shape[1] == 2 else basis.g
+    return np.argsort(_ranks(g, basis.layer, length, sites, system.smaller.outer, tile), kind="stable")
 
 
 @compiled
 def _ranks(
-    m: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int, tile: Tile
+    g: np.ndarray, layer: np.ndarray, length: np.ndarray, sites: np.ndarray, smaller: int, tile: Tile
 ) -> np.ndarray:
     ranks = np.empty(len(sites), np.int64)
     for i, site in enumerate(sites):
         rank = 0
         for axis in range(4):
-            rank = (rank << 12) + (m[site, smaller if axis < 2 else 2 - smaller, 1 - axis % 2] + 2048) // tile[axis]
+            rank = (rank << 12) + (g[site, (smaller if axis < 2 else 2 - smaller) + 1 - axis % 2] + 2048) // tile[axis]
         ranks[i] = (4 * rank + layer[site] << 12) + min(length[site], 4095)
     return ranks
 

@@ -1,4 +1,4 @@
-"""The momentum LDoS: the mean of δ(E − H_q) over the two orbitals at each layer's origin, along a path of q."""
+"""The momentum LDoS: the mean of δ(E − H_q) over the orbitals at each layer's origin, along a path of q."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ import numpy as np
 
 from trimoire.errors import ConfigError
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import Stack, rotation
-from trimoire.sampling.problem import Probe, Rule, Term, orbital_seeds
+from trimoire.physics.lattice import rotation
+from trimoire.physics.system import System
+from trimoire.sampling.rule import Probe, Rule, Summand, orbital_seeds
 
 Corner = str | tuple[float, float]
 SHORT_NAMES = {"K": "K1", "K'": "K2", "G": "G12", "M": "M12"}  # for a stack with a single moiré zone
@@ -18,6 +19,8 @@ SHORT_NAMES = {"K": "K1", "K'": "K2", "G": "G12", "M": "M12"}  # for a stack wit
 
 @dataclass(frozen=True)
 class Origin:
+    """The sites with g = 0 at one q."""
+
     qx: float
     qy: float
 
@@ -27,14 +30,14 @@ class Origin:
     def label(self) -> str:
         return f"origin {self.qx!r} {self.qy!r}"
 
-    def momentum(self, stack: Stack) -> np.ndarray:
+    def momentum(self, system: System) -> np.ndarray:
         return np.array([self.qx, self.qy])
 
-    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
-        return np.flatnonzero(~basis.m.any(axis=(1, 2)))
+    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
+        return np.flatnonzero(~basis.g.any(axis=1))
 
-    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
-        return 6
+    def expected_vectors(self, system: System, W: float, L: float) -> int:
+        return system.orbitals
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,11 @@ class PathRule(Rule):
     def through(cls, momenta: np.ndarray) -> "PathRule":
         return cls(tuple(Origin(*q) for q in rounded(momenta)))
 
-    def terms(self, stack: Stack) -> list[Term]:
-        return [Term(point, index) for index, point in enumerate(self.points)]
+    def summands(self, system: System) -> list[Summand]:
+        return [Summand(point, index) for index, point in enumerate(self.points)]
 
-    def weights(self, stack: Stack) -> np.ndarray:
-        return np.full(len(self.points), 1 / 2)
+    def weights(self, system: System) -> np.ndarray:
+        return np.full(len(self.points), 1 / system.material.orbitals)
 
     def observed(self, bins: np.ndarray) -> np.ndarray:
         return bins
@@ -62,23 +65,25 @@ def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
     return [(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()]
 
 
-def corner_momentum(stack: Stack, corner: Corner) -> np.ndarray:
+def corner_momentum(system: System, corner: Corner) -> np.ndarray:
     """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
     if not isinstance(corner, str):
         return np.array(corner, float)
-    if corner in SHORT_NAMES and stack.twist(0) != stack.twist(2):
+    if corner in SHORT_NAMES and len({interface.twist for interface in system.interfaces}) > 1:
         raise ConfigError(
             f"The point {corner} has several meanings, because this stack has two moiré zones. Write K1, K2 or K3 for "
             "a layer's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
         )
     corner = SHORT_NAMES.get(corner, corner)
-    start, end = (stack.dirac_point(int(digit) - 1) for digit in (corner[1], corner[-1]))
+    if "3" in corner and len(system.layers) < 3:
+        raise ConfigError(f"The point {corner} belongs to layer 3, and this is a bilayer. Use K1, K2, G12 or M12.")
+    start, end = (system.K(int(digit) - 1) for digit in (corner[1], corner[-1]))
     return (start + end) / 2 if corner[0] == "M" else start + rotation(-math.pi / 3) @ (end - start)
 
 
-def path_momenta(stack: Stack, corners: Sequence[Corner], per_segment: int) -> np.ndarray:
+def path_momenta(system: System, corners: Sequence[Corner], per_segment: int) -> np.ndarray:
     """`per_segment` momenta from each corner towards the next, and then the last corner."""
-    points = [corner_momentum(stack, corner) for corner in corners]
+    points = [corner_momentum(system, corner) for corner in corners]
     segments = [np.linspace(start, end, per_segment, endpoint=False) for start, end in pairwise(points)]
     return np.concatenate([*segments, [points[-1]]])
 
@@ -88,7 +93,7 @@ def path_distance(momenta: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(momenta, axis=0), axis=1))])
 
 
-def square_momenta(stack: Stack, centre: Corner, size: float, points: int) -> np.ndarray:
+def square_momenta(system: System, centre: Corner, size: float, points: int) -> np.ndarray:
     """points² momenta, with q_x running fastest."""
     axis = np.linspace(-size / 2, size / 2, points)
-    return corner_momentum(stack, centre) + np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    return corner_momentum(system, centre) + np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)

@@ -16,47 +16,43 @@ from functools import lru_cache
 
 import numpy as np
 
-from trimoire.physics import rules
-from trimoire.physics.lattice import B_LENGTH, Stack, integer_square, lattice_disc, squared_length
+from trimoire.physics import bounds
+from trimoire.physics.lattice import integer_square
+from trimoire.physics.system import System
 from trimoire.sampling.stochastic import SeedDisc
 
 LIKELY_MARGIN = 8.0  # 1/Å
 _RADII = np.arange(8, 48.1, 0.5)
 _HARMONICS = 48
 _ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
-_UPPER_LEVELS = 3e-4  # the variance whose samples cost as much as the fewest on the upper levels
 
 
-def best_disc(stack: Stack, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
+def best_disc(system: System, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
     """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
     enough = _ENOUGH * (1 if tolerance <= 0.02 else 3 if tolerance <= 0.08 else 10) ** 2
-    return _cheapest(stack, W, sigma, radius, enough, 0.0)
-
-
-def disc_for_levels(stack: Stack, W: float, sigma: float, radius: float | None, is_relaxed: bool = False) -> SeedDisc:
-    """The same for every tolerance, and for σ within a factor of four. Satellites make the upper levels dearer."""
-    typical = 0.004 * 4.0 ** round(math.log(sigma / 0.004, 4) + 1e-9)
-    return _cheapest(stack, W, typical, radius, 0.0, _UPPER_LEVELS * (8 if is_relaxed else 1))
+    return cheapest_disc(system, W, sigma, radius, enough, 0.0)
 
 
 @lru_cache(maxsize=4096)
-def _cheapest(stack: Stack, W: float, sigma: float, radius: float | None, enough: float, fixed: float) -> SeedDisc:
-    """The cost of a sample times max(variance, `enough`) + `fixed`."""
+def cheapest_disc(
+    system: System, W: float, sigma: float, radius: float | None, enough: float, fixed: float
+) -> SeedDisc:
+    """That with the least cost of a sample times max(variance, `enough`) + `fixed`."""
     radii = _RADII if radius is None else np.array([min(radius, _RADII[-1])])
-    m, R = lattice_disc(radii[-1]), integer_square(_HARMONICS)
+    m, R = system.material.disc(radii[-1]), integer_square(_HARMONICS)
     R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
     kept = (R[:, 0] > 0) & (R[:, 1] >= 0) & (R_squared <= _HARMONICS**2)  # one of six equal sectors
-    ratio = np.linalg.solve(stack.moire(stack.larger), stack.moire(stack.smaller))
+    ratio = np.linalg.solve(system.larger.moire, system.smaller.moire)
     waves = np.cos(2 * math.pi * R[kept] @ ratio @ m.T)
 
-    area, twist = stack.moire_area(stack.larger), math.degrees(abs(stack.twist(stack.smaller)))
+    area, twist = system.larger.area, math.degrees(system.smaller.fastest)
     b = 6 * 0.016 / np.sqrt(R_squared[kept]) * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
     # The colouring parts nearly all coupled pairs at large twists, and few at small ones, where states are spread.
     g = 0.06 * min(1, (1.6 / twist) ** 3.5)
     signs = {16: g, 32: g * (0.25 if twist > 0.9 else 0.55)}
-    sites = (rules.seed_extent(stack, W, 0) + rules.stretch(stack) * radii + LIKELY_MARGIN) ** 2
+    sites = (bounds.seed_extent(system, W, 0) + bounds.stretch(system) * radii + LIKELY_MARGIN) ** 2
 
-    depth = 1 - squared_length(m)[:, None] / radii**2
+    depth = 1 - system.material.squared_length(m)[:, None] / radii**2
     options = []
     for taper, (vectors, noise) in itertools.product((0, 1, 2), signs.items()):
         w = (depth > 0) * depth**taper
@@ -68,13 +64,13 @@ def _cheapest(stack: Stack, W: float, sigma: float, radius: float | None, enough
     return min(options)[1]
 
 
-def pilot_radius(stack: Stack, sigma: float) -> float:
+def pilot_radius(system: System, sigma: float) -> float:
     """Just enough seeds for a dozen samples to show the curve's shape."""
-    points = 50 * stack.moire_area(stack.larger) / math.sqrt(sigma)
-    return round(float(np.clip(B_LENGTH * math.sqrt(points * math.sqrt(3) / (2 * math.pi)), 3.5, 16)), 1)
+    points = 50 * system.larger.area / math.sqrt(sigma)
+    return round(float(np.clip(system.material.b * math.sqrt(points * math.sqrt(3) / (2 * math.pi)), 3.5, 16)), 1)
 
 
-def radius_within(stack: Stack, W: float, L: float) -> float:
+def radius_within(system: System, W: float, L: float) -> float:
     """For a given L: all the room there is, less a margin."""
-    room = L - rules.seed_extent(stack, W, 0)
-    return max(1.0, math.floor(10 * (room - max(4, room / 5)) / rules.stretch(stack)) / 10)
+    room = L - bounds.seed_extent(system, W, 0)
+    return max(1.0, math.floor(10 * (room - max(4, room / 5)) / bounds.stretch(system)) / 10)

@@ -7,24 +7,26 @@ from functools import lru_cache
 import numpy as np
 
 from trimoire.errors import ConfigError
-from trimoire.physics import rules
-from trimoire.physics.lattice import K_LENGTH, OMEGA, OUTER, B, K, Stack, squared_length
-from trimoire.physics.models import Model
-from trimoire.physics.periodic import PeriodicStack
+from trimoire.physics import bounds
+from trimoire.physics.model import Model
 from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.scheme import scheme_of
+from trimoire.physics.system import System
 from trimoire.physics.terms.grading import amplitude, least_amplitudes
+from trimoire.physics.terms.relaxed_bonds import relaxed_bonds
 from trimoire.physics.terms.satellites import satellites
-from trimoire.physics.terms.strain import strain_term
 from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
-_L_GRADING = 15  # by how much it raises the `drop` of a typical site
+_L_GRADING = 15  # measured at twists near 1.5°: by how much grading in L raises the `drop` of a typical site
 _SAMPLES, _DISC_POINTS = 6, 128
 
 
 @dataclass(frozen=True)
 class Size:
+    """The rows and blocks of a matrix, and the memory that they take."""
+
     rows: float
     blocks: float
     itemsize: int
@@ -46,41 +48,47 @@ class Size:
         return 5 * self.matrix_bytes + 32 * self.vector_bytes + self.dense_bytes
 
 
-def reachable_sites(stack: Stack, W: float, L: float) -> float:
-    """Three layers of a slab: a W disc of the larger twist's lattice at each point of an L disc."""
-    if isinstance(stack, PeriodicStack):
-        return 3 * max(1.0, math.pi * W**2 / stack.cell_area())
-    L_disc = math.pi * L**2 / OMEGA
-    W_disc = math.pi * W**2 / stack.moire_area(stack.larger)
-    return 3 * max(1.0, L_disc / rules.stretch(stack) ** 2 * min(W_disc, L_disc))
+def reachable_sites(system: System, W: float, L: float) -> float:
+    """On each layer a W disc of the larger twist's lattice, and with an L cut, one at each point of an L disc."""
+    sites = math.pi * W**2 / system.larger.cell_area
+    if scheme_of(system).has_L:
+        L_disc = math.pi * L**2 / system.material.omega
+        sites = L_disc / bounds.stretch(system) ** 2 * min(sites, L_disc)
+    return len(system.layers) * max(1.0, sites)
 
 
-def check_matrix_size(stack: Stack, W: float, L: float) -> None:
-    if (sites := reachable_sites(stack, W, L)) > MAX_SITES:
+def matrix_rows(system: System, W: float) -> float:
+    """The rows of a crystal's dense matrix."""
+    return system.material.orbitals * reachable_sites(system, W, 0)
+
+
+def check_matrix_size(system: System, W: float, L: float) -> None:
+    if (sites := reachable_sites(system, W, L)) > MAX_SITES:
         raise ConfigError(
             f"truncation.W {W:.4g} and truncation.L {L:.4g} 1/Å make a matrix of about {sites:.2g} sites at these "
             f"stack.angles, and the limit is {MAX_SITES:.0e}. Set a lower truncation.L or truncation.W."
         )
 
 
-def check_dense_size(stack: Stack, W: float) -> None:
-    if (rows := 2 * reachable_sites(stack, W, 0)) > MAX_DENSE_ROWS:
+def check_dense_size(system: System, W: float) -> None:
+    if (rows := matrix_rows(system, W)) > MAX_DENSE_ROWS:
         raise ConfigError(
             f"truncation.W {W:.4g} 1/Å makes a matrix of about {rows:,.0f} rows at these stack.angles, and bands are "
             f"limited to {MAX_DENSE_ROWS:,}. Set a lower truncation.W or a higher tolerance, or use ldos."
         )
 
 
-def is_complex(stack: Stack) -> bool:
-    return any(stack.mass) or not stack.is_centred
-
-
 @lru_cache(maxsize=4096)
 def matrix_size(problem: Problem) -> Size:
-    stack, copies = problem.stack, 2 if is_complex(problem.stack) else 1
-    rows = reachable_sites(stack, problem.W, problem.L)
+    system, copies = problem.system, 1 if problem.system.symmetries.c2t else problem.system.material.orbitals
+    rows = reachable_sites(system, problem.W, problem.L)
     blocks = rows * (1 + (_relaxed_couplings(problem) if problem.relaxation else _rigid_couplings(problem)))
-    dense = 40 * copies * min(2 * rows, MAX_DENSE_ROWS) ** 2 if isinstance(stack, PeriodicStack) else 0
+    dense = (
+        80
+        / (1 + system.symmetries.c2t)
+        * min(matrix_rows(system, problem.W), MAX_DENSE_ROWS) ** 2
+        * scheme_of(system).has_bands
+    )
     itemsize = 8 if problem.precision == "double" else 4
     return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", dense)
 
@@ -88,31 +96,32 @@ def matrix_size(problem: Problem) -> Size:
 def _rigid_couplings(problem: Problem) -> float:
     """Of one site. A step loses its partner near the rim of the W disc or of the L disc, the more the longer it is."""
     length = _step_lengths(problem.model, problem.W, problem.drop)
-    twist = (abs(problem.stack.twist(0)) + abs(problem.stack.twist(2))) / 2
+    twist = np.mean([interface.fastest for interface in problem.system.interfaces])
     kept = np.exp(-0.7 * length * (twist / problem.W + (1 / problem.L if problem.L else 0)))
-    return 4 / 3 * float(kept.sum()) / _SAMPLES
+    return 2 * len(problem.system.interfaces) / len(problem.system.layers) * float(kept.sum()) / _SAMPLES
 
 
 def _relaxed_couplings(problem: Problem) -> float:
     """Of one site. A hop keeps its partner where two W discs overlap, and two L discs do."""
     assert problem.relaxation
-    moved, W = displacement(problem.stack, problem.relaxation), problem.W
-
+    moved, W = displacement(problem.system, problem.relaxation), problem.W
+    system = moved.torus.system
     typical_drop = problem.drop * (_L_GRADING if "L" in problem.graded else 1)
 
     def kept(distance: np.ndarray, index_steps: np.ndarray, size: np.ndarray) -> np.ndarray:
-        along = np.sqrt(squared_length(index_steps[:, problem.stack.smaller // 2])) * rules.stretch(problem.stack)
         within = _graded_share(distance / W, size, typical_drop) if problem.graded else _overlap(distance / W)
-        return within * (_overlap(along / problem.L) if problem.L else 1)
+        if not problem.L:
+            return within
+        along = np.sqrt(system.material.squared_length(index_steps @ system.smaller.lift)) * bounds.stretch(system)
+        return within * _overlap(along / problem.L)
 
     count = 0.0
-    for outer in OUTER:
-        found = satellites(problem.model, moved, problem.relaxation, outer, W, problem.drop)
+    for interface in system.interfaces:
+        found = satellites(problem.model, moved, problem.relaxation, interface, W, problem.drop)
         count += found.share @ kept(found.distance, found.index_steps, np.asarray(found.hops.size))
-    for g, _, blocks in strain_term(moved, problem.relaxation.beta, problem.drop).hops:
-        distance, steps = np.linalg.norm(g @ moved.torus.basis.T, axis=1), np.stack(moved.torus.index_steps(g), 1)
-        count += kept(distance, steps, np.abs(blocks).max(axis=(1, 2))).sum()
-    return 2 / 3 * float(count)
+    for g, _, blocks in relaxed_bonds(moved, problem.relaxation.beta, problem.drop).hops:
+        count += kept(np.linalg.norm(g @ system.generators.T, axis=1), g, np.abs(blocks).max(axis=(1, 2))).sum()
+    return 2 / len(system.layers) * float(count)
 
 
 def _graded_share(distance: np.ndarray, size: np.ndarray, drop: float) -> np.ndarray:
@@ -135,6 +144,6 @@ def _step_lengths(model: Model, W: float, drop: float) -> np.ndarray:
     """|ξ| of each coupling that survives `drop`, at a few momenta across the W disc."""
     turn = 2 * math.pi * (np.arange(_SAMPLES) + 0.25) / _SAMPLES
     ring = 0.7 * W * np.stack([np.cos(turn), np.sin(turn)], axis=1)
-    xi = (K + ring[:, None] + model.steps(W, drop) @ B.T).reshape(-1, 2)
+    xi = (model.material.K + ring[:, None] + model.steps(W, drop) @ model.material.B.T).reshape(-1, 2)
     largest = np.abs(model.coupling(xi, 0.0, 0.0)).max(axis=(1, 2))
-    return np.maximum(np.linalg.norm(xi, axis=1), K_LENGTH)[(largest >= drop) & (largest > 0)]
+    return np.maximum(np.linalg.norm(xi, axis=1), model.material.K[0])[(largest >= drop) & (largest > 0)]

@@ -3,13 +3,13 @@
 q is a scrambled Sobol point on the cell of the larger twist. The seeds are all orbitals of the sites whose index m of
 the smaller twist has |B·m| < r. Each gets a random sign and the amplitude √w_m, and joins one of 16 or 32 vectors v:
 
-    DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (6·Ω·Σ_m w_m),      w_m = (1 − |B·m|²/r²)^taper
+    DoS = (mean over samples of Σ_v ⟨v|δ(E − H_q)|v⟩) · 2·|det M| / (orbitals·Ω·Σ_m w_m),  w_m = (1 − |B·m|²/r²)^taper
 
 Samples take turns among independently scrambled sequences, the replicates. Their scatter gives the error bar.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +18,10 @@ from scipy import sparse, special
 from trimoire.compiled import compiled
 from trimoire.kpm.matrix import Seeds
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import B_LENGTH, MIDDLE, OMEGA, Stack, inside, lattice_disc, rotation, squared_length
-from trimoire.sampling.problem import Rule, Term
+from trimoire.physics.lattice import inside, integer_square, rotation
+from trimoire.physics.material import Material
+from trimoire.physics.system import MIDDLE, System
+from trimoire.sampling.rule import Rule, Summand
 
 REPLICATES = 24
 CONFIDENCE = 0.95
@@ -31,16 +33,21 @@ _COLOURINGS = {16: (1, 3, 4, 7, 1, 3), 32: (14, 11, 14, 11, 3, 6)}
 
 
 class SeedDisc(NamedTuple):
+    """Where the random vectors have entries: its radius r, how many vectors there are, and the power of the taper."""
+
     radius: float
     vectors: int = 16
     taper: int = 0
 
-    def weights(self, m: np.ndarray) -> np.ndarray:
-        return (1 - squared_length(m) / self.radius**2) ** self.taper
+    def total_weight(self, material: Material) -> float:
+        """Σ_m w_m"""
+        return float(((1 - material.squared_length(material.disc(self.radius)) / self.radius**2) ** self.taper).sum())
 
 
 @dataclass(frozen=True)
 class RandomSample:
+    """One momentum with its random vectors."""
+
     seed: int
     disc: SeedDisc
     index: int
@@ -49,29 +56,32 @@ class RandomSample:
     def label(self) -> str:
         return f"random {self.seed} {float(self.disc.radius)!r} {self.disc.vectors} {self.disc.taper} {self.index}"
 
-    def momentum(self, stack: Stack) -> np.ndarray:
+    def momentum(self, system: System) -> np.ndarray:
         position, replicate = divmod(self.index, REPLICATES)
         a, b = sobol_point(_mixed(self.seed, 0, replicate), position)
+        if not replace(system, broken=None).symmetries.c3:  # matrices that are compared must share their momenta
+            return system.K(MIDDLE) + _nearest_image(system.larger.moire, np.array([a, b]))
         # This rhombus and its two C₃ images tile the Wigner–Seitz cell. A random image keeps q uniform on the cell,
         # and the integrand, which is all but symmetric, sees the points three times as dense.
         rhombus = np.array([[2, -1], [1, 1]]) / 3
         turn = rotation(2 * np.pi / 3 * int(_mixed(self.seed, 2, self.index)[0] % 3))
-        return stack.dirac_point(MIDDLE) + turn @ stack.moire(stack.larger) @ rhombus @ [a, b]
+        return system.K(MIDDLE) + turn @ system.larger.moire @ rhombus @ [a, b]
 
-    def seed_sites(self, stack: Stack, basis: Basis) -> np.ndarray:
-        return np.flatnonzero(inside(squared_length(basis.m[:, stack.smaller]), self.disc.radius))
+    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
+        return np.flatnonzero(inside(system.material.squared_length(basis.m(system.smaller)), self.disc.radius))
 
-    def seeds(self, stack: Stack, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+    def seeds(self, system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
         """The noise comes from pairs of orbitals that share a vector, so strongly coupled ones are kept apart.
 
         An orbital's sign and vector follow from its label alone. Runs at other cut-offs share them, and differ little.
         """
         key, (radius, vectors, taper) = _mixed(self.seed, 1, self.index)[0], self.disc
-        labels = basis.m, basis.layer, basis.keys, stack.smaller
-        start, orbital, sign = _signs(*labels, sites, rows, key, _COLOURINGS[vectors], vectors, float(radius), taper)
+        labels, orbitals = (basis.g, basis.layer, basis.keys, system.smaller.outer), system.material.orbitals
+        colouring, steps = _COLOURINGS[min(32, 2 * vectors // orbitals)], radius / system.material.b
+        start, orbital, sign = _signs(*labels, sites, rows, key, colouring, vectors, orbitals, steps, taper)
         return Seeds(sparse.csc_array((sign, orbital, start), shape=(2 * matrix_rows, vectors)), None)
 
-    def expected_vectors(self, stack: Stack, W: float, L: float) -> int:
+    def expected_vectors(self, system: System, W: float, L: float) -> int:
         return self.disc.vectors
 
 
@@ -83,12 +93,12 @@ class StochasticRule(Rule):
     disc: SeedDisc
     seed: int = 0
 
-    def terms(self, stack: Stack) -> list[Term]:
-        return [Term(RandomSample(self.seed, self.disc, index), index % REPLICATES) for index in range(self.samples)]
+    def summands(self, system: System) -> list[Summand]:
+        return [Summand(RandomSample(self.seed, self.disc, index), index % REPLICATES) for index in range(self.samples)]
 
-    def weights(self, stack: Stack) -> np.ndarray:
-        points = self.disc.weights(lattice_disc(self.disc.radius)).sum()
-        weight = 2 * stack.moire_area(stack.larger) / (6 * OMEGA * points * self.samples)
+    def weights(self, system: System) -> np.ndarray:
+        points = self.disc.total_weight(system.material)
+        weight = 2 * system.larger.area / (system.orbitals * system.material.omega * points * self.samples)
         return np.full(min(self.samples, REPLICATES), weight)
 
     def noise(self, bins: np.ndarray) -> np.ndarray:
@@ -105,9 +115,14 @@ class StochasticRule(Rule):
         return np.sqrt(count / (count - 1)) * (totals - share[:, None] * totals.sum(axis=0))
 
 
+def _nearest_image(cell: np.ndarray, place: np.ndarray) -> np.ndarray:
+    images = (place - integer_square(2)) @ cell.T
+    return images[np.linalg.norm(images, axis=1).argmin()]
+
+
 @compiled
 def _signs(
-    m: np.ndarray,
+    g: np.ndarray,
     layer: np.ndarray,
     keys: np.ndarray,
     smaller: int,
@@ -116,29 +131,34 @@ def _signs(
     key: np.uint64,
     colouring: tuple[int, ...],
     vectors: int,
+    orbitals: int,
     radius: float,
     taper: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The seeds as compressed columns. A site's two orbitals go into the two vectors of its colour."""
+    """The seeds as compressed columns, within `radius` lattice steps.
+
+    A site's two orbitals go into the two vectors of its colour. A single orbital has a random phase, in one vector.
+    """
     colour, start, c = np.empty(len(sites), np.int32), np.zeros(vectors + 1, np.int32), colouring
     for i, site in enumerate(sites):
-        s, g = m[site, smaller], m[site, 2 - smaller]
+        s, t = g[site, smaller : smaller + 2], g[site, 2 - smaller : 4 - smaller]
         of_layer = c[4] * (layer[site] == smaller) + c[5] * (layer[site] == 2 - smaller)
-        colour[i] = (c[0] * s[0] + c[1] * s[1] + c[2] * g[0] + c[3] * g[1] + of_layer) & (vectors // 2 - 1)
-        start[2 * colour[i] + 1] += 1
-        start[2 * colour[i] + 2] += 1
+        colour[i] = (c[0] * s[0] + c[1] * s[1] + c[2] * t[0] + c[3] * t[1] + of_layer) & (vectors // orbitals - 1)
+        start[orbitals * colour[i] + 1] += 1
+        start[orbitals * colour[i] + orbitals] += 1
     for vector in range(vectors):
         start[vector + 1] += start[vector]
     orbital, sign, free = np.empty(2 * len(sites), np.int32), np.empty(2 * len(sites)), start.copy()
     for i, site in enumerate(sites):
         bits = _scramble_one(_scramble_one(np.uint64(keys[site]) + key) + np.uint64(layer[site]))
-        a, b = m[site, smaller, 0], m[site, smaller, 1]
-        amplitude = math.sqrt((1 - B_LENGTH**2 * (a * a - a * b + b * b) / radius**2) ** taper)
+        a, b = g[site, smaller], g[site, smaller + 1]
+        amplitude = math.sqrt((1 - (a * a - a * b + b * b) / radius**2) ** taper * orbitals / 2)
         for which in range(2):
-            at = free[2 * colour[i] + which]
+            vector = orbitals * colour[i] + which % orbitals
+            at = free[vector]
             orbital[at] = 2 * rows[i] + which
             sign[at] = amplitude * (1 - 2.0 * (bits >> np.uint64(62 + which) & np.uint64(1)))
-            free[2 * colour[i] + which] += 1
+            free[vector] += 1
     return start, orbital, sign
 
 

@@ -1,4 +1,4 @@
-"""`batches/NAME.h5`: the outcomes of one batch."""
+"""`batches/NAME.h5`: the records of one batch."""
 
 import json
 import zlib
@@ -14,7 +14,7 @@ from trimoire.store.folder import Folder
 from trimoire.store.hdf5 import reading_hdf5, writing_hdf5
 from trimoire.tasks.batch import Batch
 from trimoire.tasks.names import digest
-from trimoire.tasks.task import Outcome, Task
+from trimoire.tasks.task import Record, Task
 
 _REDO = "The next run sets it aside and computes it again."
 
@@ -23,18 +23,18 @@ def _checksum(task: Task, moments: np.ndarray) -> int:
     return zlib.crc32(moments.astype("<f8").tobytes(), zlib.crc32(" ".join(task.key).encode()))
 
 
-def write_batch(folder: Folder, batch: Batch, outcomes: Iterable[Outcome], backend: str) -> None:
+def write_batch(folder: Folder, batch: Batch, records: Iterable[Record], backend: str) -> None:
     with writing_hdf5(folder.batch(batch.name), "batch") as file:
         file.attrs["backend"] = backend
         file["tasks"] = np.frombuffer(json.dumps(batch.content).encode(), np.uint8)
         moments = file.create_dataset("moments", (PARTS, sum(task.order for task in batch.tasks)), float)
-        records, start = [], 0
-        for task, outcome in zip(batch.tasks, outcomes, strict=True):
-            moments[:, start : start + task.order] = outcome.moments
-            records.append((_checksum(task, outcome.moments), *outcome[1:]))
+        entries, start = [], 0
+        for task, record in zip(batch.tasks, records, strict=True):
+            moments[:, start : start + task.order] = record.rows
+            entries.append((_checksum(task, record.rows), *record[1:]))
             start += task.order
         fields = [("checksum", "<u4"), ("escaped", "u1"), ("seconds", "<f8"), ("kernel_seconds", "<f8")]
-        file["records"] = np.array(records, fields)
+        file["records"] = np.array(entries, fields)
 
 
 class Location(NamedTuple):
@@ -66,7 +66,7 @@ def locations(path: Path) -> Iterator[tuple[Task, Location, bool]]:
         start += task.order
 
 
-def read_moments(path: Path, wanted: list[tuple[Task, Location]]) -> Iterator[np.ndarray]:
+def read_rows(path: Path, wanted: list[tuple[Task, Location]]) -> Iterator[np.ndarray]:
     with reading_hdf5(path, _REDO) as file:
         dataset = file["moments"]
         for task, location in wanted:
@@ -78,7 +78,7 @@ def read_moments(path: Path, wanted: list[tuple[Task, Location]]) -> Iterator[np
 
 def verified_locations(path: Path) -> list[tuple[Task, Location, bool]]:
     found = list(locations(path))
-    for _ in read_moments(path, [(task, location) for task, location, _ in found]):
+    for _ in read_rows(path, [(task, location) for task, location, _ in found]):
         pass
     return found
 

@@ -11,7 +11,7 @@ from trimoire.errors import DamagedFileError
 from trimoire.physics.relaxation.solutions import KNOWN, Case, case_of, displacement
 from trimoire.physics.relaxation.solver import Displacement
 from trimoire.physics.relaxation.torus import Torus
-from trimoire.sampling.problem import Problem, relaxation_from_dict, stack_from_dict, stack_to_dict
+from trimoire.sampling.problem import Problem, relaxation_from_dict, system_from_dict, system_to_dict
 from trimoire.store.folder import Folder
 from trimoire.store.hdf5 import reading_hdf5, writing_hdf5
 from trimoire.tasks.names import digest
@@ -31,8 +31,8 @@ def write_displacement(path: Path, case: Case, **attributes: object) -> None:
 
 def read_displacement(path: Path) -> tuple[Case, Displacement]:
     with reading_hdf5(path, _REDO) as file:
-        stack, relaxation = json.loads(file.attrs["case"])
-        case = stack_from_dict(stack), relaxation_from_dict(relaxation)
+        system, relaxation = json.loads(file.attrs["case"])
+        case = system_from_dict(system), relaxation_from_dict(relaxation)
         u = file["u_real"][()] + 1j * file["u_imag"][()]
         torus, energy = Torus(case[0], case[1].harmonics), float(file.attrs["energy"])
         return case, Displacement(torus, u, energy, "is_minimum" in file.attrs)
@@ -44,7 +44,7 @@ def adopt_displacement(path: Path) -> None:
     if digest(_content(case)) != path.stem:
         raise DamagedFileError(f"{path} is of another stack than its name stands for. {_REDO}")
     known = KNOWN.get(key := (replace(case[0], broken=None), case[1]))
-    is_saddle = known and known.torus.stack.broken is not None and case[0].broken is None  # release 0.2.0 stored those
+    is_saddle = known and known.torus.system.broken is not None and case[0].broken is None  # release 0.2.0 stored those
     if not known or not (is_saddle or np.array_equal(known.u, stored.u)):
         KNOWN[key] = stored
 
@@ -61,9 +61,9 @@ def adopt_all(folder: Folder) -> set[Path]:
 
 
 def needed_displacements(folder: Folder, problems: Iterable[Problem]) -> dict[Path, Case]:
-    cases = {case_of(problem.stack, problem.relaxation) for problem in set(problems) if problem.relaxation}
+    cases = {case_of(problem.system, problem.relaxation) for problem in set(problems) if problem.relaxation}
     return {folder.displacement(digest(_content(case))): case for case in cases}
 
 
 def _content(case: Case) -> list[object]:
-    return [stack_to_dict(case[0]), case[1]._asdict()]
+    return [system_to_dict(case[0]), case[1]._asdict()]

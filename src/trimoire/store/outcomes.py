@@ -1,4 +1,4 @@
-"""The outcomes of finished tasks: in an output folder, or in memory."""
+"""The records of finished tasks: in an output folder, or in memory."""
 
 import json
 import time
@@ -13,11 +13,11 @@ import numpy as np
 from trimoire.errors import DamagedFileError
 from trimoire.kpm.interval import Interval
 from trimoire.store.atomic import move, write_text
-from trimoire.store.batch_file import Location, read_moments, verified_locations
+from trimoire.store.batch_file import Location, read_rows, verified_locations
 from trimoire.store.displacements import adopt_all
 from trimoire.store.folder import Folder
 from trimoire.tasks.names import interval_key
-from trimoire.tasks.task import Outcome, Task, TaskKey
+from trimoire.tasks.task import Record, Task, TaskKey
 
 
 class Store(Protocol):
@@ -99,7 +99,7 @@ class FolderStore:
             by_file[self._index[task.key].path].append(position)
         for path, positions in by_file.items():
             wanted = [(tasks[position], self._index[tasks[position].key]) for position in positions]
-            yield from zip(positions, read_moments(path, wanted), strict=True)
+            yield from zip(positions, read_rows(path, wanted), strict=True)
 
     def seconds(self, key: TaskKey) -> tuple[float, float]:
         return self._index[key].seconds
@@ -110,24 +110,24 @@ class MemoryStore:
         self.too_narrow: set[str] = set()
         self.intervals: dict[str, Interval] = {}
         self.notes: dict[str, list[Any]] = {}
-        self._outcomes: dict[TaskKey, Outcome] = {}
+        self._records: dict[TaskKey, Record] = {}
 
     def refresh(self) -> bool:
         return True
 
-    def add(self, task: Task, outcome: Outcome) -> None:
-        if outcome.escaped:
+    def add(self, task: Task, record: Record) -> None:
+        if record.escaped:
             self.too_narrow.add(interval_key(task.problem))
         else:
-            self._outcomes[task.key] = outcome
+            self._records[task.key] = record
 
     def holds(self, task: Task) -> bool:
-        outcome = self._outcomes.get(task.key)
-        return outcome is not None and outcome.moments.shape[1] >= task.order
+        record = self._records.get(task.key)
+        return record is not None and record.rows.shape[1] >= task.order
 
     def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, np.ndarray]]:
         for position, task in enumerate(tasks):
-            yield position, self._outcomes[task.key].moments[:, : task.order]
+            yield position, self._records[task.key].rows[:, : task.order]
 
     def seconds(self, key: TaskKey) -> tuple[float, float]:
-        return self._outcomes[key].seconds, self._outcomes[key].kernel_seconds
+        return self._records[key].seconds, self._records[key].kernel_seconds

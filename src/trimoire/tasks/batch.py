@@ -18,27 +18,27 @@ class Batch:
     @cached_property
     def content(self) -> list[dict[str, Any]]:
         """The tasks in order, in runs that share a problem."""
-        groups: list[dict[str, Any]] = []
+        runs: list[dict[str, Any]] = []
         previous = None
         for task in self.tasks:
             if (shared := (task.problem, task.order, task.may_widen)) != previous:
                 previous = shared
-                groups.append(
+                runs.append(
                     {"problem": task.problem.to_dict(), "order": task.order, "may_widen": task.may_widen, "probes": []}
                 )
-            groups[-1]["probes"].append(task.probe.label)
-        return groups
+            runs[-1]["probes"].append(task.probe.label)
+        return runs
 
     @cached_property
     def name(self) -> str:
         return digest(self.content)
 
     @classmethod
-    def from_content(cls, groups: list[dict[str, Any]]) -> "Batch":
+    def from_content(cls, runs: list[dict[str, Any]]) -> "Batch":
         tasks: list[Task] = []
-        for group in groups:
-            problem = Problem.from_dict(group["problem"])
-            tasks += [Task(problem, probe_from_label(p), group["order"], group["may_widen"]) for p in group["probes"]]
+        for run in runs:
+            problem = Problem.from_dict(run["problem"])
+            tasks += [Task(problem, probe_from_label(p), run["order"], run["may_widen"]) for p in run["probes"]]
         return cls(tuple(tasks))
 
 

@@ -10,7 +10,8 @@ from trimoire.sampling.berry import BerryPatch
 from trimoire.sampling.cell import CellPoint
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Probe, Problem
+from trimoire.sampling.problem import Problem
+from trimoire.sampling.rule import Probe
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 from trimoire.tasks.names import problem_key
 
@@ -40,9 +41,11 @@ def probe_from_label(label: str) -> Probe:
 
 
 class Task(NamedTuple):
+    """A probe of a problem."""
+
     problem: Problem
     probe: Probe
-    order: int
+    order: int  # the length of its rows: for moments, their number
     may_widen: bool  # whether the interval was our choice
 
     @property
@@ -51,8 +54,10 @@ class Task(NamedTuple):
         return problem_key(self.problem), self.probe.label
 
 
-class Outcome(NamedTuple):
-    moments: np.ndarray  # (PARTS, order); a task for bands has its own rows and columns
+class Record(NamedTuple):
+    """A finished task, as it is stored."""
+
+    rows: np.ndarray  # of its outcome, (PARTS, order)
     escaped: bool  # the interval proved too narrow, and the moments mean nothing
     seconds: float
     kernel_seconds: float

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from trimoire.errors import ConfigError
 from trimoire.kpm.matrix import steps_for
-from trimoire.physics.periodic import PeriodicStack
 from trimoire.sampling.cell import CellProbe
-from trimoire.sampling.sizes import MAX_DENSE_ROWS, Size, is_complex, matrix_size, reachable_sites
+from trimoire.sampling.outcomes import Moments
+from trimoire.sampling.sizes import MAX_DENSE_ROWS, Size, matrix_rows, matrix_size
 from trimoire.tasks.task import Task
 
 _LAUNCH_SECONDS = 3e-6
@@ -57,21 +57,21 @@ def task_seconds(task: Task, device: Cpu | Gpu) -> float:
 
 def is_diagonalised(task: Task, on_gpu: bool) -> bool:
     """Bands always are, on the host. A trace is where that is faster than the recurrence."""
-    if not isinstance(task.probe, CellProbe) or not task.probe.gives_moments:
+    if not isinstance(task.probe, CellProbe) or task.probe.outcome is not Moments:
         return isinstance(task.probe, CellProbe)
-    fits = 2 * reachable_sites(task.problem.stack, task.problem.W, 0) <= MAX_DENSE_ROWS
+    fits = matrix_rows(task.problem.system, task.problem.W) <= MAX_DENSE_ROWS
     return fits and not on_gpu and _dense_seconds(task) < _moment_seconds(task, Cpu())
 
 
 def _moment_seconds(task: Task, device: Cpu | Gpu) -> float:
     problem = task.problem
-    vectors = task.probe.expected_vectors(problem.stack, problem.W, problem.L)
+    vectors = task.probe.expected_vectors(problem.system, problem.W, problem.L)
     return device.seconds(matrix_size(problem), vectors, task.order)
 
 
 def _dense_seconds(task: Task) -> float:
-    stack = task.problem.stack
-    assert isinstance(task.probe, CellProbe) and isinstance(stack, PeriodicStack)
-    rows = 2 * reachable_sites(stack, task.problem.W, 0) * (0.7 if stack.has_mirror else 1)
-    solving = _DENSE_SECONDS * (3 if is_complex(stack) else 1) * rows**2 * (rows + 400)
+    system = task.problem.system
+    assert isinstance(task.probe, CellProbe)
+    rows = matrix_rows(system, task.problem.W) * (0.7 if system.symmetries.mirror else 1)
+    solving = _DENSE_SECONDS * (1 if system.symmetries.c2t else 3) * rows**2 * (rows + 400)
     return task.probe.cost * (4e-4 + solving + matrix_size(task.problem).blocks * Cpu.assembly_seconds)

@@ -30,7 +30,7 @@ _JOB_SHAPE = re.compile(
 )
 
 
-class NodeGroup(NamedTuple):
+class AlikeNodes(NamedTuple):
     """Nodes on which the job has the same share."""
 
     names: str
@@ -45,7 +45,7 @@ class NodeGroup(NamedTuple):
         return next(n for n in range(1, self.cores + 1) if not self.cores % n and self.cores <= n * _CORES_A_PROCESS)
 
 
-def allocated_nodes() -> list[NodeGroup]:
+def allocated_nodes() -> list[AlikeNodes]:
     """Empty outside a job, and if Slurm knows nothing of the job that the environment names."""
     if not (job := os.environ.get("SLURM_JOB_ID")):
         return []
@@ -61,18 +61,18 @@ def allocated_nodes() -> list[NodeGroup]:
     for names, cpus, gres in re.findall(r"^\s*Nodes=(\S+) CPU_IDs=(\S+) Mem=\S+ GRES\w*=(\S*)", shown, re.MULTILINE):
         for name in slurm.host_names(names):
             alike[min(listed := slurm.range_size(cpus), granted.get(name, listed)), slurm.gpu_count(gres)].append(name)
-    return [NodeGroup(",".join(names), len(names), *share) for share, names in alike.items()]
+    return [AlikeNodes(",".join(names), len(names), *share) for share, names in alike.items()]
 
 
 class Allocation:
-    def __init__(self, run: Run, groups: list[NodeGroup]) -> None:
-        self._compute, self._groups = run.config.compute, groups
-        gpus, backend = sum(group.nodes * group.gpus for group in groups), self._compute.backend
+    def __init__(self, run: Run, node_sets: list[AlikeNodes]) -> None:
+        self._compute, self._nodes = run.config.compute, node_sets
+        gpus, backend = sum(alike.nodes * alike.gpus for alike in node_sets), self._compute.backend
         self._gpu = gpus > 0 and backend != "cpu"
         if backend == "gpu" and not gpus:
             raise ConfigError("compute.backend is gpu, and this job has none. Ask sbatch for GPUs, or use cpu or auto.")
-        workers = sum(group.nodes * group.workers(self._gpu) for group in groups)
-        cores, nodes = sum(group.nodes * group.cores for group in groups), sum(group.nodes for group in groups)
+        workers = sum(alike.nodes * alike.workers(self._gpu) for alike in node_sets)
+        cores, nodes = sum(alike.nodes * alike.cores for alike in node_sets), sum(alike.nodes for alike in node_sets)
         self.hardware = Hardware(True, self._gpu, 1, workers)
         self.notice = f"Using this job's {nodes} node(s), with {cores} core(s){f' and {gpus} GPU(s)' * self._gpu}."
 
@@ -83,7 +83,7 @@ class Allocation:
         for attempt in range(_ATTEMPTS):
             if attempt:
                 say(f"warning: {len(jobs)} batch(es) did not finish, and are tried again on the nodes that are left.")
-                self._groups = allocated_nodes() or self._groups
+                self._nodes = allocated_nodes() or self._nodes
             commands = self._commands(folder, jobs)
             run_commands(commands, folder, listing, progress, env=environment)
             if not (jobs := [job for job in jobs if not folder.batch(job.batch.name).exists()]):
@@ -91,12 +91,12 @@ class Allocation:
         raise failed(folder, [job.batch.name for job in jobs], commands[0][1])
 
     def _commands(self, folder: Folder, jobs: list[Job]) -> list[Command]:
-        """One `srun` for each group. The dearest batch goes to the worker that would finish it first."""
-        groups = [group for group in self._groups if group.workers(self._gpu)]
-        shares: list[list[list[str]]] = [[[] for _ in range(g.nodes * g.workers(self._gpu))] for g in groups]
+        """One `srun` for each alike. The dearest batch goes to the worker that would finish it first."""
+        node_sets = [alike for alike in self._nodes if alike.workers(self._gpu)]
+        shares: list[list[list[str]]] = [[[] for _ in range(g.nodes * g.workers(self._gpu))] for g in node_sets]
         workers = [
-            (names, 1 if self._gpu else group.cores // group.workers(False))
-            for group, share in zip(groups, shares, strict=True)
+            (names, 1 if self._gpu else alike.cores // alike.workers(False))
+            for alike, share in zip(node_sets, shares, strict=True)
             for names in share
         ]
         loads = [0.0] * len(workers)
@@ -105,14 +105,14 @@ class Allocation:
             loads[best] += job.seconds
             workers[best][0].append(job.batch.name)
         commands = []
-        for index, (group, share) in enumerate(zip(groups, shares, strict=True)):
+        for index, (alike, share) in enumerate(zip(node_sets, shares, strict=True)):
             write_text(path := folder.work / f"shares-{index}.json", json.dumps(share))
-            per_node = group.workers(self._gpu)
-            threads = str(group.cores // per_node)
+            per_node = alike.workers(self._gpu)
+            threads = str(alike.cores // per_node)
             words = ["srun", "--overlap", "--mpi=none", "--export=ALL", "--kill-on-bad-exit=0", "--wait=0"]
-            words += [f"--nodelist={group.names}", f"--nodes={group.nodes}", f"--ntasks={len(share)}"]
+            words += [f"--nodelist={alike.names}", f"--nodes={alike.nodes}", f"--ntasks={len(share)}"]
             words += [f"--ntasks-per-node={per_node}", f"--cpus-per-task={threads}"]
-            words += [f"--gres=gpu:{group.gpus}"] if self._gpu else []
+            words += [f"--gres=gpu:{alike.gpus}"] if self._gpu else []
             words += [sys.executable, "-m", "trimoire", "step", "share", str(folder.root.absolute()), path.name]
             words += ["--backend", "gpu" if self._gpu else "cpu", "--threads", threads, "--per-node", str(per_node)]
             commands.append(([*words, "--gpu-share", str(self._compute.gpu_share)], folder.log(f"nodes-{index}")))

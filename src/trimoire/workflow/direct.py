@@ -52,8 +52,8 @@ class ThisMachine:
         for job in round_.jobs:
             worker.threads = min(self.hardware.cores, tasks_in_memory(job.task_bytes))
             if isinstance(campaign.store, MemoryStore):
-                for task, outcome in compute(job.batch.tasks, worker.engine_for(job.batch.tasks), worker.threads):
-                    campaign.store.add(task, outcome)
+                for task, record in compute(job.batch.tasks, worker.engine_for(job.batch.tasks), worker.threads):
+                    campaign.store.add(task, record)
                     advance(task)
             else:
                 self._store(campaign.store.folder, job, round_, progress)

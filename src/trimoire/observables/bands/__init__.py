@@ -13,30 +13,37 @@ from trimoire.estimate.advice import budget_settings, remedy
 from trimoire.estimate.band_energies import ENERGY_SCALE, BandEstimator, Energies, band_energies
 from trimoire.estimate.band_groups import BandGroup, CellSurvey, CentralPair, central_pair
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.task_sums import TaskList, TaskRequests
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.bands.section import BandsSection
 from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Listing, Observable, SweepColumn, Swept
 from trimoire.observables.result import Result, with_cutoffs
+from trimoire.physics.scheme import scheme_of
+from trimoire.sampling.outcomes import Eigenvalues
 
 if TYPE_CHECKING:
     import h5py
+    from matplotlib.axes import Axes
 
 _MAX_MOMENTA = 100_000
 
 
 class BandsEstimate(Estimate[BandsResult]):
+    """The bands along the path, and what the survey of the cell has found."""
+
+    finest: TaskList[Eigenvalues]
+
     def __init__(self, energies: Energies, survey: CellSurvey | None = None, of_all: CentralPair | None = None) -> None:
         self.finest, self._budget, self._survey, self._of_all = energies.path, energies.budget, survey, of_all
         self.title = f"Bands at {len(self.finest.tasks)} momenta"
 
     def result(self, config: Config) -> BandsResult:
         bands = config.section("bands")
-        energy, first, last = self.finest.outcomes[:, :, 1 : bands.count + 1].swapaxes(0, 1)
-        used = with_cutoffs(config, self.finest.problem.cutoffs, bands={"path": bands.corners(config.stack.build())})
+        energy, first, last = (values[:, 1:-1] for values in self.finest.outcomes[:3])
+        used = with_cutoffs(config, self.finest.problem.cutoffs, bands={"path": bands.corners(config.system)})
         errors = {part: error.relative * ENERGY_SCALE for part, error in self._budget.items()}
         assert self._survey
-        weights = np.array([first, np.maximum(1 - first - last, 0), last])
+        weights = np.array([first, *[np.maximum(1 - first - last, 0)] * (len(config.system.layers) - 2), last])
         result = BandsResult(used, energy, weights, self._survey.central, self._survey.groups, errors)
         result._swept = self._of_all or result.central
         return result
@@ -66,23 +73,30 @@ class Bands(Observable[BandsResult]):
 
     def in_sweep(self, configs: list[Config]) -> list[Config]:
         """The mirror-even pair exists only where the mirror holds."""
-        if len({config.stack.build().has_mirror for config in configs if self.wanted(config)}) < 2:
+        if len({config.system.symmetries.mirror for config in configs if self.wanted(config)}) < 2:
             return configs
         marked = (config.section(self.name).model_copy(update={"compares_all_states": True}) for config in configs)
         return [config.model_copy(update={self.name: bands}) for config, bands in zip(configs, marked, strict=True)]
 
     def check(self, config: Config) -> list[str]:
-        if config.stack.shift is None:
+        if not scheme_of(config.system).has_bands:
             raise ConfigError(
                 "bands needs a periodic stack. With two independent twists there is no unit cell, and so there are "
                 "no bands. Use ldos, which shows what photoemission sees. If the twists are in a whole ratio, "
                 "set stack.shift (AA, AB or BA) to make the stack periodic."
             )
-        bands, stack = self.wanted(config), config.stack.build()
-        if (count := (len(bands.corners(stack)) - 1) * bands.points + 1) > _MAX_MOMENTA:
+        bands, system = self.wanted(config), config.system
+        if bands.count * system.material.filled % 1:
+            raise ConfigError(
+                f"bands.count is {bands.count}, which is odd. Half of the bands lie on each side of neutrality, so use "
+                f"{bands.count + 1}."
+            )
+        if (count := (len(bands.corners(system)) - 1) * bands.points + 1) > _MAX_MOMENTA:
             raise ConfigError(f"bands.points makes {count} momenta, and the limit is {_MAX_MOMENTA}. Use fewer.")
-        far = check_momenta("bands.path", momenta := bands.momenta(stack), stack)
-        outside = f"{beyond_the_valley(momenta, stack).sum()} momenta of bands.path are far from K. {where_K_is(stack)}"
+        far = check_momenta("bands.path", momenta := bands.momenta(system), system)
+        outside = (
+            f"{beyond_the_valley(momenta, system).sum()} momenta of bands.path are far from K. {where_K_is(system)}"
+        )
         return [outside] if far else []
 
     def estimate(self, config: Config, requests: TaskRequests) -> BandsEstimate:
@@ -100,12 +114,12 @@ class Bands(Observable[BandsResult]):
 
     def _estimator(self, config: Config, requests: TaskRequests) -> BandEstimator:
         bands = self.wanted(config)
-        return BandEstimator(Goal.of(config), bands.momenta(config.stack.build()), bands.count, requests)
+        return BandEstimator(Goal.of(config), bands.momenta(config.system), bands.count, requests)
 
     def read(self, config: Config, file: "h5py.File") -> BandsResult:
         groups = [BandGroup(int(first), int(last), *rest) for first, last, *rest in file["group_table"][()].tolist()]
         errors = {name[6:]: float(error) for name, error in file.attrs.items() if name.startswith("error_")}
-        sector = file.attrs.get("central_sector", "mirror-even" if config.stack.build().has_mirror else "all")
+        sector = file.attrs.get("central_sector", "mirror-even" if config.system.symmetries.mirror else "all")
         central = central_pair(groups[0], sector == "mirror-even")
         return BandsResult(config, file["energy"][()], file["weight_layer"][()], central, groups[1:], errors)
 
@@ -132,11 +146,11 @@ class Bands(Observable[BandsResult]):
             found.append(
                 f"The tolerance was NOT met. {self.verdict(result)} {remedy(max(budget, key=budget.__getitem__), used)}"
             )
-        reach = used.model.dirac_velocity() * (used.truncation.W or 0)
-        if not budget and np.abs(result._energy - used.model.dirac_energy()).max() > 0.6 * reach:
+        reach = used.model.dispersion.energy_at(used.truncation.W or 0)
+        if not budget and np.abs(result._energy - used.model.dispersion.energy).max() > 0.6 * reach:
             found.append(
-                f"The outer bands come near v·W = {reach:.2g} eV, where the W cut removes states. Set truncation.W to "
-                "auto, or lower bands.count."
+                f"The outer bands come near {used.model.dispersion.symbol} = {reach:.2g} eV, where the W cut removes "
+                "states. Set truncation.W to auto, or lower bands.count."
             )
         return found
 
@@ -154,6 +168,11 @@ class Bands(Observable[BandsResult]):
         from trimoire.observables.bands.figures import drawings
 
         return drawings(result, beside.get("dos"))
+
+    def draw(self, axes: "Axes", result: BandsResult, **options: Any) -> None:
+        from trimoire.observables.bands.figures import draw_bands
+
+        draw_bands(axes, result, **options)
 
     def sweep_drawings(self, points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
         from trimoire.observables.bands.figures import sweep_drawings
@@ -184,8 +203,9 @@ class Bands(Observable[BandsResult]):
 
     def facts(self, result: BandsResult) -> str:
         return (
-            "Bands are numbered from neutrality. Widths and gaps are over the whole cell. Gaps are indirect, and "
-            "negative where bands overlap in energy. A dash means that no Chern number is defined or converged."
+            f"Bands are numbered from {result._config.model.material.zero_name}. Widths and gaps are over the whole "
+            "cell. Gaps are indirect, and negative where bands overlap in energy. A dash means that "
+            "no Chern number is defined or converged."
         )
 
     def method(self, result: BandsResult) -> str:

@@ -12,8 +12,9 @@ from matplotlib.colors import Normalize, to_rgba_array
 from trimoire import style
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_groups import along, groups, longest_key, point_label
-from trimoire.physics.lattice import MIDDLE, integer_square
+from trimoire.observables.sweep_series import along, longest_key, point_label, series
+from trimoire.physics.lattice import integer_square
+from trimoire.physics.system import MIDDLE
 from trimoire.sampling.cell import cell_momentum
 
 _SERIES = {"band_width": "width", "gap_below": "gap below", "gap_above": "gap above"}
@@ -56,18 +57,18 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
     else:
         points = np.stack(np.broadcast_arrays(distance[:, None], energy), axis=-1)
         segments = np.stack([points[:-1], points[1:]], axis=2).reshape(-1, 2, 2)
-        shares = ((weights[:, :-1] + weights[:, 1:]) / 2).reshape(3, -1)
+        shares = ((weights[:, :-1] + weights[:, 1:]) / 2).reshape(len(weights), -1)
         if layer is None:
             vivid = shares**2 / (shares**2).sum(axis=0)  # a plain mean of three colours is nearly always grey
-            look = {"colors": (vivid.T @ to_rgba_array(style.LAYER_COLOURS)).clip(0, 1)}
-            for index, colour in enumerate(style.LAYER_COLOURS):
+            look = {"colors": (vivid.T @ to_rgba_array(style.LAYER_COLOURS[: len(weights)])).clip(0, 1)}
+            for index, colour in enumerate(style.LAYER_COLOURS[: len(weights)]):
                 axes.plot([], [], color=colour, label=f"layer {index + 1}")
             axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False)
         else:
-            look = {"array": shares[style.layer_index(layer)], "cmap": "viridis", "norm": scale}
+            look = {"array": shares[style.layer_index(layer, len(weights))], "cmap": "viridis", "norm": scale}
         if layer and has_markers:
             size = options.pop("markersize", options.pop("ms", 3)) ** 2
-            look |= {"c": weights[style.layer_index(layer)].ravel(), "s": size}
+            look |= {"c": weights[style.layer_index(layer, len(weights))].ravel(), "s": size}
             del look["array"]
             drawn: Any = axes.scatter(*points.reshape(-1, 2).T, **look | options)
         else:
@@ -95,9 +96,9 @@ def _abscissa(axes: Axes, result: BandsResult) -> np.ndarray:
 
 def _sketch_path(axes: Axes, result: BandsResult) -> None:
     """The zones are drawn with K₂ at a corner."""
-    stack, section, q = result._config.stack.build(), result._config.section("bands"), result._own.q
+    system, section, q = result._config.system, result._config.section("bands"), result._own.q
     for centre in integer_square(8) + _HEXAGON[1]:
-        axes.plot(*cell_momentum(stack, centre + _HEXAGON).T, color="#cccccc", linewidth=0.5)
+        axes.plot(*cell_momentum(system, centre + _HEXAGON).T, color="#cccccc", linewidth=0.5)
     axes.plot(*q.T, color=style.INK)
     for corner, place in dict(zip(section.path[:12], q[:: section.points], strict=False)).items():
         axes.plot(*place, "o", color=style.INK, markersize=2.5)
@@ -107,10 +108,10 @@ def _sketch_path(axes: Axes, result: BandsResult) -> None:
             (3 if place[0] >= q[:, 0].mean() else -12, 2),
             textcoords="offset points",
         )
-    shown = np.vstack([q, stack.dirac_point(MIDDLE)])
+    shown = np.vstack([q, system.K(MIDDLE)])
     (x, y), half = (
         (shown.min(axis=0) + shown.max(axis=0)) / 2,
-        0.5 * np.ptp(shown, axis=0).max() + 0.45 * stack.cell_area(0) ** 0.5,
+        0.5 * np.ptp(shown, axis=0).max() + 0.45 * system.larger.cell_area**0.5,
     )
     axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
     axes.set_axis_off()
@@ -118,7 +119,7 @@ def _sketch_path(axes: Axes, result: BandsResult) -> None:
 
 def sweep_drawings(points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
     key = longest_key(points)
-    for suffix, others, group in groups(points, key):
+    for suffix, others, group in series(points, key):
         (label, placed, ticks), figure = along(group, key), style.new_figure()
         axes = figure.subplots()
         for (name, text), colour in zip(_SERIES.items(), style.CURVE_COLOURS, strict=False):

@@ -6,7 +6,7 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.estimate.band_energies import ENERGY_SCALE
-from trimoire.estimate.band_groups import BandGroup, CentralPair, band_numbers
+from trimoire.estimate.band_groups import BandGroup, CentralPair
 from trimoire.observables.result import Result, array
 from trimoire.sampling.path import path_distance
 
@@ -41,7 +41,7 @@ class BandsResult(Result):
     @array
     def q(self) -> np.ndarray:
         """The momenta (n, 2), from Γ, in 1/Å."""
-        return self._config.section("bands").momenta(self._config.stack.build())
+        return self._config.section("bands").momenta(self._config.system)
 
     @array
     def distance(self) -> np.ndarray:
@@ -56,11 +56,11 @@ class BandsResult(Result):
     @array
     def number(self) -> np.ndarray:
         """Each band's number from neutrality: …, −2, −1, 1, 2, …"""
-        return band_numbers(self._energy.shape[1])
+        return self._config.model.material.band_numbers(self._energy.shape[1])
 
     @array
     def weight_layer(self) -> np.ndarray:
-        """Each state's weight on each layer (3, momenta, count)."""
+        """Each state's weight on each layer (layers, momenta, count)."""
         return self._weights
 
     @array
@@ -102,12 +102,8 @@ class BandsResult(Result):
     ) -> "Axes":
         """Draws the bands, coloured by layer, and returns the axes.
 
-        `layer` (1 to 3) shades them by their weight on that layer. With a `label` or a `color`, or on axes that
+        `layer`, from 1, shades them by their weight on that layer. With a `label` or a `color`, or on axes that
         hold bands already, they have one colour. Other options go to Matplotlib's `plot`, or to its
         collections of lines and markers. Bands on the same axes share the corners of their paths.
         """
-        from trimoire.observables.bands.figures import draw_bands
-        from trimoire.style import given_or_new_axes
-
-        draw_bands(axes := given_or_new_axes(axes, ax), self, label, layer, options)
-        return axes
+        return self._plot(axes, ax, label=label, layer=layer, options=options)

@@ -3,19 +3,13 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
 from trimoire.config.values import Auto, Corner, Section
-from trimoire.physics.lattice import Stack
+from trimoire.physics.system import System
 from trimoire.sampling.path import path_momenta
 from trimoire.units import Count
-
-
-def _even(count: int) -> int:
-    if count % 2:
-        raise ValueError(f"is odd. Half of the bands lie on each side of neutrality, so use {count + 1}")
-    return count
 
 
 class BandsSection(Section):
@@ -23,16 +17,17 @@ class BandsSection(Section):
         None, description="The corners, as for ldos.path. `auto` passes every layer's Dirac point."
     )
     points: Count = Field(60, ge=1, le=10_000, description="Momenta in each segment. The last corner is added.")
-    count: Annotated[Count, AfterValidator(_even)] = Field(12, ge=2, le=400, description="How many central bands.")
+    count: Count = Field(12, ge=1, le=400, description="How many central bands.")
     # Set in a sweep where only some points have the mirror. Its table then compares the central pair of all states.
     compares_all_states: SkipJsonSchema[bool] = Field(False, exclude=True)
 
-    def corners(self, stack: Stack) -> tuple[str | tuple[float, float], ...]:
-        if stack.twist(0) * stack.twist(2) < 0:
+    def corners(self, system: System) -> tuple[str | tuple[float, float], ...]:
+        first, last = system.interfaces[0].twist, system.interfaces[-1].twist
+        if first * last < 0:
             return self.path or ("K1", "K2", "K3", "G23", "K2")
-        if stack.twist(0) == stack.twist(2):
+        if first == last:
             return self.path or ("G12", "K1", "M12", "K2", "G12", "M12")
         return self.path or ("G12", "K1", "K2", "G23", "K3")
 
-    def momenta(self, stack: Stack) -> np.ndarray:
-        return path_momenta(stack, self.corners(stack), self.points)
+    def momenta(self, system: System) -> np.ndarray:
+        return path_momenta(system, self.corners(system), self.points)

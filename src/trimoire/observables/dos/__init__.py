@@ -9,22 +9,24 @@ import numpy as np
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.studies import Ladder
+from trimoire.estimate.studies import StudyPlan
 from trimoire.estimate.task_sums import TaskRequests
-from trimoire.observables.dos.estimates import DosEstimate
-from trimoire.observables.dos.estimator import DosEstimator, check_margin
+from trimoire.observables.dos.estimate import DosEstimate
 from trimoire.observables.dos.levels import LevelEstimator
+from trimoire.observables.dos.one_matrix import OneMatrixEstimator, check_margin
 from trimoire.observables.dos.peaks import Feature, central_peak
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.dos.section import DosSection
 from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, SweepColumn, Swept
 from trimoire.observables.result import Result
 from trimoire.observables.spectrum import ENERGY, SpectrumObservable
+from trimoire.physics.scheme import scheme_of
 from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
     import h5py
+    from matplotlib.axes import Axes
 
 
 class Dos(SpectrumObservable[DosResult]):
@@ -59,7 +61,7 @@ class Dos(SpectrumObservable[DosResult]):
 
     def check(self, config: Config) -> list[str]:
         if (dos := self.wanted(config)) and dos.method == "stochastic":
-            if config.stack.shift is not None:
+            if not scheme_of(config.system).has_stochastic_rule:
                 raise ConfigError("dos.method is stochastic, and a periodic stack has only the grid. Use auto or grid.")
             if dos.N == 1:
                 raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
@@ -87,7 +89,7 @@ class Dos(SpectrumObservable[DosResult]):
 
     def _estimators(
         self, config: Config, goal: Goal, requests: TaskRequests
-    ) -> tuple[DosEstimator, LevelEstimator | None]:
+    ) -> tuple[OneMatrixEstimator, LevelEstimator | None]:
         """Levels need the freedom to choose both cut-offs, the samples and the interval."""
         dos = self.wanted(config)
         assert dos
@@ -95,15 +97,15 @@ class Dos(SpectrumObservable[DosResult]):
         if dos.levels and not (dos.radius and _ends_at(dos.levels[-1].cutoffs(), goal)):  # it is of other settings
             dos = dos.model_copy(update={"levels": None})
         is_free = dos.levels or not (goal.W or goal.L)
-        is_free = is_free and not (N or goal.half_width or dos.method == "grid" or goal.is_periodic)
-        return DosEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
+        is_free = is_free and not (N or goal.half_width or dos.method == "grid") and goal.scheme.has_stochastic_rule
+        return OneMatrixEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 
-    def ladders(self, config: Config, estimate: Any) -> dict[str, Ladder]:
-        ladders, dos = estimate.free_ladders(), self.wanted(config)
+    def studies(self, config: Config, estimate: Any) -> dict[str, StudyPlan]:
+        studies, dos = estimate.free_studies(), self.wanted(config)
         if dos and (asked := config.convergence.N):
             sizes = {*asked, estimate.settings.get("N", asked[0])}
-            ladders["N"] = Ladder({N: (estimate.finest.problem.cutoffs, GridRule(N, dos.symmetry)) for N in sizes})
-        return ladders
+            studies["N"] = StudyPlan({N: (estimate.finest.problem.cutoffs, GridRule(N, dos.symmetry)) for N in sizes})
+        return studies
 
     def read(self, config: Config, file: "h5py.File") -> DosResult:
         deviations = file["deviations"][()] if "deviations" in file else np.empty((0, file["moments"].shape[1]))
@@ -123,10 +125,10 @@ class Dos(SpectrumObservable[DosResult]):
             return Column(getattr(result._own, name)[index], self.datasets[name].units)
 
         curves = {"energy": column("energy"), "dos": column("dos")}
-        curves |= {f"dos_layer{layer + 1}": column("dos_layer", layer) for layer in range(3)}
+        curves |= {f"dos_layer{layer + 1}": column("dos_layer", layer) for layer in range(len(result._moments))}
         names = "error", "dos_per_area", "density", "density_error"
         curves |= {name: column(name) for name in names if getattr(result._own, name) is not None}
-        curves |= {"filling12": column("filling", 0), "filling23": column("filling", 1)}
+        curves |= {f"filling{i + 1}{i + 2}": column("filling", i) for i in range(len(result._own.filling))}
         units = dict(zip(Feature._fields, ("", "eV", "1/cm^2", "1/eV", "eV"), strict=True))
         peaks = {name: Column([getattr(f, name) for f in result.peaks()], unit) for name, unit in units.items()}
         return {"dos": curves, "peaks": peaks}
@@ -151,7 +153,8 @@ class Dos(SpectrumObservable[DosResult]):
             )
         if not result._config.spectrum.window[0] <= result.neutrality[0] <= result._config.spectrum.window[1]:
             found.append(
-                f"Charge neutrality is at {result.neutrality[0]:.3f} eV, outside the window "
+                f"{result._config.model.material.zero_name.capitalize()} is at {result.neutrality[0]:.3f} eV, outside "
+                "the window "
                 f"{list(result._config.spectrum.window)} eV. Move spectrum.window there to see the bands around it."
             )
         return found
@@ -163,6 +166,11 @@ class Dos(SpectrumObservable[DosResult]):
         from trimoire.observables.dos.figures import drawings
 
         return drawings(result)
+
+    def draw(self, axes: "Axes", result: DosResult, **options: Any) -> None:
+        from trimoire.observables.dos.figures import draw_dos
+
+        draw_dos(axes, result, **options)
 
     def sweep_drawings(self, points: list[Swept[DosResult]]) -> Iterator[Drawing]:
         from trimoire.observables.dos.sweep_figures import sweep_drawings
@@ -189,7 +197,8 @@ class Dos(SpectrumObservable[DosResult]):
         energy, error = (1000 * value for value in result.neutrality)
         return (
             f"{super().facts(result)} The DoS integrates to {result.sum_rule:.4f} times the sum rule. "
-            f"Charge neutrality is at {energy:.2f}{'' if math.isnan(error) else f' ± {error:.2g}'} meV."
+            f"{result._config.model.material.zero_name.capitalize()} is at "
+            f"{energy:.2f}{'' if math.isnan(error) else f' ± {error:.2g}'} meV."
         )
 
     def method(self, result: DosResult) -> str:

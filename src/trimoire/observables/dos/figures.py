@@ -11,6 +11,7 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.budget import percent
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.protocol import Drawing
+from trimoire.physics.scheme import scheme_of
 
 _PAIRS = "1–2", "2–3"
 
@@ -26,7 +27,7 @@ def drawings(result: DosResult) -> Iterator[Drawing]:
 
     figure = style.new_figure(style.PAGE)
     count, against_density = figure.subplots(1, 2)
-    own, pair = result._own, result._config.stack.build().smaller // 2
+    own, pair = result._own, result._config.system.smaller.outer // 2
     energy, density = 1000 * own.energy, own.density / 1e12
     count.plot(energy, density, color=style.INK)
     if own.density_error is not None:
@@ -47,7 +48,7 @@ def draw_dos(axes: Axes, result: DosResult, label: str | None, layer: int | None
     """Alone on its axes, and with nothing chosen, the curve comes with its layers and its landmarks."""
     own, (place, x_label) = result._own, _abscissa(result, x)
     in_full = not (axes.lines or label or layer is not None or options)
-    curve = own.dos if layer is None else own.dos_layer[style.layer_index(layer)]
+    curve = own.dos if layer is None else own.dos_layer[style.layer_index(layer, len(own.dos_layer))]
     name = label or ("total" if in_full else f"layer {layer}" if layer else result._config.title())
     (line,) = axes.plot(place, curve, **style.line_options(axes, name, options))
     error = own.sampling_error if own.error is None else own.error
@@ -57,7 +58,7 @@ def draw_dos(axes: Axes, result: DosResult, label: str | None, layer: int | None
         axes.fill_between(place, curve - error, curve + error, label=text if in_full else None, **band)
     axes.set(xlabel=x_label, ylabel=style.DOS_LABEL, xmargin=0)
     if in_full:
-        for index, colour in enumerate(style.LAYER_COLOURS):
+        for index, colour in enumerate(style.LAYER_COLOURS[: len(own.dos_layer)]):
             axes.plot(
                 place, own.dos_layer[index], color=colour, lw=0.7 * line.get_linewidth(), label=f"layer {index + 1}"
             )
@@ -69,14 +70,14 @@ def draw_dos(axes: Axes, result: DosResult, label: str | None, layer: int | None
 
 
 def _abscissa(result: DosResult, x: str) -> tuple[np.ndarray, str]:
-    pairs = {"filling": result._config.stack.build().smaller // 2, "filling12": 0, "filling23": 1}
+    pairs = {"filling": result._config.system.smaller.outer // 2, "filling12": 0, "filling23": -1}
     if x == "energy":
         return 1000 * result._own.energy, style.ENERGY_LABEL
     if x == "density":
         return result._own.density / 1e12, style.DENSITY_LABEL
     if x not in pairs:
         raise ConfigError(f"x is {x!r}. Use energy, density, filling, filling12 or filling23.")
-    whose = f" of layers {_PAIRS[pairs[x]]}" if result._config.stack.shift is None else ""
+    whose = f" of layers {_PAIRS[pairs[x]]}" if not scheme_of(result._config.system).has_bands else ""
     return result._own.filling[pairs[x]], f"Electrons per moiré cell{whose}"
 
 
@@ -88,7 +89,7 @@ def _mark_landmarks(axes: Axes, result: DosResult, place: np.ndarray) -> None:
     if peaks := [feature for feature in result.peaks() if feature.kind == "peak"]:
         at = np.interp([peak.energy for peak in peaks], own.energy, place)
         axes.scatter(at, [peak.height for peak in peaks], s=6, color=style.INK, zorder=4, label="peaks")
-    cells = _PAIRS if result._config.stack.shift is None else ("true cell",)
+    cells = _PAIRS if not scheme_of(result._config.system).has_bands else ("true cell",)
     for pair, filling, face in zip(cells, own.filling, (style.INK, "white"), strict=False):
         if full := [count for count in (-4, 4) if filling[0] <= count <= filling[-1]]:
             at = np.interp(full, np.maximum.accumulate(filling), place)

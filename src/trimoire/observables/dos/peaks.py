@@ -1,12 +1,9 @@
-"""The van Hove peaks and the minima of a DoS that stand out from its noise."""
+"""The van Hove peaks and the minima of a `DosResult` that stand out from its noise."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from trimoire.observables.dos.result import DosResult
 
 _LEAST_PROMINENCE = 0.005  # of the largest value nearby
 _BASE_REACH = 0.2  # eV on each side of a peak in which its base is sought
@@ -22,13 +19,13 @@ class Feature(NamedTuple):
     width: float  # eV, at half of the prominence
 
 
-def features(result: "DosResult") -> list[Feature]:
+def features(result: Any) -> list[Feature]:
     """Around the window and around neutrality, on energies of their own, so that no width depends on the window."""
     config, sigma, neutral = result._config, result.resolution, result.neutrality[0]
     assert config.truncation.W
     (low, high), reach = config.spectrum.window, max(_BASE_REACH, 6 * sigma)
-    dirac_points = np.array(config.stack.potential) + result.dirac_energy
-    trusted = _TRUSTED * config.model.dirac_velocity() * config.truncation.W
+    dirac_points = config.system.potentials + result.dirac_energy
+    trusted = _TRUSTED * config.model.dispersion.energy_at(config.truncation.W)
     low = min(low, max(min(low, neutral - CENTRAL_REACH) - reach, dirac_points.max() - trusted))
     high = max(high, min(max(high, neutral + CENTRAL_REACH) + reach, dirac_points.min() + trusted))
     step = sigma / 8
@@ -62,7 +59,7 @@ def _crossing(side: np.ndarray, level: float) -> float:
     return below - float((level - side[below]) / (side[below - 1] - side[below]))
 
 
-def in_window(result: "DosResult", found: list[Feature]) -> list[Feature]:
+def in_window(result: Any, found: list[Feature]) -> list[Feature]:
     """Each is moved to the best of the result's own energies near it."""
     own, moved = result._own, []
     for feature in found:
@@ -75,7 +72,7 @@ def in_window(result: "DosResult", found: list[Feature]) -> list[Feature]:
     return moved
 
 
-def central_peak(result: "DosResult") -> tuple[float, float]:
+def central_peak(result: Any) -> tuple[float, float]:
     """The height and width of the tallest peak near neutrality. With no peak there: the largest value, and no width."""
     neutral, found = result.neutrality[0], result._own._features
     peaks = [(f.height, f.width) for f in found if f.kind == "peak" and abs(f.energy - neutral) <= CENTRAL_REACH]

@@ -8,22 +8,20 @@ import numpy as np
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
 from trimoire.estimate.budget import SAMPLING, Budget
-from trimoire.estimate.ladder import net_count
+from trimoire.estimate.comparison import net_count
+from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.observables.dos.neutrality import find_neutrality
 from trimoire.observables.dos.peaks import Feature, features, in_window
 from trimoire.observables.result import array
 from trimoire.observables.spectrum import Spectrum
-from trimoire.physics import rules
-from trimoire.physics.lattice import OMEGA, OUTER
-from trimoire.physics.models import Model
+from trimoire.physics import bounds
+from trimoire.physics.model import Model
 from trimoire.sampling.grid import resolving_N
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Two spins of six orbitals in each cell of area 4π²/Ω. The DoS already holds both valleys.
-STATES_PER_A2 = 2 * 6 * OMEGA / (4 * math.pi**2)
 _SUM_RULE_TOLERANCE = 0.02
 
 
@@ -35,7 +33,7 @@ def sampling_bar(deviations: np.ndarray) -> np.ndarray:
 
 
 class DosResult(Spectrum):
-    """The DoS per orbital and eV, with both valleys and no spin, evaluated from `moments` of the shape (3, order).
+    """The DoS per orbital and eV, with both valleys and no spin, evaluated from `moments` of the shape (layers, order).
 
     Arrays: `energy`, `dos`, `dos_layer`, `error`, `sampling_error`, `dos_per_area`, `density`, `density_error` and
     `filling`. An error that is not known is None.
@@ -64,7 +62,7 @@ class DosResult(Spectrum):
 
     @array
     def dos_layer(self) -> np.ndarray:
-        """Each layer's share (3, energies)."""
+        """Each layer's share (layers, energies)."""
         return self._own._layers
 
     @array
@@ -75,7 +73,7 @@ class DosResult(Spectrum):
     @array
     def dos_per_area(self) -> np.ndarray:
         """States/(eV·nm²), with spin and valley."""
-        return self._own.dos * STATES_PER_A2 * 100
+        return self._own.dos * self._config.system.states_per_area * 100
 
     @array
     def sampling_error(self) -> np.ndarray | None:
@@ -100,7 +98,7 @@ class DosResult(Spectrum):
         config = self._config
         if self.samples or not (self._is_empty or super().converged):
             return None
-        needed = resolving_N(config.stack.build(), config.model.dirac_velocity(), self.resolution)
+        needed = resolving_N(config.system, Goal.of(config).slope, self.resolution)
         return needed if needed > 1.1 * config.section("dos").N else None  # σ of a given order is known to 10%
 
     @property
@@ -120,15 +118,15 @@ class DosResult(Spectrum):
     @array
     def density(self) -> np.ndarray:
         """Electrons per cm² from charge neutrality to each energy, with spin and valley."""
-        return self._own._counts[0] * STATES_PER_A2 * 1e16
+        return self._own._counts[0] * self._config.system.states_per_area * 1e16
 
     @array
     def density_error(self) -> np.ndarray | None:
-        return self._own._counts[1] * STATES_PER_A2 * 1e16 if len(self._deviations) else None
+        return self._own._counts[1] * self._config.system.states_per_area * 1e16 if len(self._deviations) else None
 
     @array
     def filling(self) -> np.ndarray:
-        """Electrons per moiré cell (2, energies), of layers 1–2 and of layers 2–3. A periodic stack has one cell."""
+        """Electrons per moiré cell (interfaces, energies): of layers 1–2, and of 2–3. A crystal has one cell."""
         return self._per_cell(self._own.density)
 
     @property
@@ -138,20 +136,23 @@ class DosResult(Spectrum):
 
     @property
     def _neutrality(self) -> tuple[float, float]:
-        cell = 2 * (stack := self._config.stack.build()).cell_area(stack.smaller) / (6 * OMEGA)
+        cell = 2 * (system := self._config.system).smaller.cell_area / (system.orbitals * system.material.omega)
         energy, error = find_neutrality(self._count, self.interval, self.resolution, cell)
         return energy, error if len(self._deviations) else math.nan
 
     @staticmethod
     def _empty_below(model: Model, sigma: float) -> float:
-        """A twentieth of what three free cones have at one σ from their Dirac point."""
-        return 0.05 * 2 * math.pi * sigma / (OMEGA * model.dirac_velocity() ** 2)
+        """A twentieth of what the free layers have at one σ from the energy at K."""
+        band, material = model.dispersion, model.material
+        return 0.2 * math.pi * band.distance_at(sigma) / (band.slope_at(sigma) * material.omega * material.orbitals)
 
     @property
     def sum_rule(self) -> float:
         """∫ DoS dE over 2πW²/Ω. It is 1 when no seeds are lost."""
         assert self._config.truncation.W
-        return float(self._moments[:, 0].sum() / rules.sum_rule(self._config.truncation.W))
+        return float(
+            self._moments[:, 0].sum() / bounds.sum_rule(self._config.model.material, self._config.truncation.W)
+        )
 
     @property
     def sum_rule_holds(self) -> bool:
@@ -174,22 +175,18 @@ class DosResult(Spectrum):
     ) -> "Axes":
         """Draws the DoS with its error, and returns the axes.
 
-        `layer` (1 to 3) draws that layer's share alone. `x` is "energy", "density" or "filling" (of the cell of the
+        `layer`, from 1, draws that layer's share alone. `x` is "energy", "density" or "filling" (of the cell of the
         smaller twist; "filling12" and "filling23" name a pair). Other options go to Matplotlib's `plot`.
         """
-        from trimoire.observables.dos.figures import draw_dos
-        from trimoire.style import given_or_new_axes
-
-        draw_dos(axes := given_or_new_axes(axes, ax), self, label, layer, x, options)
-        return axes
+        return self._plot(axes, ax, label=label, layer=layer, x=x, options=options)
 
     @property
     def _features(self) -> list[Feature]:
         return features(self)
 
     def _per_cell(self, density: np.ndarray | float) -> np.ndarray:
-        stack = self._config.stack.build()
-        return np.array([density * 1e-16 * 4 * math.pi**2 / stack.cell_area(outer) for outer in OUTER])
+        system = self._config.system
+        return np.array([density * 1e-16 * 4 * math.pi**2 / each.cell_area for each in system.interfaces])
 
     @property
     def _cut_count_error(self) -> float:
@@ -207,5 +204,5 @@ class DosResult(Spectrum):
     def _count(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """States per orbital from neutrality, and their error."""
         moments = np.vstack([self._moments.sum(axis=0), self._deviations])
-        counts = net_count(self._kernel, moments, self.interval, energy)
+        counts = net_count(self._kernel, moments, self.interval, energy, self._config.model.material.filled)
         return counts[0], sampling_bar(counts[1:]) + self._cut_count_error

@@ -14,7 +14,7 @@ class LevelSection(Section):
     """One level of a finished run: its matrix, and the random vectors on it."""
 
     samples: Count = Field(ge=2, le=1_000_000)
-    W: Annotated[CutW, Field(lt=0.8516)]
+    W: Annotated[CutW, Field(lt=2)]
     L: CutL
     drop: Energy = Field(ge=0, le=0.01)
     precision: Precision

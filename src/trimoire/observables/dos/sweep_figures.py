@@ -13,9 +13,8 @@ from trimoire import style
 from trimoire.config.schema import Config
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_groups import along, groups, longest_key, point_label
-from trimoire.physics.lattice import K_LENGTH, K
-from trimoire.physics.models import Model
+from trimoire.observables.sweep_series import along, longest_key, point_label, series
+from trimoire.physics.model import Model
 
 Point = Swept[DosResult]
 
@@ -25,17 +24,17 @@ def sweep_drawings(points: list[Point]) -> Iterator[Drawing]:
         yield Drawing("sweep-dos", "The DoS of each point.", _overlay(points))
     else:
         key = longest_key(points)
-        for suffix, others, group in groups(points, key):
+        for suffix, others, group in series(points, key):
             label, placed, ticks = along(group, key)
             yield Drawing(f"sweep-map{suffix}", f"The DoS against {key}. {others}", _map(placed, label, ticks))
-    for suffix, others, group in groups(points, "stack.potential"):
+    for suffix, others, group in series(points, "stack.potential"):
         by_field = {_field(point.config): point for point in sorted(group, key=lambda point: _field(point.config))}
         if len(by_field) > 1:
             caption = f"The DoS against the field, by energy and by carrier density. {others}"
             yield Drawing(f"field-map{suffix}", caption, _map(by_field, "u₁ − u₃ (meV)", None))
-    for suffix, others, group in groups(points, "stack.angles"):
+    for suffix, others, group in series(points, "stack.angles"):
         by_twists = {_twists(point.config): point.summary for point in group}
-        if len(by_twists) > 1:
+        if len(by_twists) > 1 and len(group[0].config.stack.angles) == 3:
             caption = (
                 "The peak nearest neutrality. The dashed curve is α₁² + α₃² = 1/3, where the middle layer's velocity "
                 f"vanishes to first order. Blank cells were left out, or have no peak. {others}"
@@ -44,12 +43,12 @@ def sweep_drawings(points: list[Point]) -> Iterator[Drawing]:
 
 
 def _field(config: Config) -> float:
-    return round(1000 * (config.stack.potential[0] - config.stack.potential[2]), 9)
+    return round(1000 * (config.stack.potential[0] - config.stack.potential[-1]), 9)
 
 
 def _twists(config: Config) -> tuple[float, float]:
-    first, middle, last = config.stack.angles
-    return round(first - middle, 9), round(last - middle, 9)
+    angles = config.stack.angles
+    return round(angles[0] - angles[1], 9), round(angles[-1] - angles[1], 9)
 
 
 def _overlay(points: list[Point]) -> Figure:
@@ -97,14 +96,17 @@ def _angle_map(entries: dict[tuple[float, float], dict[str, Any]], model: Model)
         figure.colorbar(mesh, ax=axes, label=label)
         axes.set(xlabel="θ₁ − θ₂ (°)", ylabel="θ₃ − θ₂ (°)", facecolor="#dddddd")
         axes.set(xlim=style.cell_edges(first)[[0, -1]], ylim=style.cell_edges(last)[[0, -1]])
-        _draw_magic_curve(axes, model)
+        if model.dispersion.power == 1:
+            _draw_magic_curve(axes, model)
     return figure
 
 
 def magic_twist(model: Model) -> float:
     """The twist in degrees at which α² = 1/3, with α = w₁/(v·|K_j − K₂|) and the model's own w₁ and v."""
-    w1 = abs(model.coupling(K[None], 0.0, 0.0)[0, 0, 1])
-    return math.degrees(2 * math.asin(min(1, math.sqrt(3) * w1 / (2 * model.dirac_velocity() * K_LENGTH))))
+    w1 = abs(model.coupling(model.material.K[None], 0.0, 0.0)[0, 0, 1])
+    return math.degrees(
+        2 * math.asin(min(1, math.sqrt(3) * w1 / (2 * model.dispersion.coefficient * model.material.K[0])))
+    )
 
 
 def _draw_magic_curve(axes: Axes, model: Model) -> None:

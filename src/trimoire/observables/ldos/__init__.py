@@ -1,15 +1,15 @@
 """The momentum local density of states."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from trimoire.config.checks import beyond_the_valley, check_momenta
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.studies import Ladder
-from trimoire.estimate.task_sums import TaskRequests, TaskSum
+from trimoire.estimate.studies import StudyPlan
+from trimoire.estimate.task_sums import TaskList, TaskRequests, TaskSum
 from trimoire.observables.ldos.estimator import LdosEstimate, LdosEstimator
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.ldos.section import LdosSection
@@ -20,6 +20,7 @@ from trimoire.sampling.path import PathRule, path_momenta
 
 if TYPE_CHECKING:
     import h5py
+    from matplotlib.axes import Axes
 
 _MAX_MOMENTA = 100_000
 _MAX_VALUES = 100_000_000
@@ -51,22 +52,20 @@ class Ldos(SpectrumObservable[LdosResult]):
                 f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_VALUES:.0e} values: "
                 f"lower {key} or spectrum.points."
             )
-        return check_momenta(
-            "ldos.map" if ldos.map else "ldos.path", ldos.momenta(config.stack.build()), config.stack.build()
-        )
+        return check_momenta("ldos.map" if ldos.map else "ldos.path", ldos.momenta(config.system), config.system)
 
     def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.stack.build()), requests).choose()
+        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.system), requests).choose()
 
     def guess(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.stack.build()), requests).guess()
+        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.system), requests).guess()
 
-    def studied(self, config: Config, main: TaskSum) -> Ladder:
+    def studied(self, config: Config, main: TaskSum | TaskList[Any]) -> StudyPlan:
         """Layer 1 at one momentum."""
-        stack = config.stack.build()
-        check_momenta("convergence.q", momenta := path_momenta(stack, [config.convergence.q], 1), stack)
+        system = config.system
+        check_momenta("convergence.q", momenta := path_momenta(system, [config.convergence.q], 1), system)
         rule = PathRule.through(momenta)
-        return Ladder({0: (main.problem.cutoffs, rule)}, layers=slice(1))
+        return StudyPlan({0: (main.problem.cutoffs, rule)}, layers=slice(1))
 
     def read(self, config: Config, file: "h5py.File") -> LdosResult:
         return LdosResult(config, *self.stored(file))
@@ -82,8 +81,8 @@ class Ldos(SpectrumObservable[LdosResult]):
 
     def cautions(self, result: LdosResult) -> list[str]:
         found = super().cautions(result)
-        stack, outside = result._config.stack.build(), np.abs(result._moments[..., 0]) < 1e-6
-        if lost := int((outside.any(axis=0) & ~beyond_the_valley(result._own.q, stack)).sum()):
+        system, outside = result._config.system, np.abs(result._moments[..., 0]) < 1e-6
+        if lost := int((outside.any(axis=0) & ~beyond_the_valley(result._own.q, system)).sum()):
             found.append(
                 f"At {lost} of {len(result._own.q)} momenta a layer's origin is outside its W disc, and that layer "
                 "adds nothing to the LDoS. Raise truncation.W if its states matter there."
@@ -94,6 +93,11 @@ class Ldos(SpectrumObservable[LdosResult]):
         from trimoire.observables.ldos.figures import drawings
 
         return drawings(result)
+
+    def draw(self, axes: "Axes", result: LdosResult, **options: Any) -> None:
+        from trimoire.observables.ldos.figures import draw_ldos
+
+        draw_ldos(axes, result, **options)
 
     def sweep_drawings(self, points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
         from trimoire.observables.ldos.figures import sweep_drawings

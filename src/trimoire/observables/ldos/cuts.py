@@ -46,8 +46,8 @@ def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, op
     place = int(np.abs(own.energy - energy).argmin())
     x, y, cut = style.cell_edges(own.q[:side, 0]), style.cell_edges(own.q[::side, 1]), values[:, place]
     mesh = axes.pcolormesh(x, y, np.maximum(cut, 1e-300).reshape(side, side), **style.log_image(cut, options))
-    for layer in range(3):
-        point = tuple(result._config.stack.build().dirac_point(layer))
+    for layer in range(len(own.ldos_layer)):
+        point = tuple(result._config.system.K(layer))
         axes.plot(*point, "+", markersize=4, markeredgewidth=0.7, **_MARK)
         axes.annotate(style.point_name(f"K{layer + 1}"), point, (2, 2), textcoords="offset points", **_MARK)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", xlabel="$q_x$ (1/Å)", ylabel="$q_y$ (1/Å)")

@@ -1,7 +1,7 @@
 """The cut-offs of an LDoS, and an error that holds at every momentum.
 
-Pilots at a few momenta choose the first rung of a ladder. Every momentum is then computed on that rung and on the next,
-which is finer in all cut-offs. The finer one is the result, and their difference bounds its error. Only the momenta
+Pilots at a few momenta choose the first cut-offs. Every momentum is then computed on those and on the next,
+which are finer in all cut-offs. The finer one is the result, and their difference bounds its error. Only the momenta
 where that bound is too large climb further.
 """
 
@@ -12,29 +12,35 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
+from trimoire.estimate import drop
 from trimoire.estimate.budget import Budget, Error
+from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
-from trimoire.estimate.goal import LEAST_W_STEP, W_LADDER, Goal
+from trimoire.estimate.goal import Goal
 from trimoire.estimate.harmonics import comparing_curves, settle_harmonics
-from trimoire.estimate.ladder import error_scale
-from trimoire.estimate.pilots import PILOT_DROP, Measured, Pilots
+from trimoire.estimate.pilots import Measured, Pilots
+from trimoire.estimate.refinement import refine
 from trimoire.estimate.studies import ROUNDING_FLOOR
 from trimoire.estimate.task_sums import TaskRequests, TaskSum, common_interval, together
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.protocol import Estimate
 from trimoire.observables.result import with_cutoffs
-from trimoire.physics import rules
+from trimoire.physics import bounds
 from trimoire.sampling.path import PathRule
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import MAX_SITES, reachable_sites
 
 _PILOT_MOMENTA = 8
 _PILOT_MARGIN = 14.0
-_MOST_RUNGS = 6
-_BETWEEN_ENERGIES = 1.03  # for maxima between the energies at which rungs are compared
+_MOST_STEPS = 6
+_BETWEEN_ENERGIES = 1.03  # for maxima between the energies at which matrices are compared
 
 
 class LdosEstimate(Estimate[LdosResult]):
+    """The moments at each momentum, from the finest matrix that it needed."""
+
+    finest: TaskSum
+
     def __init__(self, goal: Goal, pieces: list[tuple[np.ndarray, TaskSum]], budget: Budget) -> None:
         """A piece is some momenta, by their places, with their sum. Later pieces are finer, and they win."""
         self._kernel, self._pieces, self._budget = goal.kernel, pieces, budget
@@ -42,7 +48,7 @@ class LdosEstimate(Estimate[LdosResult]):
 
     def result(self, config: Config) -> LdosResult:
         interval = common_interval(summed for _, summed in self._pieces)
-        moments = np.empty((len(self._pieces[0][0]), 3, self._kernel.moments_needed(interval)))
+        moments = np.empty((len(self._pieces[0][0]), len(config.system.layers), self._kernel.moments_needed(interval)))
         for places, summed in self._pieces:
             moments[places] = summed.on(interval, moments.shape[-1])
         used = with_cutoffs(config, self.finest.problem.cutoffs)
@@ -50,9 +56,10 @@ class LdosEstimate(Estimate[LdosResult]):
 
 
 class LdosEstimator:
+    """Chooses the cut-offs for these momenta."""
+
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
-        is_graded = goal.relaxation and goal.drop_is_free and not goal.is_periodic
-        self.goal, self.momenta, self.requests = replace(goal, graded="WL") if is_graded else goal, momenta, requests
+        self.goal, self.momenta, self.requests = replace(goal, graded=drop.grading_for_ldos(goal)), momenta, requests
 
     def choose(self) -> LdosEstimate:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
@@ -65,13 +72,14 @@ class LdosEstimator:
     @property
     def _farthest(self) -> float:
         """From a layer's Dirac point."""
-        return max(float(np.linalg.norm(self.momenta - self.goal.stack.dirac_point(j), axis=1).max()) for j in range(3))
+        corners = map(self.goal.system.K, range(len(self.goal.system.layers)))
+        return max(float(np.linalg.norm(self.momenta - K, axis=1).max()) for K in corners)
 
     def _with_fixed_harmonics(self) -> LdosEstimate:
         goal = self.goal
         if goal.W and goal.basis_is_given:
             return self._on_one_matrix(goal.cutoffs(goal.W, goal.L or 0), {})
-        pieces, budget = self._climb(*self._first_rung())
+        pieces, budget = self._climb(*self._first_cutoffs())
         if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
             return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
         return LdosEstimate(goal, pieces, budget)
@@ -86,9 +94,9 @@ class LdosEstimator:
         return LdosEstimate(self.goal, [(np.arange(len(self.momenta)), summed)], budget)
 
     def _base_L(self, W: float) -> float:
-        return rules.seed_extent(self.goal.stack, W, 0)
+        return bounds.seed_extent(self.goal.system, W, 0)
 
-    def _first_rung(self) -> tuple[Cutoffs, Budget]:
+    def _first_cutoffs(self) -> tuple[Cutoffs, Budget]:
         goal, momenta = self.goal, self.momenta
         pilots = Pilots(goal, self.requests, good_enough=0.4)
         few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, _PILOT_MOMENTA).round().astype(int))])
@@ -107,43 +115,47 @@ class LdosEstimator:
 
     def _finer(self, cutoffs: Cutoffs) -> Cutoffs:
         """One step in each cut-off, long enough to halve its error at the least."""
-        W = self.goal.W_above(cutoffs.W) or max(cutoffs.W, W_LADDER[-1])
+        W = self.goal.W_above(cutoffs.W) or max(cutoffs.W, self.goal.W_steps[-1])
         margin = cutoffs.L - self._base_L(cutoffs.W)
         L = round(self._base_L(W) + max(margin + 7, 1.6 * margin), 2)
-        drop = min(float(f"{cutoffs.drop / (3.3 if self.goal.relaxation else 6):.1g}"), PILOT_DROP)
-        return cutoffs._replace(W=W, L=L, drop=drop)
+        return cutoffs.but(W=W, L=L, drop=drop.finer(self.goal, cutoffs.drop))
 
     def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:
         goal = self.goal
         return goal.cutoffs(goal.W or cutoffs.W, cutoffs.L, cutoffs.drop if goal.drop is None else goal.drop)
 
-    def _climb(self, coarse: Cutoffs, piloted: Budget) -> tuple[list[tuple[np.ndarray, TaskSum]], Budget]:
-        """Where a cut-off is given, the result keeps it, and its distance from the finer rung adds to the error."""
+    def _climb(self, first: Cutoffs, piloted: Budget) -> tuple[list[tuple[np.ndarray, TaskSum]], Budget]:
+        """Where a cut-off is given, the result keeps it, and its distance from the finer matrix adds to the error."""
         goal, energy = self.goal.at_sigma, self.goal.energies()
-        places = np.arange(len(self.momenta))
         pieces: list[tuple[np.ndarray, TaskSum]] = []
-        peaks, of_ladder, of_given = np.zeros((3, len(places)))
-        for _ in range(_MOST_RUNGS):
-            self.requests.phase = "refining the worst momenta" if pieces else "all momenta"
+        peaks, of_step, of_given = np.zeros((3, len(self.momenta)))
+
+        def measure(setting: tuple[Cutoffs, np.ndarray]) -> np.ndarray:
+            """The places of the momenta that must go finer still."""
+            (coarse, places), self.requests.phase = setting, "refining the worst momenta" if pieces else "all momenta"
             fine, rule = self._finer(coarse), PathRule.through(self.momenta[places])
-            if pieces and reachable_sites(goal.stack, fine.W, fine.L) > MAX_SITES:
-                break
-            if at_limit := fine.W < LEAST_W_STEP * coarse.W:  # no room above, so a step down measures the error of W
-                coarse = coarse._replace(W=round(fine.W / 1.15, 3))
+            if at_limit := fine.W < bounds.LEAST_W_STEP * coarse.W:  # a step down then measures the error of W
+                coarse = coarse.but(W=round(fine.W / 1.15, 3))
             sums = self.requests.comparable(goal, [(cutoffs, rule) for cutoffs in (coarse, fine, self._as_given(fine))])
             interval = common_interval(sums)
             before, after, kept = (s.on(interval, goal.kernel.moments_needed(interval)).mean(axis=1) for s in sums)
             curves = goal.kernel.density(np.array([kept, after - before, kept - after]), interval, energy)
-            peaks[places], of_ladder[places], of_given[places] = np.abs(curves).max(axis=2)
+            peaks[places], of_step[places], of_given[places] = np.abs(curves).max(axis=2)
             pieces.append((places, sums[2]))
-            scale = error_scale(peaks.max(), goal.empty_below)
-            self.requests.error = _BETWEEN_ENERGIES * float((of_ladder + of_given).max()) / scale
-            # A miss that is due to a given cut-off need only be measured well, since no rung can mend it.
-            room = np.maximum(goal.tolerance * scale / _BETWEEN_ENERGIES - of_given, 0.25 * of_given.max())
-            places, coarse = places[of_ladder[places] > room[places]], fine
-            if not places.size or at_limit:
-                break
-        return pieces, self._budget(piloted, self.requests.error or 0, _BETWEEN_ENERGIES * of_given.max() / scale)
+            scale = error_scale(peaks.max(), goal.empty_below) / _BETWEEN_ENERGIES
+            self.requests.error = float((of_step + of_given).max()) / scale
+            # A miss that is due to a given cut-off need only be measured well, since no step can mend it.
+            room = np.maximum(goal.tolerance * scale - of_given, 0.25 * of_given.max())
+            return places[(of_step[places] > room[places]) & (not at_limit)]
+
+        def following(setting: tuple[Cutoffs, np.ndarray], places: np.ndarray) -> tuple[Cutoffs, np.ndarray] | None:
+            beyond = self._finer(fine := self._finer(setting[0]))
+            is_last = len(pieces) == _MOST_STEPS or reachable_sites(goal.system, beyond.W, beyond.L) > MAX_SITES
+            return None if is_last else (fine, places)
+
+        refine((first, np.arange(len(self.momenta))), measure, lambda places: not places.size, following)
+        scale = error_scale(peaks.max(), goal.empty_below) / _BETWEEN_ENERGIES
+        return pieces, self._budget(piloted, self.requests.error or 0, of_given.max() / scale)
 
     def _budget(self, piloted: Budget, error: float, of_given: float) -> Budget:
         """The error is measured whole, and split among the cut-offs as it was in the pilots."""
@@ -154,7 +166,7 @@ class LdosEstimator:
         shares = np.zeros(len(weights))
         for chosen, amount in ((is_given, of_given), (~is_given, error - of_given)):
             shares += amount * chosen * weights / max((chosen * weights).sum(), 1e-300)
-        if (goal.W or 0) > W_LADDER[-3]:  # the step down is then in the ladder's difference
+        if (goal.W or 0) > goal.W_steps[-3]:  # the step down is then in the difference of two steps
             shares[0] = max(shares[0], piloted[parts.W].relative)
-        least = {parts.ARITHMETIC: ROUNDING_FLOOR[goal.precision]}  # no rung shows the error of the precision
+        least = {parts.ARITHMETIC: ROUNDING_FLOOR[goal.precision]}  # no step shows the error of the precision
         return {part: Error(max(float(share), least.get(part, 0))) for part, share in zip(piloted, shares, strict=True)}

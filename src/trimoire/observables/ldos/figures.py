@@ -13,7 +13,7 @@ from trimoire.errors import ConfigError
 from trimoire.observables.ldos.cuts import cuts_figure, draw_cut
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_groups import point_label
+from trimoire.observables.sweep_series import point_label
 
 _MOST_ENERGIES = 1500  # more than a printed figure can show
 
@@ -44,7 +44,7 @@ def draw_ldos(
     axes: Axes, result: LdosResult, label: str | None, layer: int | None, energy: Any, options: dict[str, Any]
 ) -> None:
     own, title = result._own, f"{result._config.title()}; σ = {result.resolution * 1000:.3g} meV"
-    values = own.ldos if layer is None else own.ldos_layer[style.layer_index(layer)]
+    values = own.ldos if layer is None else own.ldos_layer[style.layer_index(layer, len(own.ldos_layer))]
     if _is_map(result):
         axes.figure.colorbar(draw_cut(axes, result, values, energy, options), ax=axes, label=style.LDOS_LABEL)
         style.titled(axes, label or f"{title}; {axes.get_title()}" + (f"; layer {layer}" if layer else ""))
@@ -59,7 +59,7 @@ def draw_ldos(
     in_full = not (axes.lines or label or layer or options)
     name = label or ("mean" if in_full else f"layer {layer}" if layer else result._config.title())
     axes.plot(1000 * own.energy, values[0], **style.line_options(axes, name, options))
-    for index, colour in enumerate(style.LAYER_COLOURS if in_full else ()):
+    for index, colour in enumerate(style.LAYER_COLOURS[: len(own.ldos_layer)] if in_full else ()):
         axes.plot(1000 * own.energy, own.ldos_layer[index, 0], color=colour, lw=0.7, label=f"layer {index + 1}")
     axes.set(xlabel=style.ENERGY_LABEL, ylabel=style.LDOS_LABEL)
     axes.legend(frameon=False)

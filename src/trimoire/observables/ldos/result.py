@@ -7,7 +7,7 @@ import numpy as np
 from trimoire.estimate.budget import SAMPLING, W
 from trimoire.observables.result import array
 from trimoire.observables.spectrum import Spectrum
-from trimoire.physics.models import Model
+from trimoire.physics.model import Model
 from trimoire.sampling.path import path_distance
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class LdosResult(Spectrum):
-    """The momentum LDoS in 1/eV, evaluated from `moments` of the shape (3, momenta, order).
+    """The momentum LDoS in 1/eV, evaluated from `moments` of the shape (layers, momenta, order).
 
     Arrays: `energy`, `q`, `distance`, `ldos`, `ldos_layer` and `error`. An error that is not known is None.
     """
@@ -26,7 +26,7 @@ class LdosResult(Spectrum):
     @array
     def q(self) -> np.ndarray:
         """The momenta (n, 2), from Γ, in 1/Å."""
-        return self._config.section("ldos").momenta(self._config.stack.build())
+        return self._config.section("ldos").momenta(self._config.system)
 
     @array
     def distance(self) -> np.ndarray:
@@ -35,7 +35,7 @@ class LdosResult(Spectrum):
 
     @array
     def ldos_layer(self) -> np.ndarray:
-        """(3, momenta, energies)"""
+        """(layers, momenta, energies)"""
         return self._own._layers
 
     @array
@@ -55,7 +55,7 @@ class LdosResult(Spectrum):
     @staticmethod
     def _empty_below(model: Model, sigma: float) -> float:
         """What a state with a thousandth of its weight on one origin would give."""
-        return 1e-3 / 6 / (2.5 * sigma)
+        return 1e-3 / (3 * model.material.orbitals) / (2.5 * sigma)
 
     def plot(
         self,
@@ -69,11 +69,7 @@ class LdosResult(Spectrum):
     ) -> "Axes":
         """Draws a curve for one momentum, or else an image, and returns the axes.
 
-        `layer` (1 to 3) draws that layer alone. A map is cut at `energy`, in eV or with a unit.
+        `layer`, from 1, draws that layer alone. A map is cut at `energy`, in eV or with a unit.
         Other options go to Matplotlib's `plot` or `pcolormesh`.
         """
-        from trimoire.observables.ldos.figures import draw_ldos
-        from trimoire.style import given_or_new_axes
-
-        draw_ldos(axes := given_or_new_axes(axes, ax), self, label, layer, energy, options)
-        return axes
+        return self._plot(axes, ax, label=label, layer=layer, energy=energy, options=options)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from trimoire.config.values import Corner, Section
-from trimoire.physics.lattice import Stack
+from trimoire.physics.system import System
 from trimoire.sampling.path import path_momenta, square_momenta
 from trimoire.units import Count, Momentum
 
@@ -35,7 +35,7 @@ class LdosSection(Section):
     def count(self) -> int:
         return self.map.points**2 if self.map else (len(self.path) - 1) * self.points + 1
 
-    def momenta(self, stack: Stack) -> np.ndarray:
+    def momenta(self, system: System) -> np.ndarray:
         if self.map:
-            return square_momenta(stack, self.map.centre, self.map.size, self.map.points)
-        return path_momenta(stack, self.path, self.points)
+            return square_momenta(system, self.map.centre, self.map.size, self.map.points)
+        return path_momenta(system, self.path, self.points)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Relaxation(NamedTuple):
-    """Energies are in eV a graphene cell, and lengths in Å."""
+    """The constants of relaxation. Energies are in eV a cell of the monolayer, and lengths in Å."""
 
     harmonics: int  # R; 0 until it is chosen
     bulk: float

@@ -12,11 +12,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from trimoire.compiled import compiled
-from trimoire.physics.lattice import MIDDLE, OUTER
+from trimoire.physics.lattice import rotation
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.torus import Torus
+from trimoire.physics.system import MIDDLE
 
-_THIRD_TURN = np.array([[-1, -math.sqrt(3)], [math.sqrt(3), -1]]) / 2
+_THIRD_TURN = rotation(2 * math.pi / 3)
 
 
 class Energy:
@@ -28,7 +29,8 @@ class Energy:
     def __init__(self, torus: Torus, relaxation: Relaxation, symmetric: bool) -> None:
         self.torus, self._stacking = torus, np.array(relaxation.stacking)
         self._half, self._is_odd = len(torus.g) // 2, symmetric and torus.is_odd
-        self.size = 3 * self._half * 2 * (1 if self._is_odd else 2)
+        self._interfaces, self._layers = torus.system.interfaces, len(torus.system.layers)
+        self.size = self._layers * self._half * 2 * (1 if self._is_odd else 2)
         self.unit = 1e-3 * float(np.abs(self._stacking).sum()) or 1.0
         G = torus.G[: self._half]
         directions = np.stack([G, G @ [[0, 1], [-1, 0]]], axis=1) / (G**2).sum(axis=1)[:, None, None]
@@ -36,8 +38,10 @@ class Energy:
         self._modes = directions * np.sqrt(self.unit / stiffness)[:, None]  # (g, mode, axis)
         # Where u is odd, the planes of half of the grid stand for their mirror images too.
         self._weights = np.array([1, *[2] * (torus.points // 2 - 1), 1] if self._is_odd else [1] * torus.points, float)
-        self._rigid = [torus.rigid_stacking(outer)[: len(self._weights)] for outer in OUTER]
-        self._turned = torus.turned_places() if symmetric and not torus.periodic else None
+        self._rigid = [torus.rigid_stacking(interface)[: len(self._weights)] for interface in self._interfaces]
+        self._turned = (
+            torus.turned_places() if symmetric and torus.system.symmetries.c3 and not any(torus.system.shift) else None
+        )
 
     def displacement(self, unknowns: np.ndarray) -> np.ndarray:
         amplitudes = (1j * unknowns if self._is_odd else unknowns.view(complex)).reshape(-1, self._half, 2)
@@ -65,23 +69,28 @@ class Energy:
 
         def product(step: np.ndarray) -> np.ndarray:
             u = self.displacement(step := np.ascontiguousarray(step).ravel())
-            return 2 * step + pull(self.torus.slip(u, outer) for outer in OUTER)
+            return 2 * step + pull(self.torus.slip(u, interface) for interface in self._interfaces)
 
         shape = (self.torus.points,) * self.torus.axes
-        return product, -pull(np.full(shape, complex(outer == OUTER[-1])) for outer in OUTER)
+        return product, -pull(
+            np.full(shape, complex(interface is self._interfaces[-1])) for interface in self._interfaces
+        )
 
     def _stackings(self, unknowns: np.ndarray) -> list[np.ndarray]:
         u, planes = self.displacement(unknowns), len(self._weights)
-        return [rigid - self.torus.slip(u, outer, planes) for outer, rigid in zip(OUTER, self._rigid, strict=True)]
+        return [
+            rigid - self.torus.slip(u, interface, planes)
+            for interface, rigid in zip(self._interfaces, self._rigid, strict=True)
+        ]
 
     def _pull(self, slope_fields: list[np.ndarray]) -> np.ndarray:
         """The force on the unknowns, from the slopes of the stacking energy along φ₁ and φ₂ of each interface."""
-        force = np.zeros((3, len(self.torus.g), 2), complex)
-        for outer, field in zip(OUTER, slope_fields, strict=True):
+        force = np.zeros((self._layers, len(self.torus.g), 2), complex)
+        for interface, field in zip(self._interfaces, slope_fields, strict=True):
             both = self.torus.coefficients(field)
             slopes = np.stack([both + both[::-1].conj(), (both - both[::-1].conj()) / 1j], axis=1) / 2
-            force[outer] = slopes @ self.torus.mean_reciprocal(outer).T
-            force[MIDDLE] -= force[outer]
+            force[interface.outer] = slopes @ interface.mean_reciprocal.T
+            force[MIDDLE] -= force[interface.outer]
         if self._turned is not None:  # rounding must not grow into a breach of C₃, which the sampling relies on
             once = force[:, self._turned] @ _THIRD_TURN
             force = (force + once + once[:, self._turned] @ _THIRD_TURN) / 3

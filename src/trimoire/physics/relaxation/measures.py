@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from trimoire.physics.lattice import MIDDLE, OUTER, Stack
-from trimoire.physics.models import Model
-from trimoire.physics.periodic import NAMED_SHIFTS, fitted_angles, shifted
+from trimoire.physics.model import Model
+from trimoire.physics.ratios import fitted, shifted
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solutions import displacement
 from trimoire.physics.relaxation.solver import Displacement
-from trimoire.physics.rules import nearest_small_ratio
+from trimoire.physics.system import MIDDLE, NAMED_SHIFTS, Interface, System
+from trimoire.physics.terms.interlayer import coupling, step_phases
+from trimoire.physics.terms.relaxed_bonds import bond_strains
 from trimoire.physics.terms.satellites import coefficients
-from trimoire.physics.terms.strain import bond_strains
 
 _MATTERS = 0.02  # of the largest harmonic
 
@@ -21,19 +21,20 @@ _MATTERS = 0.02  # of the largest harmonic
 @lru_cache(maxsize=16)
 def largest_strain(moved: Displacement) -> float:
     """Of any bond, anywhere."""
-    bonds = (bond for layer in range(3) for bond in bond_strains(moved, layer).T)
+    bonds = (bond for layer in range(len(moved.u)) for bond in bond_strains(moved, layer).T)
     return max(float(np.abs(moved.torus.on_grid(bond).real).max()) for bond in bonds)
 
 
-def effective_couplings(model: Model, stack: Stack, relaxation: Relaxation, outer: int) -> tuple[float, float]:
+def effective_couplings(
+    model: Model, system: System, relaxation: Relaxation, interface: Interface
+) -> tuple[float, float]:
     """w₀ and w₁: the AA and AB entries that join an outer site at K_j to the middle site with the same indices."""
-    moved, block = displacement(stack, relaxation), np.zeros((2, 2), complex)
+    moved, block = displacement(system, relaxation), np.zeros((2, 2), complex)
+    own = moved.torus.system.interfaces[interface.outer // 2]  # the one that `coefficients` has cached
     for step in model.steps(0.01, 1e-5):
-        g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), 1e-6)
-        same = (np.hstack(moved.torus.index_steps(g)) == np.hstack(stack.index_steps(step, outer))).all(axis=1)
-        xi = stack.dirac_point(outer) + moved.torus.mean_reciprocal(outer) @ step
-        coupling = model.coupling(xi[None], stack.angles[outer], stack.angles[MIDDLE])[0]
-        block += F[same].sum() * stack.step_phases(step[None], outer)[0] * coupling
+        g, F = coefficients(moved, relaxation, own, tuple(step.tolist()), 1e-6)
+        block_of_step = coupling(model, system, own, (system.K(own.outer) + own.mean_reciprocal @ step)[None])
+        block += F[(g == own.lift @ step).all(axis=1)].sum() * (step_phases(system, own, step[None]) * block_of_step)[0]
     return float(abs(block[0, 0])), float(abs(block[0, 1]))
 
 
@@ -43,21 +44,18 @@ def longest_wavelength(moved: Displacement) -> float:
     return 2 * math.pi / float(np.linalg.norm(moved.torus.G[size >= _MATTERS * size.max()], axis=1).min())
 
 
-def nearest_domain(stack: Stack, relaxation: Relaxation) -> tuple[Stack, str]:
-    """The nearest stack that can be periodic, and its named shift of the lowest energy."""
-    fitted = Stack(fitted_angles(stack, nearest_small_ratio(stack)))
-    energies = {
-        name: displacement(shifted(fitted, name), relaxation._replace(harmonics=3)).energy for name in NAMED_SHIFTS
-    }
-    return fitted, min(energies, key=lambda name: round(energies[name], 10))
+def nearest_domain(system: System, ratio: tuple[int, int], relaxation: Relaxation) -> tuple[System, str]:
+    """The stack at this ratio of twists, and its named shift of the lowest energy."""
+    domain, few = fitted(system, ratio), relaxation._replace(harmonics=3)
+    return domain, min(NAMED_SHIFTS, key=lambda name: round(displacement(shifted(domain, name), few).energy, 10))
 
 
 def local_stacking(moved: Displacement, x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
-    """φ₁ + i·φ₂ of both interfaces on the grid of points (y, x), in Å."""
+    """φ₁ + i·φ₂ of each interface on the grid of points (y, x), in Å."""
     torus, fields = moved.torus, []
     along_x, along_y = np.exp(1j * np.outer(torus.G[:, 0], x)), np.exp(1j * np.outer(y, torus.G[:, 1]))
-    for outer in OUTER:
-        slip = (moved.u[outer] - moved.u[MIDDLE]) @ torus.mean_reciprocal(outer) @ [1, 1j]
-        per_x, per_y = torus.stack.moire(outer) @ [1, 1j]
-        fields.append(per_x * x + per_y * y[:, None] - complex(*torus.shift(outer)) - (along_y * slip) @ along_x)
+    for interface in torus.system.interfaces:
+        slip = (moved.u[interface.outer] - moved.u[MIDDLE]) @ interface.mean_reciprocal @ [1, 1j]
+        (per_x, per_y), shift = interface.moire @ [1, 1j], 2 * math.pi * interface.shift @ [1, 1j]
+        fields.append(per_x * x + per_y * y[:, None] - shift - (along_y * slip) @ along_x)
     return fields

@@ -6,10 +6,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from trimoire.errors import UnsolvedError
-from trimoire.physics.lattice import Stack
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.energy import Energy
 from trimoire.physics.relaxation.torus import Torus
+from trimoire.physics.system import System
 
 _MOST_STEPS, _MOST_PUSHES = 3000, 6
 _AIM, _CONVERGED = 1e-7, 1e-5  # the gradient, as a share of that at u = 0
@@ -24,13 +24,13 @@ class Displacement:
 
     torus: Torus
     u: np.ndarray  # û_j(g), (layers, harmonics, 2), in Å
-    energy: float  # eV a graphene cell, against the rigid stack's mean over all stackings
+    energy: float  # eV a cell of the monolayer, against the rigid stack's mean over all stackings
     is_minimum: bool = False  # known to be one
 
 
-def solve(stack: Stack, relaxation: Relaxation) -> Displacement:
+def solve(system: System, relaxation: Relaxation) -> Displacement:
     """The symmetric state. It may be a saddle."""
-    energy = Energy(Torus(stack, relaxation.harmonics), relaxation, symmetric=True)
+    energy = Energy(Torus(system, relaxation.harmonics), relaxation, symmetric=True)
     with threadpool_limits(1, "blas"):  # more threads would change the last bits
         unknowns = _descended(energy, np.zeros(energy.size), relaxation)
         return Displacement(energy.torus, energy.displacement(unknowns), energy(unknowns)[0] * energy.unit)
@@ -88,14 +88,14 @@ def _unstable_direction(energy: Energy, unknowns: np.ndarray) -> np.ndarray | No
 
 def _broken(state: Displacement, energy: Energy, unknowns: np.ndarray, relaxation: Relaxation) -> Displacement:
     """The minimum, with the symmetries that it has lost. Those that it keeps are made exact where code relies on it."""
-    stack, u = state.torus.stack, energy.displacement(unknowns)
+    system, u = state.torus.system, energy.displacement(unknowns)
     lengths = np.linalg.norm(u, axis=2)
     breaches = {
-        "C3": stack.has_c3 and np.abs(lengths - lengths[:, state.torus.turned_places()]).max(),
-        "C2T": stack.is_centred and np.abs(u.real).max(),
-        "mirror": stack.has_mirror and np.abs(u - u[::-1]).max(),
+        "C3": system.symmetries.c3 and np.abs(lengths - lengths[:, state.torus.turned_places()]).max(),
+        "C2T": system.symmetries.inversion and np.abs(u.real).max(),
+        "mirror": system.symmetries.mirror and np.abs(u - u[::-1]).max(),
     }
-    stack = replace(stack, broken=tuple(name for name, breach in breaches.items() if breach > _SAME * lengths.max()))
-    u = 1j * u.imag if stack.is_centred else u
-    u = (u + u[::-1]) / 2 if stack.has_mirror else u
-    return Displacement(Torus(stack, relaxation.harmonics), u, energy(unknowns)[0] * energy.unit)
+    system = replace(system, broken=tuple(name for name, breach in breaches.items() if breach > _SAME * lengths.max()))
+    u = 1j * u.imag if system.symmetries.inversion else u
+    u = (u + u[::-1]) / 2 if system.symmetries.mirror else u
+    return Displacement(Torus(system, relaxation.harmonics), u, energy(unknowns)[0] * energy.unit)

@@ -1,4 +1,4 @@
-"""The terms of the Hamiltonian. Each yields its 2×2 blocks a piece at a time, and hermiticity gives their mirrors."""
+"""The terms of the Hamiltonian. Each yields its blocks a piece at a time, and hermiticity gives their mirrors."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -17,4 +17,6 @@ class Blocks(NamedTuple):
 
 
 class Term(Protocol):
+    """One part of the Hamiltonian."""
+
     def blocks(self, basis: Basis) -> Iterator[Blocks]: ...

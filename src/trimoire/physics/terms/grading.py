@@ -14,10 +14,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import Stack, squared_length
+from trimoire.physics.system import System
 
 Graded = Literal["", "W", "WL"]  # the discs over which it rises
-ALWAYS_KEPT = 0.01  # eV
+ALWAYS_KEPT = 0.01  # eV: the largest `drop` that a config may give, so no rigid coupling of the first shell is lost
+# Tuned on relaxed stacks near 1.5°, for the fewest blocks at a given error. They enter every stored task that is
+# graded, so they must not change. Only the cost depends on them: the error of `drop` is always measured.
 _CORE, _FALL, _L_FALL = 0.3, 6.0, 4.0
 
 
@@ -32,11 +34,17 @@ def least_amplitudes(size: np.ndarray, drop: float) -> np.ndarray:
 
 
 class Grading(NamedTuple):
-    stack: Stack
+    """The amplitude w of each site."""
+
+    system: System
     W: float
     L: float = 0  # 0 for none in the indices
 
     def amplitudes(self, basis: Basis) -> np.ndarray:
-        dirac_points = np.array([self.stack.dirac_point(layer) for layer in range(3)])
-        in_W = amplitude(np.linalg.norm(basis.k - dirac_points[basis.layer], axis=1) / self.W)
-        return in_W * amplitude(np.sqrt(squared_length(basis.m).max(axis=1)) / self.L, _L_FALL) if self.L else in_W
+        corners = np.array([self.system.K(layer) for layer in range(len(self.system.layers))])
+        in_W = amplitude(np.linalg.norm(basis.k - corners[basis.layer], axis=1) / self.W)
+        if not self.L:
+            return in_W
+        m1, m3 = map(basis.m, self.system.interfaces)
+        longest = np.sqrt(self.system.material.squared_length(np.array([m1, m1 + m3, m3])).max(axis=0))
+        return in_W * amplitude(longest / self.L, _L_FALL)

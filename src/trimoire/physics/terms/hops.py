@@ -49,7 +49,7 @@ def graded_pairs(
     for power in np.unique(rank):
         hops = np.flatnonzero((rank == power) & (least <= 1)).astype(np.int32)
         sites = np.flatnonzero(amplitudes >= 2.0**power * (power > -8)).astype(np.int32)
-        strong = Basis(basis.layer[sites], basis.m[sites], basis.k[sites])
+        strong = Basis(basis.layer[sites], basis.g[sites], basis.k[sites])
         for hop, site, partner in pairs(strong, first, second, key_shifts[hops]):
             hop, site, partner = hops.take(hop), sites.take(site), sites.take(partner)
             kept = amplitudes.take(site) * amplitudes.take(partner) >= least.take(hop)

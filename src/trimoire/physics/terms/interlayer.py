@@ -3,6 +3,7 @@
 H[(j, α), (2, β)] = exp(i·(B·n)·(τ_α − τ_β)) · t_αβ(k + B_j·n)
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,8 +13,8 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.physics.basis import Basis, site_keys
-from trimoire.physics.lattice import MIDDLE, OUTER, Stack
-from trimoire.physics.models import Model
+from trimoire.physics.model import Model
+from trimoire.physics.system import MIDDLE, Interface, System
 from trimoire.physics.terms import Blocks
 from trimoire.physics.terms.grading import Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
@@ -24,43 +25,54 @@ class Hops(NamedTuple):
 
     key_shift: np.ndarray  # (hops,)
     offset: np.ndarray  # (hops, 2)
-    factor: np.ndarray  # (hops, 2, 2)
+    factor: np.ndarray  # (hops, orbitals, orbitals)
     size: np.ndarray | None = None  # the typical largest entry, for a graded `drop`
 
 
 @dataclass(frozen=True)
 class Interlayer:
-    """A block whose entries are all below `drop` is left out."""
+    """The coupling of neighbouring layers. A block whose entries are all below `drop` is left out."""
 
     model: Model
-    stack: Stack
-    hops: tuple[Hops, Hops]
+    system: System
+    hops: tuple[Hops, ...]  # of each interface
     drop: float
     grading: Grading | None = None
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
-        for layer, hops in zip(OUTER, self.hops, strict=True):
+        for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
+            layer = interface.outer
             found = pairs(basis, layer, MIDDLE, hops.key_shift)
             if self.grading and hops.size is not None:
                 least = least_amplitudes(hops.size, self.drop)
                 found = graded_pairs(basis, layer, MIDDLE, hops.key_shift, self.grading.amplitudes(basis), least)
             for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
-                coupling = self.model.coupling(xi, self.stack.angles[layer], self.stack.angles[MIDDLE])
-                values = np.require(coupling, complex, ["C", "W"])
+                values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])
                 count = _scale_and_thin(values, hops.factor, hop, site, partner, self.drop)
                 yield Blocks(site[:count], partner[:count], values[:count])
 
 
-def rigid_hops(stack: Stack, steps: np.ndarray, outer: int) -> Hops:
-    shifts = site_keys(*stack.index_steps(steps, outer))
-    return Hops(shifts, steps @ stack.reciprocal(outer).T, stack.step_phases(steps, outer))
+def coupling(model: Model, system: System, interface: Interface, xi: np.ndarray) -> np.ndarray:
+    """t_αβ(ξ) across one interface."""
+    return model.coupling(xi, system.layers[interface.outer].angle, system.layers[MIDDLE].angle)
+
+
+def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.ndarray:
+    """exp(i·(B·n)·(τ_α − τ_β)) of each step, times exp(2πi·n·s) for the shift."""
+    at_orbital = steps @ system.material.B.T @ system.material.positions.T
+    turns = 2 * math.pi * steps @ interface.shift
+    return np.exp(1j * (at_orbital[:, :, None] - at_orbital[:, None, :] + turns[:, None, None]))
 
 
 @lru_cache(maxsize=256)
-def rigid_interlayer(model: Model, stack: Stack, W: float, drop: float) -> Interlayer:
+def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Interlayer:
     steps = model.steps(W, drop)
-    return Interlayer(model, stack, (rigid_hops(stack, steps, 0), rigid_hops(stack, steps, 2)), drop)
+    hops = (
+        Hops(site_keys(steps @ each.lift.T), steps @ system.B(each.outer).T, step_phases(system, each, steps))
+        for each in system.interfaces
+    )
+    return Interlayer(model, system, tuple(hops), drop)
 
 
 @compiled
@@ -71,8 +83,8 @@ def _scale_and_thin(
     count = 0
     for i in range(len(hop)):
         largest = 0.0
-        for a in range(2):
-            for b in range(2):
+        for a in range(values.shape[1]):
+            for b in range(values.shape[1]):
                 values[count, a, b] = value = values[i, a, b] * factor[hop[i], a, b]
                 largest = max(largest, value.real**2 + value.imag**2)
         site[count], partner[count] = site[i], partner[i]

@@ -15,12 +15,13 @@ import numpy as np
 from scipy import fft
 
 from trimoire.physics.basis import site_keys
-from trimoire.physics.lattice import MIDDLE, OUTER, B, K, Stack, rotation
-from trimoire.physics.models import Model
+from trimoire.physics.lattice import rotation
+from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solver import Displacement
+from trimoire.physics.system import MIDDLE, Interface, System
 from trimoire.physics.terms.grading import Grading
-from trimoire.physics.terms.interlayer import Hops, Interlayer
+from trimoire.physics.terms.interlayer import Hops, Interlayer, coupling, step_phases
 
 SMALLEST_DROP = 1e-9  # eV: satellites never end, so even a `drop` of zero needs a limit
 _RING = 24
@@ -30,7 +31,7 @@ class Satellites(NamedTuple):
     """Those of one interface that can reach `drop`, with what it takes to count them."""
 
     hops: Hops
-    index_steps: np.ndarray  # (hops, 2, 2): to m₁ and m₃
+    index_steps: np.ndarray  # (hops, r): what each adds to g
     distance: np.ndarray  # between the centres of the two W discs, as the hop sees them
     share: np.ndarray  # of the W disc in which it reaches `drop`
 
@@ -38,50 +39,50 @@ class Satellites(NamedTuple):
 @lru_cache(maxsize=32)
 def relaxed_interlayer(
     model: Model,
-    stack: Stack,
+    system: System,
     moved: Displacement,
     relaxation: Relaxation,
     W: float,
     drop: float,
     grading: Grading | None,
 ) -> Interlayer:
-    first, last = (satellites(model, moved, relaxation, outer, W, drop).hops for outer in OUTER)
-    return Interlayer(model, stack, (first, last), drop, grading)
+    hops = tuple(satellites(model, moved, relaxation, each, W, drop).hops for each in moved.torus.system.interfaces)
+    return Interlayer(model, system, hops, drop, grading)
 
 
 @lru_cache(maxsize=64)
 def satellites(
-    model: Model, moved: Displacement, relaxation: Relaxation, outer: int, W: float, drop: float
+    model: Model, moved: Displacement, relaxation: Relaxation, interface: Interface, W: float, drop: float
 ) -> Satellites:
-    torus, stack, drop = moved.torus, moved.torus.stack, max(drop, SMALLEST_DROP)
+    torus, system, drop = moved.torus, moved.torus.system, max(drop, SMALLEST_DROP)
     steps = model.steps(W, drop)
-    sizes = _sizes_over_the_disc(model, stack, outer, steps @ torus.mean_reciprocal(outer).T, W)
+    sizes = _sizes_over_the_disc(model, system, interface, steps @ interface.mean_reciprocal.T, W)
     pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), *np.empty((3, 0)))]
     for step, size in zip(steps, sizes, strict=True):
         if (largest := 1.1 * size.max()) >= drop:
             # Rounded down to a power of a hundred, so that most values of W and `drop` share one transform.
             least = 100.0 ** math.floor(min(-3, math.log(drop / largest, 100)))
-            g, F = coefficients(moved, relaxation, outer, tuple(step.tolist()), least)
+            g, F = coefficients(moved, relaxation, interface, tuple(step.tolist()), least)
             g, F = (values[: np.searchsorted(-np.abs(F), -drop / largest, "right")] for values in (g, F))
             share = 1 - np.searchsorted(np.sort(size[:_RING]), drop / np.abs(F)) / _RING
             pieces.append((np.tile(step, (len(g), 1)), g, F, share, np.abs(F) * size[-_RING - 1 :].max()))
     n, g, F, share, size = map(np.concatenate, zip(*pieces, strict=True))
-    change = n @ stack.moire(outer).T - g @ torus.basis.T
-    distance = np.linalg.norm(stack.dirac_point(outer) + change - stack.dirac_point(MIDDLE), axis=1)
+    change = n @ interface.moire.T - g @ system.generators.T
+    distance = np.linalg.norm(system.K(interface.outer) + change - system.K(MIDDLE), axis=1)
     columns = n, g, F, share, size, change, distance
     n, g, F, share, size, change, distance = (values[distance < 2 * W] for values in columns)
-    index_steps = np.subtract(stack.index_steps(n, outer), torus.index_steps(g))
-    offset = change / 2 + n @ torus.mean_reciprocal(outer).T
-    hops = Hops(site_keys(*index_steps), offset, stack.step_phases(n, outer) * F[:, None, None], size)
-    return Satellites(hops, index_steps.swapaxes(0, 1), distance, share)
+    index_steps = n @ interface.lift.T - g
+    offset = change / 2 + n @ interface.mean_reciprocal.T
+    hops = Hops(site_keys(index_steps), offset, step_phases(system, interface, n) * F[:, None, None], size)
+    return Satellites(hops, index_steps, distance, share)
 
 
 @lru_cache(maxsize=160)
 def coefficients(
-    moved: Displacement, relaxation: Relaxation, outer: int, step: tuple[int, int], least: float
+    moved: Displacement, relaxation: Relaxation, interface: Interface, step: tuple[int, int], least: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """g and F_j(n, g), largest first, down to `least`."""
-    torus, (wave, first, second) = moved.torus, _factors(moved, relaxation, outer)
+    torus, (wave, first, second) = moved.torus, _factors(moved, relaxation, interface)
     for factor, power in zip((first, second), step, strict=True):
         for _ in range(abs(power)):
             wave = wave * (factor if power > 0 else factor.conj())
@@ -95,11 +96,11 @@ def coefficients(
 
 
 @lru_cache(maxsize=2)
-def _factors(moved: Displacement, relaxation: Relaxation, outer: int) -> tuple[np.ndarray, ...]:
+def _factors(moved: Displacement, relaxation: Relaxation, interface: Interface) -> tuple[np.ndarray, ...]:
     """On the grid: the wave of n = 0, and what a step along each axis multiplies it by."""
-    slip = moved.torus.slip(moved.u, outer)
-    lift = relaxation.corrugation * aa_share(moved.torus.rigid_stacking(outer) - slip)
-    x, y = np.linalg.solve(B, K)
+    slip = moved.torus.slip(moved.u, interface)
+    lift = relaxation.corrugation * aa_share(moved.torus.rigid_stacking(interface) - slip)
+    x, y = 2 / 3, 1 / 3  # B⁻¹K
     wave = np.exp(1j * (x * slip.real + y * slip.imag) - lift / relaxation.decay)
     return wave, np.exp(1j * slip.real), np.exp(1j * slip.imag)
 
@@ -109,11 +110,11 @@ def aa_share(stacking: np.ndarray) -> np.ndarray:
     return (3 + 2 * (np.cos(stacking.real) + np.cos(stacking.imag) + np.cos(stacking.real + stacking.imag))) / 9
 
 
-def _sizes_over_the_disc(model: Model, stack: Stack, outer: int, offsets: np.ndarray, W: float) -> np.ndarray:
+def _sizes_over_the_disc(
+    model: Model, system: System, interface: Interface, offsets: np.ndarray, W: float
+) -> np.ndarray:
     """The largest entry of t (steps, momenta): on a typical ring, on the rim, on an inner ring and at the centre."""
     ring = np.array([rotation(2 * math.pi * i / _RING)[0] for i in range(_RING)])
-    disc = (stack.dirac_point(outer) + stack.dirac_point(MIDDLE)) / 2 + W * np.vstack(
-        [0.6 * ring, ring, 0.3 * ring, [[0, 0]]]
-    )
-    coupling = model.coupling((offsets[:, None] + disc).reshape(-1, 2), stack.angles[outer], stack.angles[MIDDLE])
-    return np.abs(coupling).max(axis=(1, 2)).reshape(len(offsets), len(disc))
+    disc = (system.K(interface.outer) + system.K(MIDDLE)) / 2 + W * np.vstack([0.6 * ring, ring, 0.3 * ring, [[0, 0]]])
+    blocks = coupling(model, system, interface, (offsets[:, None] + disc).reshape(-1, 2))
+    return np.abs(blocks).max(axis=(1, 2)).reshape(len(offsets), len(disc))

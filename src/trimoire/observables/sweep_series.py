@@ -15,7 +15,7 @@ def point_label(point: Swept[Any], without: str = "\0") -> str:
     return ", ".join(f"{key} = {value_text(v)}" for key, v in point.values.items() if not key.startswith(without))
 
 
-def groups(points: list[Swept[Any]], varied: str) -> Iterator[tuple[str, str, list[Swept[Any]]]]:
+def series(points: list[Swept[Any]], varied: str) -> Iterator[tuple[str, str, list[Swept[Any]]]]:
     """The points that differ only in one key, with a file suffix and the values of the other keys."""
     by_others = defaultdict(list)
     for point in points:

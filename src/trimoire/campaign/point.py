@@ -6,19 +6,21 @@ from typing import Any
 
 from trimoire.config.schema import Config
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.studies import Ladder, Study
+from trimoire.estimate.studies import Study, StudyPlan
 from trimoire.estimate.task_sums import TaskRequests, together
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.protocol import Estimate, Observable, wanted_observables
 
 
 @dataclass
-class Estimates:
+class PointEstimates:
+    """The estimate of each observable, and the studies."""
+
     by_observable: dict[str, Estimate[Any]]
     studies: list[Study]
 
 
-def estimate_all(config: Config, requests: TaskRequests, only: str | None = None) -> Estimates:
+def estimate_all(config: Config, requests: TaskRequests, only: str | None = None) -> PointEstimates:
     """`only` names one observable, and leaves out the studies."""
     observables = [OBSERVABLES[only]] if only else wanted_observables(config)
 
@@ -31,26 +33,26 @@ def estimate_all(config: Config, requests: TaskRequests, only: str | None = None
 
     found = together(*(partial(estimate, observable) for observable in observables))
     estimates = {observable.name: estimate for observable, estimate in zip(observables, found, strict=True)}
-    return Estimates(estimates, [] if only else _studies(config, requests, estimates))
+    return PointEstimates(estimates, [] if only else _studies(config, requests, estimates))
 
 
 def _studies(config: Config, requests: TaskRequests, estimates: dict[str, Estimate[Any]]) -> list[Study]:
     """Those that the config asks for, and those that an estimate's own tasks give for free."""
     asked = config.convergence
-    ladders: dict[str, Ladder] = {}
+    plans: dict[str, StudyPlan] = {}
     for name, estimate in estimates.items():
-        ladders |= OBSERVABLES[name].ladders(config, estimate)
+        plans |= OBSERVABLES[name].studies(config, estimate)
     main = estimates.get(asked.observable) or next(iter(estimates.values()))
     for parameter in ("W", "L"):
         if values := getattr(asked, parameter):
             compared = OBSERVABLES[asked.observable].studied(config, main.finest)
             ((cutoffs, rule),) = compared.rungs.values()
-            cutoffs = cutoffs._replace(precision=config.compute.precision, graded="")
-            rungs = {value: (cutoffs._replace(**{parameter: value}), rule) for value in values}
-            ladders[parameter] = compared._replace(rungs=rungs)
+            cutoffs = cutoffs.but(precision=config.compute.precision, graded="")
+            rungs = {value: (cutoffs.but(**{parameter: value}), rule) for value in values}
+            plans[parameter] = compared._replace(rungs=rungs)
     # A free study must stay free: other orders apply to it only when nothing else is asked for.
     only_orders, goal = not (asked.N or asked.W or asked.L), Goal.of(config)
     return [
-        Study(goal, requests, name, ladder, asked.order if only_orders or getattr(asked, name, False) else ())
-        for name, ladder in ladders.items()
+        Study(goal, requests, name, plan, asked.order if only_orders or getattr(asked, name, False) else ())
+        for name, plan in plans.items()
     ]

@@ -15,18 +15,19 @@ from scipy import special
 
 from trimoire.compiled import compiled
 from trimoire.errors import ConfigError
-from trimoire.physics.lattice import K_LENGTH, LATTICE_CONSTANT, OMEGA, TAU_B, A, B, K, integer_square, lattice_disc
-from trimoire.physics.models.base import Model
+from trimoire.physics.graphene import GRAPHENE, NEAREST_HOPPING, GrapheneModel
+from trimoire.physics.lattice import integer_square
 from trimoire.units import Length, Momentum
 
+A, B, K = GRAPHENE.A, GRAPHENE.B, GRAPHENE.K
 A_SHELLS = (0.3208, 0.22378, 0.04813, -0.02402, 0.00263, 0.00111, 0.00018, -0.00008)
-B_SHELLS = (-2.92181, -0.27897, 0.02669, -0.00885, -0.01772, 0.00675, -0.00262, 0.00019, -0.00068, -0.00237)
+B_SHELLS = (NEAREST_HOPPING, -0.27897, 0.02669, -0.00885, -0.01772, 0.00675, -0.00262, 0.00019, -0.00068, -0.00237)
 _CELLS = 5  # the shells lie within this many cells of the origin
 _LANES = 64  # momenta at once
 _KNOT_SPACING = 1 / 64  # 1/Å; cubic pieces this short are good to 1e-9 eV
 
 
-class TightBinding(Model):
+class TightBinding(GrapheneModel):
     name: ClassVar[str] = "tight-binding"
 
     tau: Momentum = Field(8.5, ge=2, le=20, description="Tight-binding: no coupling beyond this |ξ|, in 1/Å.")
@@ -46,7 +47,7 @@ class TightBinding(Model):
         rho = np.arange(0, self.tau, _KNOT_SPACING / 4)
         largest = np.abs(_radial_table(rho, _cubic_pieces(math.ceil(self.tau)), self.tau, self.delta)) @ [1, 2, 2]
         reach = rho[largest >= 0.9 * drop].max(initial=0) + _KNOT_SPACING
-        n = lattice_disc(reach + W + K_LENGTH)
+        n = GRAPHENE.disc(reach + W + K[0])
         return n[np.linalg.norm(K + n @ B.T, axis=1) < reach + W]
 
     def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
@@ -148,7 +149,7 @@ def _radial_table(rho: np.ndarray, pieces: np.ndarray, tau: float, delta: float)
 
 def radial_hoppings(r: np.ndarray) -> np.ndarray:
     """V₀, V₃ and V₆ at distances r in Å."""
-    x = r / LATTICE_CONSTANT
+    x = r / GRAPHENE.lattice_constant
     return np.array(
         [
             0.3155 * np.exp(-1.7543 * x**2) * np.cos(2.0010 * x),
@@ -163,7 +164,7 @@ def hankel_transforms(rho: np.ndarray) -> np.ndarray:
     r_max = 12.5
     nodes, weights = special.roots_legendre(40 + math.ceil(rho.max() * r_max / 3))
     r = (nodes + 1) * r_max / 2
-    integrands = radial_hoppings(r) * r * weights * (r_max / 2) * OMEGA / (2 * math.pi)
+    integrands = radial_hoppings(r) * r * weights * (r_max / 2) * GRAPHENE.omega / (2 * math.pi)
     return np.array([special.jn(n, np.outer(rho, r)) @ f for n, f in zip((0, 3, 6), integrands, strict=True)])
 
 
@@ -185,4 +186,4 @@ def _hopping_tables(hopping_range: float | None) -> tuple[np.ndarray, np.ndarray
         kept = (shell < len(shells)) & (distance < (hopping_range or math.inf) * (1 - 1e-9))
         return np.where(kept, np.take(shells, shell, mode="clip"), 0).reshape(2 * _CELLS + 1, -1)
 
-    return table(np.zeros(2), A_SHELLS), table(TAU_B, B_SHELLS)
+    return table(np.zeros(2), A_SHELLS), table(GRAPHENE.positions[1], B_SHELLS)

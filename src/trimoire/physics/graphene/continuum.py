@@ -8,12 +8,12 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from trimoire.physics.lattice import K_LENGTH, B, K, integer_square
-from trimoire.physics.models.base import Model, c2t_blocks
+from trimoire.physics.graphene import GRAPHENE, GrapheneModel, c2t_blocks
+from trimoire.physics.lattice import integer_square
 from trimoire.units import Energy, Velocity
 
 
-class Continuum(Model):
+class Continuum(GrapheneModel):
     name: ClassVar[str] = "continuum"
 
     velocity: Velocity = Field(5.2656, ge=0.1, le=100, description="Continuum: ħv of a monolayer, in eV·Å.")
@@ -29,11 +29,11 @@ class Continuum(Model):
         return self if "w0" in self.model_fields_set else self.model_copy(update={"w0": self.w1})
 
     def onsite(self, p: np.ndarray) -> np.ndarray:
-        return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - K_LENGTH + 1j * p[:, 1]))
+        return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - GRAPHENE.K[0] + 1j * p[:, 1]))
 
     def steps(self, W: float, drop: float) -> np.ndarray:
         n = integer_square(1)
-        return n[np.isclose(np.linalg.norm(K + n @ B.T, axis=1), K_LENGTH)]
+        return n[np.isclose(np.linalg.norm(GRAPHENE.K + n @ GRAPHENE.B.T, axis=1), GRAPHENE.K[0])]
 
     def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
         return c2t_blocks(np.full(len(xi), self.w0, complex), np.full(len(xi), self.w1, complex))

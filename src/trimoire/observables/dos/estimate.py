@@ -8,18 +8,21 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.estimate.budget import Budget
+from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.ladder import error_scale
-from trimoire.estimate.studies import Ladder
+from trimoire.estimate.studies import StudyPlan
 from trimoire.estimate.task_sums import TaskSum
 from trimoire.kpm.interval import Interval
 from trimoire.observables.dos.result import DosResult, sampling_bar
 from trimoire.observables.protocol import Estimate
 from trimoire.observables.result import with_cutoffs
-from trimoire.physics import rules
+from trimoire.physics import bounds
 
 
 class DosEstimate(Estimate[DosResult]):
+    """The moments of a DoS, and those of its sampling error."""
+
+    finest: TaskSum
     samples = 0
     settings: dict[str, Any]  # the keys under `dos` that were chosen
 
@@ -42,7 +45,7 @@ class DosEstimate(Estimate[DosResult]):
         """Moments whose curves give the sampling error."""
 
     @abstractmethod
-    def free_ladders(self) -> dict[str, Ladder]:
+    def free_studies(self) -> dict[str, StudyPlan]:
         """The studies that need no further task."""
 
     def bar(self, goal: Goal) -> float:
@@ -58,6 +61,8 @@ class DosEstimate(Estimate[DosResult]):
 
 
 class GridEstimate(DosEstimate):
+    """The grid rule on one matrix."""
+
     def __init__(self, finest: TaskSum, budget: Budget, coarser: TaskSum | None = None) -> None:
         """The sampling error is measured against `coarser`."""
         super().__init__(finest, budget)
@@ -69,23 +74,25 @@ class GridEstimate(DosEstimate):
             return np.empty((0, self.finest.order))
         return (self.moments().sum(axis=0) - self.coarser.moments.sum(axis=(0, 1)))[None]
 
-    def free_ladders(self) -> dict[str, Ladder]:
+    def free_studies(self) -> dict[str, StudyPlan]:
         grids = [replace(self.rule, N=N) for N in range(1, self.rule.N + 1) if self.rule.N % N == 0]
         grids += [self.coarser.rule] if self.coarser else []
-        return {"N": Ladder({grid.N: (self.finest.problem.cutoffs, grid) for grid in grids})}
+        return {"N": StudyPlan({grid.N: (self.finest.problem.cutoffs, grid) for grid in grids})}
 
 
 class SampledEstimate(DosEstimate):
+    """The stochastic rule on one matrix."""
+
     def __init__(self, finest: TaskSum, budget: Budget) -> None:
         super().__init__(finest, budget)
         problem, radius = finest.problem, self.rule.disc.radius
         self.samples, self.settings = self.rule.samples, {"method": "stochastic", "radius": radius}
-        margin = problem.L - rules.seed_extent(problem.stack, problem.W, radius)
+        margin = problem.L - bounds.seed_extent(problem.system, problem.W, radius)
         self.title = f"DoS by the stochastic rule, {self.samples} samples, r = {radius:g} 1/Å, margin {margin:.1f} 1/Å"
 
     def deviations(self) -> np.ndarray:
         return self.rule.deviations(self.finest.moments)
 
-    def free_ladders(self) -> dict[str, Ladder]:
+    def free_studies(self) -> dict[str, StudyPlan]:
         counts = {max(1, self.samples >> halvings) for halvings in range(6)}
-        return {"samples": Ladder({n: (self.finest.problem.cutoffs, replace(self.rule, samples=n)) for n in counts})}
+        return {"samples": StudyPlan({n: (self.finest.problem.cutoffs, replace(self.rule, samples=n)) for n in counts})}

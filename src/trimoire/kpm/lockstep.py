@@ -1,7 +1,7 @@
-"""The matrix as the CPU kernel reads it: groups of rows that advance together, one block of each at a time.
+"""The matrix as the CPU kernel reads it: bundles of rows that advance in lockstep, one block of each at a time.
 
-With few vectors, one row cannot keep the multiply-add units busy. A group's shorter rows are padded with zero blocks,
-and empty rows fill a group where the part changes.
+With few vectors, one row cannot keep the multiply-add units busy. A bundle's shorter rows are padded with zero blocks,
+and empty rows fill a bundle where the part changes.
 """
 
 from typing import NamedTuple
@@ -16,43 +16,43 @@ from trimoire.kpm.wavefront import wavefront
 
 LOOKAHEAD = 32  # columns that may be read past the last block
 _NEGLIGIBLE = 1e-15  # smaller entries would make denormal products
-_RUN = 32  # groups whose inner products are summed in working precision before they join the double sums
+_RUN = 32  # bundles whose inner products are summed in working precision before they join the double sums
 
 
-class RowGroups(NamedTuple):
+class LockstepRows(NamedTuple):
     position: np.ndarray  # of each of the matrix's rows among the padded rows
-    group_start: np.ndarray  # (groups + 1,), in blocks
+    bundle_start: np.ndarray  # (bundles + 1,), in blocks
     offset: np.ndarray  # of each block's row of x, in pairs of numbers
     blocks: np.ndarray  # of 2X, with [[p, q], [r, s]] as p, s, r, q
-    run_start: np.ndarray  # the bounds of short runs of groups that share a part
+    run_start: np.ndarray  # the bounds of short runs of bundles that share a part
     run_part: np.ndarray
     band_start: np.ndarray
     depth: int
 
 
-def row_groups(matrix: BlockMatrix, interval: Interval, size: int, vectors: int) -> RowGroups:
+def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int) -> LockstepRows:
     bounds = np.concatenate([[0], np.flatnonzero(np.diff(matrix.row_part)) + 1, [matrix.rows]])
-    first_group = np.concatenate([[0], np.cumsum(-(-np.diff(bounds) // size))])
-    groups = first_group[-1]
-    if groups * size * vectors >= 2**32:
+    first_bundle = np.concatenate([[0], np.cumsum(-(-np.diff(bounds) // size))])
+    bundles = first_bundle[-1]
+    if bundles * size * vectors >= 2**32:
         raise OverflowError(f"A matrix of {matrix.rows:,} rows is too large for the CPU kernel.")
-    position = np.arange(matrix.rows) + np.repeat(size * first_group[:-1] - bounds[:-1], np.diff(bounds))
+    position = np.arange(matrix.rows) + np.repeat(size * first_bundle[:-1] - bounds[:-1], np.diff(bounds))
 
-    length = np.zeros((size, groups), np.int64)
+    length = np.zeros((size, bundles), np.int64)
     length[position % size, position // size] = np.diff(matrix.row_start)
-    group_start = np.concatenate([[0], size * np.cumsum(length.max(axis=0))])
-    offset = np.zeros(group_start[-1] + LOOKAHEAD, np.uint32)
-    blocks = np.zeros((group_start[-1], 4), matrix.blocks.dtype)
-    first_block = group_start[position // size] + position % size
+    bundle_start = np.concatenate([[0], size * np.cumsum(length.max(axis=0))])
+    offset = np.zeros(bundle_start[-1] + LOOKAHEAD, np.uint32)
+    blocks = np.zeros((bundle_start[-1], 4), matrix.blocks.dtype)
+    first_block = bundle_start[position // size] + position % size
     interleave(matrix, interval, first_block, size, position * vectors, (0, 3, 2, 1), offset, blocks)
 
-    run_start = np.union1d(first_group, np.arange(0, groups, _RUN))
+    run_start = np.union1d(first_bundle, np.arange(0, bundles, _RUN))
     first_row = np.searchsorted(position, size * run_start[:-1])
-    last_group = position[np.maximum.reduceat(matrix.column, matrix.row_start[first_row])] // size
+    last_bundle = position[np.maximum.reduceat(matrix.column, matrix.row_start[first_row])] // size
     front = wavefront(
-        run_start, last_group, offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
+        run_start, last_bundle, offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
     )
-    return RowGroups(position, group_start, offset, blocks.ravel(), run_start, matrix.row_part[first_row], *front)
+    return LockstepRows(position, bundle_start, offset, blocks.ravel(), run_start, matrix.row_part[first_row], *front)
 
 
 def interleave(

@@ -1,51 +1,34 @@
-"""A multilevel estimate: many samples of a cheap matrix, and a few differences between each level and the one below.
-
-    ρ = mean(ρ₀) + Σ_l mean(ρ_l − ρ_{l−1})
-
-A difference uses the same momenta and signs on both levels, so it has little noise. With variances V_l and costs C_l,
-samples are shared in proportion to √(V_l/C_l). The top difference bounds what further levels would add.
-"""
+"""The sum of level 0 and of the differences above it, with its sampling error and its bias."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from trimoire.estimate.budget import Error
+from trimoire.estimate.comparison import error_scale, net_count
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.ladder import error_scale, net_count
 from trimoire.estimate.task_sums import TaskRequests, common_interval
-from trimoire.physics.lattice import lattice_disc
-from trimoire.sampling.problem import Cutoffs
-from trimoire.sampling.stochastic import CONFIDENCE, SeedDisc, StochasticRule
+from trimoire.observables.dos.levels.cutoffs import Levels
+from trimoire.sampling.stochastic import CONFIDENCE, StochasticRule
 
-_DRAWS = 2000
-_LEAST_TAIL, _MOST_TAIL = 0.4, 4.0
+_DRAWS = 2000  # enough to fix the 95% quantile to 2%
+_LEAST_TAIL, _MOST_TAIL = 0.4, 4.0  # for differences that fall by 3.5 times and by 1.25 times
 
 
-class Levels:
-    """The estimate from `counts[l]` samples on each level of `ladder`. The counts must not rise."""
+class LevelSum:
+    """The estimate from `counts[l]` samples on each level. The counts must not rise."""
 
-    def __init__(
-        self,
-        goal: Goal,
-        requests: TaskRequests,
-        ladder: Sequence[Cutoffs],
-        disc: SeedDisc,
-        seed: int,
-        counts: list[int],
-    ) -> None:
-        self.goal, self.disc, self.counts = goal, disc, counts
-        self._rules = [StochasticRule(count, disc, seed) for count in counts]
-        upper = list(zip(ladder, self._rules, strict=False))
-        sums = requests.comparable(goal, upper + list(zip(ladder, self._rules[1:], strict=False)))
+    def __init__(self, goal: Goal, requests: TaskRequests, levels: Levels, seed: int, counts: list[int]) -> None:
+        self.goal, self.disc, self.counts = goal, levels.disc, counts
+        self._rules = [StochasticRule(count, levels.disc, seed) for count in counts]
+        upper = list(zip(levels.cutoffs, self._rules, strict=False))
+        sums = requests.comparable(goal, upper + list(zip(levels.cutoffs, self._rules[1:], strict=False)))
         self.sums, self._lower = sums[: len(counts)], sums[len(counts) :]
         self.interval = common_interval(sums)
 
     @cached_property
-    def _terms(self) -> list[np.ndarray]:
+    def _parts(self) -> list[np.ndarray]:
         """The replicates (replicates, layers, order) of level 0, and of each difference."""
         order = self.goal.kernel.moments_needed(self.interval)
         upper, lower = ([summed.on(self.interval, order) for summed in sums] for sums in (self.sums, self._lower))
@@ -53,18 +36,18 @@ class Levels:
 
     @property
     def moments(self) -> np.ndarray:
-        return np.sum([term.sum(axis=0) for term in self._terms], axis=0)
+        return np.sum([part.sum(axis=0) for part in self._parts], axis=0)
 
     @cached_property
     def _scatters(self) -> list[np.ndarray]:
         """A variance from few replicates may be low by chance, so it is raised by 2/(replicates − 1)."""
-        pairs = zip(self._rules, self._terms, strict=True)
-        return [rule.scatter(term) * math.sqrt(1 + 2 / (len(term) - 1)) for rule, term in pairs]
+        pairs = zip(self._rules, self._parts, strict=True)
+        return [rule.scatter(part) * math.sqrt(1 + 2 / (len(part) - 1)) for rule, part in pairs]
 
     @cached_property
     def _curves(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Of each term, and of its scatter, relative to the largest value."""
-        means = np.array([term.sum(axis=(0, 1)) for term in self._terms])
+        """Of each part, and of its scatter, relative to the largest value."""
+        means = np.array([part.sum(axis=(0, 1)) for part in self._parts])
         curves = self.goal.kernel.density(np.vstack([means, *self._scatters]), self.interval, self.goal.energies())
         curves /= error_scale(np.abs(curves[: len(means)].sum(axis=0)).max(), self.goal.empty_below)
         ends = np.cumsum([len(means), *map(len, self._scatters)])
@@ -74,12 +57,12 @@ class Levels:
     def may_miss_states(self) -> bool:
         """Whether the curve is empty, and the momenta are so few that they could all have missed the window."""
         curve = self.goal.kernel.density(self.moments.sum(axis=0), self.interval, self.goal.energies())
-        momenta = self.counts[0] * self.disc.weights(lattice_disc(self.disc.radius)).sum()
+        momenta = self.counts[0] * self.disc.total_weight(self.goal.system.material)
         return bool(curve.max() < self.goal.empty_below and momenta < self.goal.resolving_N**2)
 
     @cached_property
     def variances(self) -> np.ndarray:
-        """Of each term's mean, where it is largest."""
+        """Of each part's mean, where it is largest."""
         return np.array([(scatter**2).sum(axis=0).max() for scatter in self._curves[1]])
 
     @cached_property
@@ -104,7 +87,8 @@ class Levels:
         if len(sizes) > 2:
             ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
             tail = float(np.clip(ratio / (1 - ratio), _LEAST_TAIL, _MOST_TAIL))
-        count = net_count(self.goal.kernel, self._terms[-1].sum(axis=(0, 1)), self.interval, self.goal.energies())
+        top, filled = self._parts[-1].sum(axis=(0, 1)), self.goal.system.material.filled
+        count = net_count(self.goal.kernel, top, self.interval, self.goal.energies(), filled)
         bias = tail * max(float(sizes[-1]), math.sqrt(self.variances[-1]))
         if self.sums[-1].problem.precision == "coarse":
             bias += rounding_bias(self.goal.sigma) * (3 if self.goal.relaxation else 1)
@@ -112,25 +96,10 @@ class Levels:
 
 
 def rounding_bias(sigma: float) -> float:
-    """A bound on what 16 bits do to the mean curve. No difference shows it, and the rest of their effect is noise."""
+    """A bound on what 16 bits do to the mean curve. No difference shows it, and the rest of their effect is noise.
+
+    The matrix is rounded in steps of about 5e-5 eV, and dithered. That shifts no level, and adds a broadening of about
+    3e-5 eV, which changes a peak by the square of its ratio to σ. The 1e-4 is for the rounding of the vectors. A test
+    compares this with single precision. Relaxed rows have ten times the entries, and so three times the bound.
+    """
     return 1e-4 + (3e-5 / sigma) ** 2
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """The sampling error as factor·√(Σ V_l/n_l)."""
-
-    variances: np.ndarray  # of one sample
-    costs: np.ndarray
-    factor: float
-
-    def counts_for(self, error: float, at_least: Sequence[int]) -> np.ndarray:
-        """The cheapest that reach this error."""
-        shares, low, high = np.sqrt(self.variances / self.costs), 0.0, 60.0
-        shares = shares / max(shares.max(), 1e-300)
-        for _ in range(50):
-            middle = (low + high) / 2
-            counts = np.maximum(at_least, 2**middle * shares)
-            enough = self.factor**2 * (self.variances / counts).sum() <= error**2
-            low, high = (low, middle) if enough else (middle, high)
-        return np.maximum(at_least, 2**high * shares)

@@ -1,4 +1,4 @@
-"""The errors of a ladder of settings, each against the finest one on the very same momenta and seeds."""
+"""The errors of several settings, each against the finest one on the very same momenta and seeds."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +14,9 @@ from trimoire.kpm.kernels import Kernel
 ALL_LAYERS = slice(None)
 
 
-def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
-    """States per orbital between neutrality and E. At neutrality, half of the states that were counted are filled."""
-    return kernel.count(moments, interval, energy) - moments[..., :1] / 2
+def net_count(kernel: Kernel, moments: np.ndarray, interval: Interval, energy: np.ndarray, filled: float) -> np.ndarray:
+    """States per orbital between the zero of density and E. There, the share `filled` of all states lies below."""
+    return kernel.count(moments, interval, energy) - filled * moments[..., :1]
 
 
 def error_scale(peak: float, empty_below: float) -> float:
@@ -25,23 +25,23 @@ def error_scale(peak: float, empty_below: float) -> float:
 
 
 def errors_against_finest(
-    ladder: Sequence[TaskSum],
+    sums: Sequence[TaskSum],
     kernel: Kernel,
     energy: np.ndarray,
     layers: slice = ALL_LAYERS,
     less_noise: bool = False,
     empty_below: float = 0,
 ) -> list[Error]:
-    """max|ρ − ρ*| / max|ρ*| for each rung, where ρ* is the last. All are broadened on one interval.
+    """max|ρ − ρ*| / max|ρ*| for each sum, where ρ* is the last. All are broadened on one interval.
 
     Noise makes the largest difference too large by over two standard errors. `less_noise` takes one off.
     """
-    interval, curves, counts = common_interval(ladder), [], []
-    for rung in ladder:
-        moments = rung.on(interval, kernel.moments_needed(interval))[:, layers].sum(axis=1)
-        curves.append(kernel.density(moments if less_noise else rung.rule.observed(moments), interval, energy))
-        counts.append(net_count(kernel, moments.sum(axis=0), interval, energy))
-    rule, errors = ladder[-1].rule, []
+    interval, curves, counts = common_interval(sums), [], []
+    for each in sums:
+        moments = each.on(interval, kernel.moments_needed(interval))[:, layers].sum(axis=1)
+        curves.append(kernel.density(moments if less_noise else each.rule.observed(moments), interval, energy))
+        counts.append(net_count(kernel, moments.sum(axis=0), interval, energy, each.problem.system.material.filled))
+    rule, errors = sums[-1].rule, []
     scale = error_scale(float(np.abs(rule.observed(curves[-1])).max()), empty_below)
     for curve, count in zip(curves, counts, strict=True):
         change = np.abs(rule.observed(curve - curves[-1]))
@@ -50,11 +50,11 @@ def errors_against_finest(
     return errors
 
 
-def pilot_errors(ladder: Sequence[TaskSum], goal: Goal) -> list[Error]:
+def pilot_errors(sums: Sequence[TaskSum], goal: Goal) -> list[Error]:
     """The errors of small runs. Their few momenta may miss every state in the window, and it is then widened."""
-    finest, interval = ladder[-1], common_interval(ladder)
+    finest, interval = sums[-1], common_interval(sums)
     moments = finest.rule.observed(finest.on(interval, goal.kernel.moments_needed(interval)).sum(axis=1))
     (low, high), reach = goal.window, 3 * goal.sigma
     while goal.kernel.density(moments, interval, goal.energies()).max() < goal.empty_below and reach < interval[1]:
         goal, reach = replace(goal, window=(low - reach, high + reach)), 2 * reach
-    return errors_against_finest(ladder, goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)
+    return errors_against_finest(sums, goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)

@@ -1,0 +1,165 @@
+"""The default DoS: many samples of a cheap matrix, and a few differences between each level and the one below.
+
+    ρ = mean(ρ₀) + Σ_l mean(ρ_l − ρ_{l−1})
+
+A difference uses the same momenta and signs on both levels, so it has little noise. The top difference bounds what
+further levels would add. The way to a result, by file:
+
+    cutoffs.py        the matrix of each level, and their seeds
+    differences.py    the sum above for given numbers of samples, with its sampling error and its bias
+    allocation.py     from those, how many samples each level needs, and whether to add a level
+    this file         repeats the last two until the tolerance is met
+    estimate.py       hands the sum on as a result
+
+The levels follow from the stack, the model and the order of magnitude of σ. So runs at other windows, tolerances and
+nearby resolutions ask for the very same tasks, only more or fewer of them.
+"""
+
+import itertools
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from trimoire.estimate import budget as parts
+from trimoire.estimate.budget import Budget, allowance, total
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.pilots import Pilots
+from trimoire.estimate.task_sums import Pending, TaskRequests, together
+from trimoire.observables.dos.levels.allocation import (
+    FEWEST,
+    FEWEST_ON_LEVEL_0,
+    MOST_SAMPLES,
+    next_counts,
+    wanted_counts,
+)
+from trimoire.observables.dos.levels.cutoffs import (
+    LOWERED,
+    Levels,
+    is_affordable,
+    levels_for,
+    sample_seconds,
+    seed_disc,
+    steps_for_the_window,
+)
+from trimoire.observables.dos.levels.differences import LevelSum
+from trimoire.observables.dos.levels.estimate import LevelEstimate
+from trimoire.observables.dos.section import DosSection
+from trimoire.physics import bounds
+from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.seed_disc import pilot_radius
+from trimoire.sampling.stochastic import SeedDisc, StochasticRule
+from trimoire.tasks.names import digest, problem_key
+
+_REUSED = (
+    "This DoS is made from the samples that an earlier run left in the folder, since they meet the tolerance. A run in "
+    "an empty folder would take other samples, and differ from it within the error."
+)
+
+
+class LevelEstimator:
+    """Adds samples and levels until the tolerance is met."""
+
+    def __init__(self, goal: Goal, dos: DosSection, requests: TaskRequests) -> None:
+        self.goal, self.dos, self.requests = goal, dos, requests
+        self._first = steps_for_the_window(goal)
+        if dos.levels and dos.radius:  # a finished run's own record
+            disc = SeedDisc(dos.radius, dos.levels[0].vectors, dos.levels[0].taper)
+            self._levels = Levels([level.cutoffs() for level in dos.levels], disc)
+        else:
+            self._levels = levels_for(goal, seed_disc(goal, dos.radius), self._first)
+        physics = problem_key(goal.problem(Cutoffs(W=0, drop=goal.drop or -1, precision=goal.precision)))
+        self._family = digest([physics, dos.seed, dos.radius])  # of the runs that can use each other's samples
+
+    def choose(self, grid_seconds: Callable[[Cutoffs], float]) -> LevelEstimate | None:
+        """None if the grid rule would be cheaper."""
+        self.goal.cutoffs(self.goal.W_steps[-1], 1)  # refuses a window that no W can hold
+        trial, remarks = TaskRequests(self.requests.store), []
+        try:
+            found = self._grow(trial, grid_seconds)
+        except Pending:
+            if not (found := self._from_earlier_runs()):
+                self.requests.include(trial)
+                raise
+            remarks.append(_REUSED)
+        else:
+            self.requests.include(trial)
+        if not found:
+            return None
+        self._leave_a_note(found)
+        estimate = LevelEstimate(found, self._unseen_errors(self.requests, found))
+        estimate.remarks = remarks
+        return estimate
+
+    def guess(self) -> LevelEstimate:
+        """From the counts of measured runs."""
+        samples = (
+            700 / self._levels.disc.vectors * (0.01 / self.goal.tolerance) ** 1.8 * min(2, 0.005 / self.goal.sigma)
+        )
+        samples *= 5 if self.goal.relaxation else 1  # the harmonics and their couplings leave less of the tolerance
+        counts = [max(FEWEST_ON_LEVEL_0, round(samples)), max(FEWEST, round(samples / 8))]
+        counts += [max(FEWEST, round(samples / 40))] * (self.goal.tolerance < 0.04)
+        counts = [min(count, MOST_SAMPLES) for count in counts[: len(self._levels.cutoffs)]]
+        return LevelEstimate(LevelSum(self.goal, self.requests, self._levels, self.dos.seed, counts), {})
+
+    def _grow(self, requests: TaskRequests, grid_seconds: Callable[[Cutoffs], float]) -> LevelSum | None:
+        matrices, disc = self._levels
+        counts = [level.samples for level in self.dos.levels or ()] or [FEWEST_ON_LEVEL_0, FEWEST]
+        requests.phase = "first samples"
+        while True:
+            found = LevelSum(self.goal, requests, self._levels, self.dos.seed, counts)
+            unseen = self._unseen_errors(requests, found)
+            room, error = allowance(self.goal.tolerance, unseen), found.bias.relative + found.sampling_error
+            requests.phase, requests.error = "more samples", error + total(unseen)
+            if counts[0] >= MOST_SAMPLES or (error <= room and not found.may_miss_states):
+                return found
+            if found.may_miss_states:
+                counts = [4 * counts[0], *counts[1:]]
+                continue
+            can_climb = len(counts) < len(matrices) and is_affordable(self.goal, matrices[len(counts)])
+            costs = np.array(
+                [sample_seconds(self.goal, each, disc.vectors) for each in matrices[: len(counts) + can_climb]]
+            )
+            if (wanted := wanted_counts(found, room, costs)) is None:
+                return found
+            if grid_seconds(matrices[1]) < wanted @ costs[: len(wanted)] - counts @ costs[: len(counts)]:
+                return None
+            counts = next_counts(counts, wanted)
+
+    def _unseen_errors(self, requests: TaskRequests, found: LevelSum) -> Budget:
+        """Those of a cut-off that the top two levels share, or nearly: a W at its limit, or a given `drop`."""
+        below, top = (summed.problem for summed in found.sums[-2:])
+        radius, steps = pilot_radius(self.goal.system, self.goal.sigma), {}
+        rule = StochasticRule(8, SeedDisc(radius), self.dos.seed)
+
+        def L_for(W: float) -> float:
+            return bounds.seed_extent(self.goal.system, W, radius) + 4
+
+        if top.W < bounds.LEAST_W_STEP * below.W:
+            steps[parts.W] = partial(Pilots(replace(self.goal, W=top.W), requests).try_W, rule, L_for)
+        if self.goal.drop and (not self.dos.levels or below.drop < 2 * top.drop):
+            steps[parts.ARITHMETIC] = partial(Pilots(self.goal, requests).try_drops, rule, L_for(self.goal.likely_W))
+        return {part: measured[0].error for part, measured in zip(steps, together(*steps.values()), strict=True)}
+
+    def _leave_a_note(self, found: LevelSum) -> None:
+        if not self.dos.levels:
+            lowest = found.sums[0].problem
+            steps = (n for n in itertools.count() if levels_for(self.goal, found.disc, n).cutoffs[0].W >= lowest.W)
+            self.requests.note(
+                self._family, [list(found.disc), LOWERED if lowest.ceiling else next(steps), found.counts]
+            )
+
+    def _from_earlier_runs(self) -> LevelSum | None:
+        """What a finished run in this folder has stored, if it meets this goal too."""
+        for disc, first, counts in [] if self.dos.levels else self.requests.store.notes.get(self._family, []):
+            trial, levels = TaskRequests(self.requests.store), levels_for(self.goal, SeedDisc(*disc), first)
+            with suppress(Pending):
+                found = LevelSum(self.goal, trial, levels, self.dos.seed, counts)
+                room = allowance(self.goal.tolerance, self._unseen_errors(trial, found))
+                is_met = found.bias.relative + found.sampling_error <= room and not found.may_miss_states
+                if first >= self._first and is_met:
+                    self.requests.include(trial)
+                    return found
+        return None

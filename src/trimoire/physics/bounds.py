@@ -1,0 +1,58 @@
+"""The bounds and rules of thumb for the cut-offs W and L."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from trimoire.physics.material import Material
+from trimoire.physics.system import System
+
+LEAST_W_STEP = 1.1  # two values of W that are closer differ too little to measure its error
+
+
+@lru_cache(maxsize=16)
+def W_steps(material: Material) -> tuple[float, ...]:
+    """The values that `auto` chooses from: each is 15% above the last, up to the other valley."""
+    last = math.floor(100 * material.W_limit) / 100
+    return (*(W for step in range(40) if (W := round(0.05 * 1.15**step, 3)) < 0.97 * last), last)
+
+
+def connected_W(system: System) -> float:
+    """max_j (r_j/2)·sec(ϑ_j/2): above it the W disc is sure to be connected. It is sufficient, not sharp."""
+    units = np.array([[1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
+    bounds, layers = [], range(len(system.layers))
+    for j in layers:
+        steps = np.concatenate([units @ (system.B(k) - system.B(j)).T for k in layers if k != j])
+        length = np.linalg.norm(steps, axis=1)
+        # Equal outer angles give steps of zero length, which have no direction.
+        polar = np.sort(np.arctan2(steps[:, 1], steps[:, 0])[length > 1e-12])
+        widest = np.diff(polar, append=polar[0] + 2 * math.pi).max()
+        bounds.append(length.max() / 2 / math.cos(widest / 2))
+    return float(max(bounds))
+
+
+def paper_W(system: System) -> float:
+    """(W₁ + W*)/2, where W₁ is 2.5 times the bound of connectedness and W* = 3|K|/8."""
+    return (2.5 * connected_W(system) + 0.75 * system.material.W_limit) / 2
+
+
+def paper_L(system: System, W: float) -> float:
+    """W over the smaller twist: the L at which the grid rule's seeds just fill the W disc."""
+    return W / min(interface.slowest for interface in system.interfaces)
+
+
+def stretch(system: System) -> float:
+    """c: how much faster than the smaller twist's index the largest index grows along the slab of kept sites."""
+    ratio = system.smaller.twist / system.larger.twist
+    return 1 + abs(ratio) if ratio < 0 else 1.0
+
+
+def seed_extent(system: System, W: float, radius: float) -> float:
+    """c·r + W/|θ_l|, the L that just holds the stochastic rule's seeds. What L has beyond it is the margin."""
+    return stretch(system) * radius + W / system.larger.slowest
+
+
+def sum_rule(material: Material, W: float) -> float:
+    """∫ DoS dE."""
+    return 2 * math.pi * W**2 / material.omega

@@ -1,0 +1,57 @@
+"""Graphene: its lattice and its constants, and what its two models share."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from trimoire.physics.material import Material
+from trimoire.physics.model import Dispersion, Model
+from trimoire.physics.relaxation import Relaxation
+
+GRAPHENE = Material(
+    name="graphene",
+    lattice_constant=1.42 * math.sqrt(3),
+    orbitals=2,
+    flavours=4,
+    filled=0.5,
+    K_name="Dirac point",
+    zero_name="charge neutrality",
+)
+NEAREST_HOPPING = -2.92181  # γ in eV, from Jung and MacDonald
+BONDS = GRAPHENE.positions[1] - np.vstack([[0, 0], GRAPHENE.A.T])  # d, from an A atom to its three neighbours
+# The moduli and the stacking energy are from Carr et al., PRB 98, 224102, and `decay` is the slope of their fit in
+# PRB 98, 085144. `beta` is from Fang and Kaxiras's fit to strained graphene.
+RELAXATION = Relaxation(
+    harmonics=0,
+    bulk=69.518,
+    shear=47.352,
+    stacking=(4.064e-3, -0.374e-3, -0.095e-3),
+    beta=2.2,
+    corrugation=0.235,
+    decay=0.6,
+)
+
+
+class GrapheneModel(Model):
+    """A model with a Dirac cone at K."""
+
+    @property
+    def material(self) -> Material:
+        return GRAPHENE
+
+    @property
+    def dispersion(self) -> Dispersion:
+        return _cone(self)
+
+
+@lru_cache(maxsize=256)
+def _cone(model: Model) -> Dispersion:
+    K, step = GRAPHENE.K, np.array([1e-5, 0])
+    velocity = np.abs(model.onsite(np.array([K + step, K - step]))[:, 0, 1]).mean() / step[0]
+    return Dispersion(float(np.trace(model.onsite(K[None])[0]).real / 2), float(velocity), 1)
+
+
+def c2t_blocks(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The blocks [[a, b], [b*, a*]], the form that C₂T imposes."""
+    return np.stack([a, b, b.conj(), a.conj()], axis=-1).reshape(-1, 2, 2)

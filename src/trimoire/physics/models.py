@@ -1,0 +1,7 @@
+"""The models, by the name that a config gives them."""
+
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.physics.graphene.tight_binding import TightBinding
+from trimoire.physics.model import Model
+
+MODELS: dict[str, type[Model]] = {model.name: model for model in (TightBinding, Continuum)}
