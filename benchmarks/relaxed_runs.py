@@ -16,8 +16,6 @@ from trimoire.physics.relaxation.solver import solve
 RUNS = {
     "mirror-bands": {"stack": {"angles": [1.55, 0, 1.55], "shift": "AA"}, "bands": {"points": 40}},
     "mirror-dos": config([1.55, 0, 1.55], 2, shift="AA"),
-    "quasicrystal": config([1.42, 0, -1.88], 5),
-    "magic": config([-1.4, 0, 2.8], 3),
 }
 
 

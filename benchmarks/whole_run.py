@@ -2,7 +2,7 @@
 
     python benchmarks/whole_run.py [NAME ...]
 
-The peer is the first release, commit 7c63c59, which is unpacked beside this one and uses the same libraries. Each side
+The peer is release 0.2.0, commit 07749c6, which is unpacked beside this one and uses the same libraries. Each side
 first makes one untimed run, so that its compiled kernels are cached.
 """
 
@@ -17,27 +17,40 @@ from pathlib import Path
 
 from cases import STACKS, config
 
-RELEASE = "7c63c59"
+RELEASE = "07749c6"
 TINY = config([-2.5, 0, 3.5], 30) | {"truncation": {"W": 0.2, "L": 8}, "dos": {"N": 4}}
+RELAXED, LDOS = {"relaxation": True}, {"ldos": {"points": 4}}  # 21 momenta
 RUNS = {
     "tiny": TINY,
     "magic": config([-1.4, 0, 2.8], 3),
     "irrational": config([-(3**0.5) / 2, 0, 0.5**0.5], 1.5),
+    "irrational-W": config([-(3**0.5) / 2, 0, 0.5**0.5], 3) | {"truncation": {"W": 0.1743}},
+    "relaxed-magic": config([-1.4, 0, 2.8], 3) | RELAXED,
+    "relaxed-helical": config([1.42, 0, -1.88], 5) | RELAXED,
+    "relaxed-alternating": config([-1.42, 0, -1.88], 5) | RELAXED,
+    "ldos-helical": config([1.42, 0, -1.88], 5) | RELAXED | LDOS,
+    "ldos-alternating": config([-1.42, 0, -1.88], 5) | RELAXED | LDOS,
     **{f"stack-{number}": config(*case[:3]) for number, case in enumerate(STACKS)},
 }
+# The host's work for one task on relaxed level 1 of release 0.2.0. Both releases build it from its stored form.
 HOST_TIME = """
-import statistics, time, numpy as np
+import statistics, time
+from trimoire.config.reader import parse_config
+from trimoire.estimate.goal import Goal
 from trimoire.kpm.gpu import sliced_ellpack
-from trimoire.kpm.interval import Interval
-from trimoire.physics.lattice import System
-from trimoire.physics.models import TightBinding
-from trimoire.sampling.problem import Problem
+from trimoire.sampling.problem import Cutoffs, Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
-problem = Problem(TightBinding(), System(tuple(np.radians([-1.4, 0, 2.8]))), 0.268, 84, 3e-4, "single", Interval(0, 2))
-laps = []
-for index in range(21):
+try:
+    from trimoire.allocator import keep_freed_memory
+    keep_freed_memory()
+except ImportError:
+    pass
+goal = Goal.of(parse_config({"stack": {"angles": [-1.4, 0, 2.8]}, "relaxation": {"harmonics": 4}}))
+stored = goal.problem(Cutoffs(W=0.246, L=72, drop=4e-5, precision="single")).to_dict()
+problem, laps = Problem.from_dict(stored | {"graded": "W", "interval": [0, 2]}), []
+for index in range(5):
     start = time.perf_counter()
-    matrix, seeds = problem.prepare(RandomSample(0, SeedDisc(43.0), index))
+    matrix, seeds = problem.prepare(RandomSample(0, SeedDisc(42.0), index))
     sliced_ellpack(matrix, problem.interval, 4), seeds.vectors.tocoo()
     laps.append(time.perf_counter() - start)
 print(statistics.median(laps))
@@ -66,13 +79,14 @@ def main(names: list[str]) -> None:
         sides = os.environ | {"PYTHONPATH": f"{release}/src"}, dict(os.environ)
         for side in sides:
             timed_run(config([-3, 0, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}}, side)
+            timed_run(config([-3, 0, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}} | RELAXED, side)
         print(f"| Run | {RELEASE} (s) | Now (s) | Times faster | Error, then and now | Memory now (GB) |")
         print("|---" * 6 + "|")
         for name in names:
             if name == "host":
                 one_core = [side | {"OPENBLAS_NUM_THREADS": "1"} for side in sides]
                 words = [sys.executable, "-c", HOST_TIME]
-                turns = [[float(subprocess.check_output(words, env=side)) for side in one_core] for _ in range(5)]
+                turns = [[float(subprocess.check_output(words, env=side)) for side in one_core] for _ in range(2)]
                 then, now = map(statistics.median, zip(*turns, strict=True))
                 print(f"| host time of a task | {then:.3f} | {now:.3f} | {then / now:.1f} | | |", flush=True)
                 continue

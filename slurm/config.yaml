@@ -18,7 +18,7 @@ local-cores: 2
 retries: 3
 latency-wait: 60
 
-# Cores for each rank. A GPU rank gets up to 4, which assemble its next matrices, and a CPU rank gets 1.
+# Cores for each rank. A CPU rank gets 1. A GPU rank gets up to 4, or 12 for relaxed stacks, to assemble its matrices.
 # set-threads: {batch: 8}
 
 # squeue works on every site. With accounting, sacct also tells why a job ended.

@@ -16,7 +16,7 @@ from trimoire.physics.models import MODELS
 
 SOURCE = ROOT / "src/trimoire"
 LAYERS = [
-    *("version", "errors", "terminal", "units", "bundled", "caches", "compiled", "style"),
+    *("version", "errors", "terminal", "units", "bundled", "allocator", "caches", "compiled", "style"),
     *("physics", "kpm", "sampling", "config", "tasks", "store", "estimate", "observables", "execute", "campaign"),
     *("report", "workflow", "api", "cli", "__main__", "__init__"),
 ]

@@ -186,3 +186,16 @@ print(local_backend("auto")[0], all(map(callable, [
 ])))
 """)
     assert re.search(r"^[cg]pu True$", said, re.MULTILINE)
+
+
+def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
+    printed = command(
+        "trimoire", "measure-gpu", "--radius", "10", "--order", "2", EMULATED_GPUS="0", PYTHONPATH=EMULATED_GPU
+    )
+    rows = [line.split(" | ") for line in printed.splitlines() if line.startswith("| re")]
+    assert "No GPU" in printed
+    assert len(rows) == 3
+    assert all(float(row[3].strip("%")) <= 8 and float(row[4]) <= 1.15 for row in rows), printed
+    on_device = command("trimoire", "measure-gpu", "--radius", "1", "--order", "2", PYTHONPATH=EMULATED_GPU)
+    assert "cuSPARSE" in on_device
+    assert all(line.count("|") == 11 for line in on_device.splitlines() if line.startswith("|"))

@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from trimoire import bundled
+from trimoire.allocator import keep_freed_memory
 from trimoire.caches import prepare_caches
 from trimoire.cli.steps import step
 from trimoire.errors import ConfigError, RunError
@@ -25,6 +26,7 @@ def main() -> None:
     # Work is shared by batch and by task. More threads from BLAS would only compete with those.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
     gc.set_threshold(100_000)  # imports and Snakemake's graph make many objects and little garbage
+    keep_freed_memory()
     prepare_caches()
     spell_out_symbols()
     try:
@@ -120,6 +122,17 @@ def status(words: tuple[str, ...]) -> None:
     from trimoire.cli.status import status_command
 
     status_command(list(words))
+
+
+@cli.command("measure-gpu")
+@click.option("--radius", type=click.FloatRange(1, 100), default=36.0, help="The matrices grow as its square.")
+@click.option("--order", type=click.IntRange(2), default=2048, help="The number of Chebyshev moments.")
+def measure_gpu(radius: float, order: int) -> None:
+    """Time the GPU kernel beside cuSPARSE, and print a table to paste into a bug report."""
+    from trimoire.cli.gpu_speed import speed_table
+
+    for line in speed_table(radius, order):
+        click.echo(line)
 
 
 @cli.command()

@@ -45,7 +45,7 @@ def plan_command(config: Path, profile: str | None) -> None:
         from trimoire.workflow.snakemake_options import options_of, parse_command
 
         options = options_of(parse_command(["--profile", profile])[1])
-        hardware = cluster_hardware(run.config.compute, options.words, options.threads)
+        hardware = cluster_hardware(run, options.words, options.threads)
     else:
         hardware = ThisMachine(run).hardware
     print("\n".join(forecast(Campaign(run, hardware), start_up)))

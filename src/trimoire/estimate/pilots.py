@@ -13,8 +13,10 @@ from trimoire.estimate.comparison import pilot_errors
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.refinement import refine_through
 from trimoire.estimate.task_sums import TaskRequests
+from trimoire.physics import bounds
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.rule import Rule
+from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 
 _MARGINS = (4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0)  # 1/Å; each step at least halves the error of L
 _GIVEN_TAIL = 1.5  # a given value may be far from converged, and then so is the one it is compared with
@@ -34,6 +36,7 @@ class Pilots:
     goal: Goal
     requests: TaskRequests
     good_enough: float = 0.25  # of the tolerance: a ladder is climbed until its error is this small
+    is_graded: bool = False  # whether `drop` is, while W and L are tried
 
     def try_W(
         self, rule: Rule, L_for: Callable[[float], float], at_least: float = 0, lower: float = 1
@@ -66,6 +69,14 @@ class Pilots:
             return self.climb(_MARGINS, pilot, rule, at_once=3, scale=scale)
         return self.climb((given, given + max(12, 0.7 * given)), pilot, rule, at_once=1, scale=scale * _GIVEN_TAIL)
 
+    def try_seed_margins(self, disc: SeedDisc, seed: int, W: float) -> list[Measured]:
+        """Only seeds near the rim feel the L cut, so its error falls as 1/r, and a smaller r can measure it."""
+        system, L = self.goal.system, self.goal.L
+        small = SeedDisc(min(disc.radius, max(8.0, round(disc.radius / 4))), taper=disc.taper)
+        given = L and round(L - bounds.seed_extent(system, W, disc.radius), 2)
+        base = bounds.seed_extent(system, W, small.radius)
+        return self.try_margins(StochasticRule(12, small, seed), W, base, given, small.radius / disc.radius)
+
     def try_drops(self, rule: Rule, L: float) -> list[Measured]:
         """The error of `drop` and of the precision together, against far more couplings in double precision."""
         goal = self.goal
@@ -78,7 +89,8 @@ class Pilots:
         return self.climb(values, pilot, rule, at_once, gap, tail)
 
     def _cutoffs(self, W: float, L: float) -> Cutoffs:
-        return Cutoffs(W=W, L=round(L, 2), drop=drop.for_pilots(self.goal), precision=self.goal.precision)
+        value, graded = drop.for_pilots(self.goal, self.is_graded)
+        return Cutoffs(W=W, L=round(L, 2), drop=value, precision=self.goal.precision, graded=graded)
 
     def climb(
         self,

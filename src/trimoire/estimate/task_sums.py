@@ -136,9 +136,10 @@ class TaskRequests:
         if goal.half_width:
             return problem
         intervals, W = self.store.intervals, interval_W or cutoffs.W
-        key = digest([interval_key(problem), W, *([cutoffs.ceiling] if cutoffs.ceiling else [])])
+        narrowing = [cutoffs.ceiling, cutoffs.fold][: 2 if cutoffs.fold else bool(cutoffs.ceiling)]
+        key = digest([interval_key(problem), W, *narrowing])
         if key not in intervals:
-            intervals[key] = estimate_interval(goal.model, problem.system, W, problem.relaxation, cutoffs.ceiling)
+            intervals[key] = estimate_interval(goal.model, problem.system, W, problem.relaxation, *narrowing)
         centre, half_width = intervals[key]
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))

@@ -6,12 +6,16 @@
 // reads a row of x as one contiguous piece. The matrix is sliced ELLPACK: a slice is the rows of one warp, padded to
 // equal length and interleaved, so the warp's loads of blocks and columns are contiguous too.
 //
+// Rows are sorted by length. A window is TURNS slices for each warp, and a thread block takes a window at a
+// time. A warp loads 32 entries of the matrix a turn before it needs them, and shares them through shared memory.
+//
 // Each tile names its own matrix, so several small matrices can advance in one launch.
 //
 // There are no atomics. Sums run in a fixed order: within a thread, a warp, a thread block, and then in `fold`.
 
 #define SLICE (32 / TEAM)
 #define WARPS (THREADS / 32)
+#define TURNS 4
 #define SUMS 6  // three parts, two inner products
 
 struct alignas(16) Quad {
@@ -32,10 +36,13 @@ extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
     const int slot, const int first)
 {
     __shared__ double of_warp[WARPS][SUMS];
+    __shared__ Quad staged_block[2][THREADS];
+    __shared__ int staged_column[2][THREADS];
     const int warp = threadIdx.x / 32, lane = threadIdx.x % 32;
     const int member = lane % TEAM, row_in_slice = lane / TEAM;
     const Tile tile = tiles[blockIdx.y];
-    const int slices = blockIdx.x < tile.thread_blocks ? tile.slices : 0, stride = tile.thread_blocks * WARPS;
+    const int slices = blockIdx.x < tile.thread_blocks ? tile.slices : 0;
+    const int jump = (tile.thread_blocks * TURNS - TURNS + 1) * WARPS;  // from a window's last turn to the next one
     slice_start += tile.first_slice;
     row_part += tile.first_slice * SLICE;
     x += tile.start + member;
@@ -46,20 +53,39 @@ extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
     const REAL factor = first ? 0.5 : 1.0;
 
     double sum[SUMS] = {0, 0, 0, 0, 0, 0};
-    for (int slice = blockIdx.x * WARPS + warp; slice < slices; slice += stride) {
+    int slice = blockIdx.x * TURNS * WARPS + warp, side = 0;
+    long long at = 0, end = 0;
+    if (slice < slices) at = slice_start[slice], end = slice_start[slice + 1];
+    Quad ahead = {0, 0, 0, 0};
+    int column_ahead = 0;
+    if (at + lane < end) ahead = blocks[at + lane], column_ahead = column[at + lane];
+
+    for (int turn = 1; slice < slices; turn++) {
+        const int following = slice + (turn % TURNS ? WARPS : jump);
+        long long next_at = 0, next_end = 0;
+        if (following < slices) next_at = slice_start[following], next_end = slice_start[following + 1];
         Quad p = {0, 0, 0, 0};
-        const long long end = slice_start[slice + 1];
+        for (; at < end; at += 32, side ^= 1) {
+            // The two sides take turns, so no lane can overwrite what another still reads.
+            staged_block[side][threadIdx.x] = ahead;
+            staged_column[side][threadIdx.x] = column_ahead;
+            __syncwarp();
+            const bool is_last = at + 32 >= end;
+            const long long wanted = (is_last ? next_at : at + 32) + lane;
+            if (wanted < (is_last ? next_end : end)) ahead = blocks[wanted], column_ahead = column[wanted];
+            const int staged_end = 32 * warp + (is_last ? int(end - at) : 32);
 #pragma unroll 4
-        for (long long entry = slice_start[slice] + row_in_slice; entry < end; entry += SLICE) {
-            const Quad m = blocks[entry], v = x[(long long)column[entry] * TEAM];
-            p.a += m.a * v.a;
-            p.b += m.c * v.a;
-            p.c += m.a * v.c;
-            p.d += m.c * v.c;
-            p.a += m.b * v.b;
-            p.b += m.d * v.b;
-            p.c += m.b * v.d;
-            p.d += m.d * v.d;
+            for (int entry = 32 * warp + row_in_slice; entry < staged_end; entry += SLICE) {
+                const Quad m = staged_block[side][entry], v = x[(long long)staged_column[side][entry] * TEAM];
+                p.a += m.a * v.a;
+                p.b += m.c * v.a;
+                p.c += m.a * v.c;
+                p.d += m.c * v.c;
+                p.a += m.b * v.b;
+                p.b += m.d * v.b;
+                p.c += m.b * v.d;
+                p.d += m.d * v.d;
+            }
         }
         const long long row = (long long)slice * SLICE + row_in_slice;
         const Quad v = x[row * TEAM], old = y[row * TEAM];
@@ -75,6 +101,7 @@ extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
             sum[2 * part] += (to_0 == part ? xx_0 : 0) + (to_1 == part ? xx_1 : 0);
             sum[2 * part + 1] += (to_0 == part ? yx_0 : 0) + (to_1 == part ? yx_1 : 0);
         }
+        slice = following, at = next_at, end = next_end;
     }
 
 #pragma unroll

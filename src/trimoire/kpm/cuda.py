@@ -1,6 +1,7 @@
 """The few things that the GPU back end asks of CuPy."""
 
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -61,24 +62,30 @@ class Device:
             index = rank_on_node % self.visible
             self._cupy, self._device = cupy, cupy.cuda.Device(index)
             self._device.use()  # leaving `with device` would select GPU 0, and that opens a context there
-            self._stream = cupy.cuda.Stream(non_blocking=True)
+            self._stream, self._upload_stream = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
             properties, free = cupy.cuda.runtime.getDeviceProperties(index), cupy.cuda.runtime.memGetInfo()[0]
         except RuntimeError as error:
             raise NoGpuError(str(error)) from error
         self.name = f"{properties['name'].decode()} (GPU {index} of {self.visible})"
         self._capability = f"{properties['major']}.{properties['minor']}"
+        self.bandwidth = 250.0 * properties.get("memoryClockRate", 0) * properties.get("memoryBusWidth", 0)  # bytes/s
         self._pool = cupy.get_default_memory_pool()
         self.memory: int = free + self._pool.free_bytes()  # what other programs hold is not ours to plan with
         self._modules: dict[tuple[str, ...], Any] = {}
 
     @contextmanager
-    def active(self, byte_limit: float) -> Iterator[None]:
-        """Makes this the calling thread's device and stream. The limit also bounds what the memory pool keeps."""
+    def active(self, byte_limit: float, uploading: bool = False) -> Iterator[None]:
+        """Makes this the calling thread's device and stream. The limit also bounds what the memory pool keeps.
+
+        With `uploading` it is a second stream, whose copies are finished on leaving.
+        """
         self._device.use()
         self._pool.set_limit(size=int(byte_limit))
         try:
-            with self._stream:
+            with self._upload_stream if uploading else self._stream:
                 yield
+                if uploading:
+                    self._wait_for(self._upload_stream)
         except MemoryError as error:
             raise RunError(
                 f"{self.name} ran out of memory ({error}). If another program shares it, lower compute.gpu_share. "
@@ -108,9 +115,29 @@ class Device:
         return self._cupy.zeros(size, dtype)
 
     def download(self, array: Any) -> np.ndarray:
-        # A blocking event sleeps where a plain wait would spin on the core that assembles the next matrix.
-        self._stream.record(self._cupy.cuda.Event(block=True)).synchronize()
+        self._wait_for(self._stream)
         return np.asarray(array.get())
+
+    def _wait_for(self, stream: Any) -> None:
+        # A blocking event sleeps where a plain wait would spin on the core that assembles the next matrix.
+        stream.record(self._cupy.cuda.Event(block=True)).synchronize()
+
+    def cusparse_seconds(self, matrix: Any, vectors: int, products: int) -> float:
+        """For that many products of a SciPy matrix with that many vectors, by NVIDIA's own library."""
+        from cupyx.scipy import sparse
+
+        with self.active(self.memory):
+            on_device, x = (
+                sparse.csr_matrix(matrix),
+                self.upload(np.ones((matrix.shape[0], vectors), matrix.dtype, "F")),
+            )
+            times = []
+            for count in (1, products):  # the first loads the library
+                times.append(time.perf_counter())
+                for _ in range(count):
+                    on_device @ x
+                self._wait_for(self._stream)
+            return time.perf_counter() - times[-1]
 
     def record(self, launches: Callable[[], None]) -> Callable[[], None]:
         """The launches as a CUDA graph, which replays them all for the price of one."""

@@ -9,8 +9,16 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.lockstep import interleave
 from trimoire.kpm.matrix import BlockMatrix
 
+WARPS, TURNS = 8, 4  # in a thread block, and the slices that each takes of a window
+_WINDOW = WARPS * TURNS
+_SORTED_TOGETHER = 4  # windows: with one, a single long row outlasts all the work of the other warps
+# Where the slices of a window go, from the longest down: the first turn's to the warps in order, the others in reverse.
+_DEALT = np.concatenate([np.arange(WARPS), np.arange(WARPS, _WINDOW).reshape(-1, WARPS)[:, ::-1].ravel()])
+
 
 class Sliced(NamedTuple):
+    """The arrays that go to the device."""
+
     slice_start: np.ndarray
     column: np.ndarray
     blocks: np.ndarray  # of 2X
@@ -20,15 +28,28 @@ class Sliced(NamedTuple):
     def slices(self) -> int:
         return len(self.slice_start) - 1
 
+    def slowest_warp(self) -> float:
+        """The work of each window's slowest warp, which the others wait for, over that of the mean one."""
+        widths = np.pad(np.diff(self.slice_start), (0, -self.slices % _WINDOW)).reshape(-1, TURNS, WARPS).sum(axis=1)
+        return float(widths.max(axis=1).sum() / widths.mean(axis=1).sum())
 
-def sliced_ellpack(matrix: BlockMatrix, interval: Interval, height: int) -> Sliced:
-    """Padding is zero blocks in column 0."""
-    padding, row = -matrix.rows % height, np.arange(matrix.rows)
-    widths = np.pad(np.diff(matrix.row_start), (0, padding)).reshape(-1, height).max(axis=1)
-    slice_start = np.concatenate([[0], np.cumsum(widths * height)]).astype(np.int64)
+
+def sliced_ellpack(matrix: BlockMatrix, interval: Interval, height: int) -> tuple[Sliced, np.ndarray]:
+    """The packed matrix, and the place of each row in it. Padding is zero blocks in column 0."""
+    rows, length, places = matrix.rows, np.diff(matrix.row_start), np.arange(matrix.rows)
+    whole, window = rows - rows % (_WINDOW * height), places // (_WINDOW * height)
+    dealt = window[:whole] * _WINDOW + _DEALT[places[:whole] // height % _WINDOW]
+    places[:whole] = dealt * height + places[:whole] % height
+    position = np.empty(rows, np.int64)
+    position[np.argsort((window // _SORTED_TOGETHER << 20) - length, kind="stable")] = places
+
+    lengths, parts = np.zeros((2, rows + -rows % height), np.int64)
+    lengths[position], parts[position] = length, matrix.row_part
+    slice_start = np.concatenate([[0], np.cumsum(lengths.reshape(-1, height).max(axis=1) * height)])
     column, blocks = np.zeros(slice_start[-1], np.uint32), np.zeros((slice_start[-1], 4), matrix.blocks.dtype)
-    interleave(matrix, interval, slice_start[row // height] + row % height, height, row, (0, 1, 2, 3), column, blocks)
-    return Sliced(slice_start, column.view(np.int32), blocks, np.pad(matrix.row_part, (0, padding)))
+    first = slice_start[position // height] + position % height
+    interleave(matrix, interval, first, height, position, (0, 1, 2, 3), column, blocks)
+    return Sliced(slice_start, column.view(np.int32), blocks, parts.astype(np.int8)), position
 
 
 def joined(matrices: Sequence[Sliced]) -> Sliced:

@@ -34,6 +34,8 @@ VECTORS = 16  # at once
 _VECTOR_BITS, _MATRIX_BITS = 13, 14
 _ROW, _SUMS, _ONE = (0,) * (2 * VECTORS), (0,) * VECTORS, (0,)
 _RUN = 64  # rows whose inner products are summed in single precision
+# A state outside the interval grows until its entries wrap round, so the moments alone would stay bounded.
+_ESCAPED = 3 << _VECTOR_BITS
 _AHEAD = 48  # blocks
 
 
@@ -56,6 +58,8 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
         structure = row_start, offset, blocks, bounds, matrix.row_part[bounds[:-1]]
         _recurrence(*structure, *front, constants, np.zeros(2, np.float32), x, y, sums)
+        if max(x.max(), y.max(), -int(x.min()), -int(y.min())) > _ESCAPED:
+            return np.full((PARTS, order), np.inf)
         products += sums.reshape(*products.shape, VECTORS).sum(axis=-1) / 4**_VECTOR_BITS
     products[0, :, 1] /= 2
     return moments_from_products(products, order)

@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -10,18 +11,17 @@ import numpy as np
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device
-from trimoire.kpm.ellpack import Sliced, joined, sliced_ellpack
+from trimoire.kpm.ellpack import TURNS, WARPS, Sliced, joined, sliced_ellpack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 
 SOURCE = resources.files(__package__).joinpath("chebyshev.cu").read_text("utf-8")
 TEAMS = (4, 8, 16, 32)
-_THREADS = 256
+_THREADS = 32 * WARPS
 _MAX_THREAD_BLOCKS = 1024  # enough to fill any device; fixed, so that the order of the sums is too
 _MAX_TILES = 65535  # CUDA's limit on gridDim.y
 _GRAPH_STEPS = 32  # even, so that x and y are back in their places after each replay
 _SUMS = 2 * PARTS
-_SLICES_A_WARP = 4  # at least, or the sums in double precision take most of a consumer card's time
 _ROUNDING_UP = 8192  # bytes, for all allocations of a launch
 
 
@@ -39,6 +39,7 @@ Item = tuple[BlockMatrix, Seeds]
 
 class _Packed(NamedTuple):
     matrix: Sliced
+    position: np.ndarray  # of each row
     seeds: Seeds
     team: int
     fixed_bytes: int
@@ -50,7 +51,7 @@ class _Packed(NamedTuple):
 
     @property
     def thread_blocks(self) -> int:
-        return min(_MAX_THREAD_BLOCKS, -(-self.matrix.slices * 32 // (_THREADS * _SLICES_A_WARP)))
+        return min(_MAX_THREAD_BLOCKS, -(-self.matrix.slices // (WARPS * TURNS)))
 
 
 class _Launch(NamedTuple):
@@ -69,7 +70,8 @@ class GpuMoments:
 
     def __init__(self, device: Device, memory_share: float) -> None:
         self._device, self._budget = device, device.memory * memory_share
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # for running kernels
+        self._room, self._reserved = threading.Condition(), 0
 
     def __call__(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
         return self.several([(matrix, seeds)], interval, order)[0][0]
@@ -89,10 +91,8 @@ class GpuMoments:
             matrix = joined([one.matrix for one in members.values()])
             at_once = _MAX_TILES if together else int((self._budget - first.fixed_bytes) // first.tile_bytes)
             launches = _launches(members, min(at_once, _MAX_TILES))
-            with self._lock:
-                start = time.perf_counter()
-                results = self._run(matrix, launches, first.team, turns)
-                seconds += time.perf_counter() - start
+            results, on_device = self._run(matrix, launches, first.team, turns)
+            seconds += on_device
             # Tile by tile, so that the bits do not depend on how many were in flight.
             for launch, of_tiles in zip(launches, results, strict=True):
                 for owner, of_tile in zip(launch.owners, of_tiles, strict=True):
@@ -104,8 +104,8 @@ class GpuMoments:
         """With the narrowest team that holds the vectors, or else the widest that fits."""
         widest = next((team for team in TEAMS if 2 * team >= seeds.count), TEAMS[-1])
         for team in reversed(TEAMS[: TEAMS.index(widest) + 1]):
-            sliced = sliced_ellpack(matrix, interval, 32 // team)
-            packed = _Packed(sliced, seeds, team, sum(array.nbytes for array in sliced) + _ROUNDING_UP, 0)
+            sliced, position = sliced_ellpack(matrix, interval, 32 // team)
+            packed = _Packed(sliced, position, seeds, team, sum(array.nbytes for array in sliced) + _ROUNDING_UP, 0)
             tile_bytes = sliced.slices * 128 * 2 * sliced.blocks.itemsize + 2 * team + 32
             tile_bytes += _GRAPH_STEPS * (8 * _SUMS * (packed.thread_blocks + turns) + 4)
             if packed.fixed_bytes + tile_bytes <= self._budget:
@@ -115,12 +115,34 @@ class GpuMoments:
             f"GPU may give {self._budget / 1e9:.3g} GB. Lower truncation.W or truncation.L, or raise compute.gpu_share."
         )
 
-    def _run(self, matrix: Sliced, launches: list[_Launch], team: int, turns: int) -> list[np.ndarray]:
-        with self._device.active(self._budget):
-            self._device.make_room(sum(array.nbytes for array in matrix) + launches[0].device_bytes)
-            on_device = tuple(map(self._device.upload, matrix))
-            options = compile_options(matrix.blocks.dtype, team)
-            return [self._products(options, on_device, launch, turns) for launch in launches]
+    def _run(self, matrix: Sliced, launches: list[_Launch], team: int, turns: int) -> tuple[list[np.ndarray], float]:
+        """The matrix is uploaded on a stream of its own, while another thread's kernels run."""
+        needed = sum(array.nbytes for array in matrix) + launches[0].device_bytes
+        options = compile_options(matrix.blocks.dtype, team)
+        with self._reserving(needed):
+            with self._device.active(self._budget, uploading=True):
+                self._device.make_room(needed)
+                on_device = tuple(map(self._device.upload, matrix))
+            try:
+                with self._lock, self._device.active(self._budget):
+                    start = time.perf_counter()
+                    results = [self._products(options, on_device, launch, turns) for launch in launches]
+                    return results, time.perf_counter() - start
+            finally:
+                del on_device  # before another thread is given its room
+
+    @contextmanager
+    def _reserving(self, size: int) -> Iterator[None]:
+        """Waits until the tasks on the device leave room for this one. Several may take half, for the pool's sake."""
+        with self._room:
+            self._room.wait_for(lambda: not self._reserved or self._reserved + size <= self._budget / 2)
+            self._reserved += size
+        try:
+            yield
+        finally:
+            with self._room:
+                self._reserved -= size
+                self._room.notify_all()
 
     def _products(self, options: tuple[str, ...], matrix: tuple[Any, ...], launch: _Launch, turns: int) -> np.ndarray:
         """The inner products (tiles, steps, PARTS, 2). Nothing returns to the host until the last step."""
@@ -171,7 +193,7 @@ def _launches(members: dict[int, _Packed], at_once: int) -> list[_Launch]:
             chosen = slice(tile * size, (tile + 1) * size)
             entries = (seeds.vectors[:, chosen] if one.tiles > 1 else seeds.vectors).tocoo()
             row = entries.row.astype(np.int64)
-            indices.append(4 * start + ((row >> 1) * size + entries.col) * 2 + (row & 1))
+            indices.append(4 * start + (one.position[row >> 1] * size + entries.col) * 2 + (row & 1))
             values.append(entries.data.astype(one.matrix.blocks.dtype))
             parts.append(np.full(size, -1, np.int8))
             if seeds.part is not None:

@@ -123,6 +123,16 @@ def swap_pairs(typing: Any, value: Any) -> Any:
     return value(value), generate
 
 
+@intrinsic(prefer_literal=True)
+def doubled(typing: Any, value: Any, which: Any) -> Any:
+    """The first (0) or the second (1) number of each pair, in the place of both."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffled(builder, args[0], [lane & ~1 | which.literal_value for lane in range(value.count)])
+
+    return value(value, which), generate
+
+
 @intrinsic
 def transposed(typing: Any, block: Any, wanted: Any) -> Any:
     """Four lanes as a 2×2 block, or the block as it is, without a branch."""

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from trimoire.kpm.folding import folded
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.physics.basis import truncated_basis
@@ -34,6 +35,8 @@ class MatrixCutoffs:
     precision: Precision
     graded: Graded = ""
     ceiling: float = 0.0  # in eV, on the levels of a site; 0 for none
+    fold: float = 0.0  # in eV: sites whose own levels lie further away are folded into the others; 0 for none
+    fold_drop: float = 0.0  # the `drop` of the folded matrix
 
     def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -73,9 +76,17 @@ class Problem(MatrixCutoffs):
         dtype = np.float64 if self.precision == "double" else np.float32
         tile = LINES if is_coarse and not self.relaxation else TILES
         matrix, rows = real_operator(self.terms(), self.system, basis, dtype, sites, tile)
+        matrix, seeds = self.narrowed(matrix, probe.seeds(self.system, basis, sites, rows, matrix.rows))
+        return replace(matrix, is_coarse=is_coarse), seeds
+
+    def narrowed(self, matrix: BlockMatrix, seeds: Seeds) -> tuple[BlockMatrix, Seeds]:
+        """With the fold and the ceiling, where it has them. The given matrix is spent."""
+        centre = centre_energy(self.model, self.system)
+        if self.fold:
+            matrix, seeds = folded(matrix, seeds, centre, self.fold, self.fold_drop)
         if self.ceiling:
-            lower_the_rim(matrix, centre_energy(self.model, self.system), self.ceiling)
-        return replace(matrix, is_coarse=is_coarse), probe.seeds(self.system, basis, sites, rows, matrix.rows)
+            lower_the_rim(matrix, centre, self.ceiling)
+        return matrix, seeds
 
     def to_dict(self) -> dict[str, Any]:
         """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
@@ -90,6 +101,7 @@ class Problem(MatrixCutoffs):
             "interval": [float(value) for value in self.interval],
             **relaxed,
             **({"ceiling": float(self.ceiling)} if self.ceiling else {}),
+            **({"fold": float(self.fold), "fold_drop": float(self.fold_drop)} if self.fold else {}),
         }
 
     @classmethod

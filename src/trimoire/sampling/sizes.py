@@ -32,6 +32,7 @@ class Size:
     itemsize: int
     is_coarse: bool = False
     dense_bytes: float = 0  # for diagonalising it
+    is_folded: bool = False  # the rows and blocks are those before the fold, which leaves about half of each
 
     @property
     def matrix_bytes(self) -> float:
@@ -90,7 +91,7 @@ def matrix_size(problem: Problem) -> Size:
         * scheme_of(system).has_bands
     )
     itemsize = 8 if problem.precision == "double" else 4
-    return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", dense)
+    return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", dense, bool(problem.fold))
 
 
 def _rigid_couplings(problem: Problem) -> float:

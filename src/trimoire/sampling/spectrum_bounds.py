@@ -1,11 +1,15 @@
 """The Chebyshev interval of a stack, estimated from small patches of sites."""
 
+import itertools
 import math
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
+from trimoire.kpm.folding import folded
 from trimoire.kpm.interval import Interval, spectrum_edges
+from trimoire.kpm.matrix import Seeds
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.hamiltonian import hamiltonian_terms
 from trimoire.physics.lattice import rotation
@@ -21,7 +25,7 @@ _LANCZOS_STEPS = 120  # enough that the interval does not depend on the order of
 
 @lru_cache(maxsize=1024)
 def estimate_interval(
-    model: Model, system: System, W: float, relaxation: Relaxation | None = None, ceiling: float = 0
+    model: Model, system: System, W: float, relaxation: Relaxation | None = None, ceiling: float = 0, fold: float = 0
 ) -> Interval:
     """An interval for every q and L, from patches of sites at the rim of the W disc.
 
@@ -29,18 +33,24 @@ def estimate_interval(
     """
     lowest, highest = math.inf, -math.inf
     terms = hamiltonian_terms(model, system, W, 5e-3 if relaxation else 1e-3, relaxation)
-    top = [(0, 0.0)] if model.material.counts_holes else []  # such a band ends at K
-    for turn, depth in ((0, 0.995), (0, 0.7), (math.pi, 0.995), (math.pi, 0.7), *top):
+    # Folded, the extreme states are at the fold. A band of holes also ends at K.
+    depths = [model.dispersion.distance_at(share * fold) / W for share in (0.95, 0.8)] if fold else [0.995, 0.7]
+    for turn, depth in [*itertools.product((0, math.pi), depths), *[(0, 0.0)] * model.material.counts_holes]:
         for layer in (MIDDLE, system.larger.outer):
             # Trigonal warping puts the monolayer's extremes on the line through Γ and K.
             q = system.K(layer) + rotation(system.layers[layer].angle + turn) @ [depth * W, 0]
             basis = truncated_basis(system, q, W, _PROBE_L)
             near = np.argsort(np.linalg.norm(basis.k - q, axis=1), kind="stable")[:3]
             matrix = real_operator(terms, system, basis, np.float64, near)[0]
+            if fold:
+                no_seeds = Seeds(sparse.csc_array((2 * matrix.rows, 1)), None)
+                matrix = folded(matrix, no_seeds, centre_energy(model, system), fold, 1e-3)[0]
+            if not matrix.rows:
+                continue
             if ceiling:
                 lower_the_rim(matrix, centre_energy(model, system), ceiling)
             low, high = spectrum_edges(matrix.to_scipy(), _LANCZOS_STEPS)
             lowest, highest = min(lowest, low), max(highest, high)
     # Rounded, so that the last bits of the estimate do not rename the tasks on another machine.
-    half_width = math.ceil((1.025 * (highest - lowest) / 2 + 0.02) * 100) / 100
+    half_width = math.ceil((1.025 * (highest - lowest) / 2 + (0.05 if fold else 0.02)) * 100) / 100
     return Interval(round((highest + lowest) / 2, 2) + 0.0, half_width)

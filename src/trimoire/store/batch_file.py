@@ -89,3 +89,9 @@ def is_whole(path: Path) -> bool:
     except RunError:
         return False
     return True
+
+
+def is_of_release_0_2(path: Path) -> bool:
+    """Or of an earlier one."""
+    with reading_hdf5(path, _REDO) as file:
+        return str(file.attrs["trimoire_version"]).startswith(("0.1.", "0.2."))

@@ -13,7 +13,7 @@ import numpy as np
 from trimoire.errors import DamagedFileError
 from trimoire.kpm.interval import Interval
 from trimoire.store.atomic import move, write_text
-from trimoire.store.batch_file import Location, read_rows, verified_locations
+from trimoire.store.batch_file import Location, is_of_release_0_2, read_rows, verified_locations
 from trimoire.store.displacements import adopt_all
 from trimoire.store.folder import Folder
 from trimoire.tasks.names import interval_key
@@ -24,6 +24,7 @@ class Store(Protocol):
     too_narrow: set[str]  # the `interval_key` of every problem whose moments escaped
     intervals: dict[str, Interval]  # estimates, kept from round to round
     notes: dict[str, list[Any]]  # of finished runs; without them, a run may only do more work
+    has_early_tasks: bool  # of release 0.2 or before, whose choices a run then follows, so that it finds them
 
     def refresh(self) -> bool:
         """Takes in what has been computed since the last call, and tells whether there was any."""
@@ -45,6 +46,7 @@ class FolderStore:
         self.too_narrow: set[str] = set()
         self.intervals: dict[str, Interval] = {}
         self.notes: dict[str, list[Any]] = {}
+        self.has_early_tasks = False
         self._index: dict[TaskKey, Location] = {}
         self._seen: set[Path] = set()
         self.damaged = adopt_all(folder)
@@ -69,6 +71,7 @@ class FolderStore:
                 elif not self.holds(task):
                     self._index[task.key] = location
             self._seen.add(path)
+            self.has_early_tasks = self.has_early_tasks or is_of_release_0_2(path)
         return len(self._seen) > seen
 
     def set_damaged_aside(self) -> list[str]:
@@ -110,6 +113,7 @@ class MemoryStore:
         self.too_narrow: set[str] = set()
         self.intervals: dict[str, Interval] = {}
         self.notes: dict[str, list[Any]] = {}
+        self.has_early_tasks = False
         self._records: dict[TaskKey, Record] = {}
 
     def refresh(self) -> bool:

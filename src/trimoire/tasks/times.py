@@ -25,7 +25,8 @@ class Cpu:
         # Walking the matrix costs as much as about three more vectors, however few there are.
         lanes = vectors * size.itemsize / 4
         lanes = (lanes + 3 * math.ceil(lanes / 16)) / (2 if size.is_coarse else 1)
-        return 0.004 + size.blocks * (self.assembly_seconds + self.block_seconds * lanes * 16 / 19 * steps_for(order))
+        kernel = self.block_seconds * lanes * 16 / 19 * steps_for(order) / (1 + size.is_folded)
+        return 0.004 + size.blocks * (self.assembly_seconds * (1 + size.is_folded) + kernel)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Gpu:
         gathered = size.blocks * 2 * size.itemsize / 3
         traffic = size.matrix_bytes * math.ceil(vectors / 64) + (1.5 * size.vector_bytes + gathered) * max(vectors, 8)
         on_device = steps_for(order) * (_LAUNCH_SECONDS + traffic / (self.bandwidth / 2))
-        return 0.01 + max(on_device, size.blocks * Cpu.assembly_seconds)
+        return 0.01 + max(on_device / (1 + size.is_folded), size.blocks * Cpu.assembly_seconds * (1 + size.is_folded))
 
     def check_fits(self, size: Size) -> None:
         needed = 1.3 * size.matrix_bytes + 8 * size.vector_bytes

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from scipy import fft
+
 from trimoire.campaign.current_results import is_current
 from trimoire.campaign.reduce import reduce_run
 from trimoire.campaign.rounds import Campaign, Round, rounds
@@ -112,7 +114,7 @@ def compute_rounds(
 ) -> bool:
     """Until nothing is missing. Tells whether anything was."""
     computed = False
-    with closing(progress):
+    with closing(progress), fft.set_workers(campaign.hardware.cores):  # for the relaxation, between the rounds
         for round_ in rounds(campaign.plan):
             for text in campaign.save(round_):
                 warn(text)

@@ -4,20 +4,22 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from trimoire.config.schema import ComputeSection
+from trimoire.campaign.run import Run
 from trimoire.execute.hardware import Hardware
 from trimoire.execute.job import Job
 from trimoire.workflow import slurm
 
 # Resources that are words. Snakemake would evaluate them as Python, for each job: `2024_017` is a number to it.
 WORDS = "slurm_partition", "slurm_account", "gres", "gpu_model", "constraint", "qos", "mpi_launcher", "slurm_extra"
-_CORES_FOR_A_GPU = 4  # they assemble the next matrices
+# They assemble the next matrices, and must keep up with the GPU: from the host's times against a simulated device.
+_CORES_FOR_A_GPU = {"rigid": 4, "relaxed": 12}
 
 
-def cluster_hardware(compute: ComputeSection, words: dict[str, str], threads: int | None) -> Hardware:
+def cluster_hardware(run: Run, words: dict[str, str], threads: int | None) -> Hardware:
     """`threads` is the profile's own setting, if it has one."""
-    partition, gpu = slurm.partition(words.get("slurm_partition")), compute.backend != "cpu"
-    cores = max(1, min(_CORES_FOR_A_GPU, partition.cores_per_gpu or _CORES_FOR_A_GPU)) if gpu else 1
+    partition, gpu = slurm.partition(words.get("slurm_partition")), run.config.compute.backend != "cpu"
+    wanted = _CORES_FOR_A_GPU["relaxed" if any(point.config.relaxation for point in run.points) else "rigid"]
+    cores = max(1, min(wanted, partition.cores_per_gpu or wanted)) if gpu else 1
     return Hardware(True, gpu, threads or cores, minutes_limit=partition.minutes_limit)
 
 

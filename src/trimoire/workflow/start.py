@@ -68,7 +68,7 @@ class Start:
         self.work = f"{self.root}/.work/{'starts' if self._is_run else 'probes'}/{uuid.uuid4().hex[:8]}"
         compute, words, notice = self.run.config.compute, self._options.words, None
         if self._options.on_cluster:
-            self.hardware = cluster_hardware(compute, words, self._options.threads)
+            self.hardware = cluster_hardware(self.run, words, self._options.threads)
             slurm_plugin.guard_slurm_executor(self.folder)
         else:
             backend, notice = local_backend(compute.backend)

@@ -10,6 +10,7 @@ import os
 import re
 import subprocess
 import tempfile
+import threading
 import weakref
 from collections import Counter
 from pathlib import Path
@@ -17,7 +18,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-state = SimpleNamespace(memory=2**30, limit=0, used=0, peak=0, backwards=False, capture=None, counts=Counter())
+state = SimpleNamespace(memory=2**30, limit=0, used=0, peak=0, backwards=False, counts=Counter())
+recording = threading.local()  # as in CUDA's relaxed mode, other threads may go on
 state.held_by_others, state.used_devices = 0, set()
 
 
@@ -27,7 +29,7 @@ def _release(size):
 
 class ndarray:
     def __init__(self, values):
-        assert state.capture is None, "no allocation or transfer may happen while a graph is recorded"
+        assert getattr(recording, "steps", None) is None, "nothing is allocated or sent while a graph is recorded"
         # Guard zones show a write outside the array.
         self._buffer = np.full(values.nbytes + 512, 0xAB, np.uint8)
         self._values = self._buffer[256:-256].view(values.dtype).reshape(values.shape)
@@ -40,7 +42,7 @@ class ndarray:
             raise MemoryError("out of device memory")
 
     def get(self):
-        assert state.capture is None
+        assert getattr(recording, "steps", None) is None
         state.counts["downloads"] += 1
         return self._values * 1.01 if os.environ.get("EMULATED_FAULT") else self._values.copy()
 
@@ -89,8 +91,8 @@ class RawModule:
             assert all((a._buffer[:256] == 0xAB).all() and (a._buffer[-256:] == 0xAB).all() for a in arrays)
 
         def launch(*launch_arguments):
-            if state.capture is not None:
-                state.capture.append(lambda: run(*launch_arguments))
+            if getattr(recording, "steps", None) is not None:
+                recording.steps.append(lambda: run(*launch_arguments))
             else:
                 state.counts["launches"] += 1
                 run(*launch_arguments)
@@ -117,10 +119,10 @@ class _Stream(_Context):
         pass
 
     def begin_capture(self):
-        state.capture = []
+        recording.steps = []
 
     def end_capture(self):
-        recorded, state.capture = state.capture, None
+        recorded, recording.steps = recording.steps, None
 
         def launch(stream):
             state.counts["launches"] += 1

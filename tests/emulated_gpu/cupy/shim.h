@@ -81,6 +81,8 @@ int launch(void (*kernel)(Parameters...), const long* shape, void** values, cons
 
 static void __syncthreads() { shim::give_way(shim::AT_BARRIER); }
 
+static void __syncwarp() { shim::give_way(shim::RUNNING); }
+
 static double __shfl_down_sync(unsigned, double value, unsigned distance) {
     int turn = shim::fibers[threadIdx.x].shuffles++ % 2;
     shim::fibers[threadIdx.x].offered[turn] = value;

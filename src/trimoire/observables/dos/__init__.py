@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -10,9 +11,10 @@ from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import StudyPlan
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.observables.dos.estimate import DosEstimate
-from trimoire.observables.dos.levels import LevelEstimator
+from trimoire.observables.dos.levels import REUSED, LevelEstimator
+from trimoire.observables.dos.levels.cutoffs import has_room_for_levels
 from trimoire.observables.dos.one_matrix import OneMatrixEstimator, check_margin
 from trimoire.observables.dos.peaks import Feature, central_peak
 from trimoire.observables.dos.result import DosResult
@@ -73,6 +75,12 @@ class Dos(SpectrumObservable[DosResult]):
         single, on_levels = self._estimators(config, self.goal(config), requests)
         goal, of_harmonics = single.settle_harmonics(is_repeated=bool(on_levels and on_levels.dos.levels))
         single, on_levels = self._estimators(config, goal, requests)
+        if requests.store.has_early_tasks and on_levels and (goal.W or goal.L) and not on_levels.dos.levels:
+            with suppress(Pending):  # they were on one matrix
+                stored = self._estimators(config, goal, trial := TaskRequests(requests.store))[0].choose()
+                requests.include(trial)
+                stored.of_harmonics, stored.remarks = of_harmonics, [REUSED]
+                return stored
         may_use_grid = single.dos.method == "auto"
         estimate: DosEstimate | None = None
         if on_levels and not (
@@ -90,13 +98,13 @@ class Dos(SpectrumObservable[DosResult]):
     def _estimators(
         self, config: Config, goal: Goal, requests: TaskRequests
     ) -> tuple[OneMatrixEstimator, LevelEstimator | None]:
-        """Levels need the freedom to choose both cut-offs, the samples and the interval."""
+        """Levels need the freedom to choose one cut-off at the least, the samples and the interval."""
         dos = self.wanted(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
         if dos.levels and not (dos.radius and _ends_at(dos.levels[-1].cutoffs(), goal)):  # it is of other settings
             dos = dos.model_copy(update={"levels": None})
-        is_free = dos.levels or not (goal.W or goal.L)
+        is_free = dos.levels or (not (goal.W and goal.L) and has_room_for_levels(goal, dos.radius))
         is_free = is_free and not (N or goal.half_width or dos.method == "grid") and goal.scheme.has_stochastic_rule
         return OneMatrixEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 

@@ -93,13 +93,7 @@ class OneMatrixEstimator:
         return bounds.paper_L(self.system, W)
 
     def _stochastic_margins(self, W: float) -> list[Measured]:
-        """Only seeds near the rim feel the L cut, so its error falls as 1/r, and a smaller r can measure it."""
-        disc = self._disc(W)
-        small = SeedDisc(min(disc.radius, max(8.0, round(disc.radius / 4))), taper=disc.taper)
-        base = bounds.seed_extent(self.system, W, small.radius)
-        given = self.L and round(self.L - self._seed_extent(W), 2)
-        rule = StochasticRule(12, small, self.dos.seed)
-        return self.pilots.try_margins(rule, W, base, given, small.radius / disc.radius)
+        return self.pilots.try_seed_margins(self._disc(W), self.dos.seed, W)
 
     def _grid_margins(self, W: float) -> list[Measured]:
         base = self._grid_extent(W)

@@ -20,6 +20,8 @@ class LevelSection(Section):
     precision: Precision
     graded: Graded = ""
     ceiling: Energy = Field(0, ge=0)
+    fold: Energy = Field(0, ge=0)
+    fold_drop: Energy = Field(0, ge=0)
     vectors: Annotated[Literal[16, 32], BeforeValidator(read_count)] = 16
     taper: Count = Field(0, ge=0, le=2)
 

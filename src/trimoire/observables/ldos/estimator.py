@@ -32,6 +32,7 @@ from trimoire.sampling.sizes import MAX_SITES, reachable_sites
 
 _PILOT_MOMENTA = 8
 _PILOT_MARGIN = 14.0
+_L_STEP, _SHORT_L_STEP = 1.6, 1.25  # of the margin; the second where L has under a tenth of the tolerance
 _MOST_STEPS = 6
 _BETWEEN_ENERGIES = 1.03  # for maxima between the energies at which matrices are compared
 
@@ -60,6 +61,9 @@ class LdosEstimator:
 
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
         self.goal, self.momenta, self.requests = replace(goal, graded=drop.grading_for_ldos(goal)), momenta, requests
+        # Relaxed matrices are dear, so their pilots are fewer and thinner, and L may take a shorter step.
+        self._is_thrifty = self.goal.graded == "WL" and not requests.store.has_early_tasks
+        self._L_step = _L_STEP
 
     def choose(self) -> LdosEstimate:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
@@ -79,7 +83,10 @@ class LdosEstimator:
         goal = self.goal
         if goal.W and goal.basis_is_given:
             return self._on_one_matrix(goal.cutoffs(goal.W, goal.L or 0), {})
-        pieces, budget = self._climb(*self._first_cutoffs())
+        first, piloted = self._first_cutoffs()
+        if self._is_thrifty and piloted[parts.L].relative < goal.tolerance / 10:
+            self._L_step = _SHORT_L_STEP
+        pieces, budget = self._climb(first, piloted)
         if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
             return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
         return LdosEstimate(goal, pieces, budget)
@@ -98,8 +105,9 @@ class LdosEstimator:
 
     def _first_cutoffs(self) -> tuple[Cutoffs, Budget]:
         goal, momenta = self.goal, self.momenta
-        pilots = Pilots(goal, self.requests, good_enough=0.4)
-        few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, _PILOT_MOMENTA).round().astype(int))])
+        pilots = Pilots(goal, self.requests, good_enough=0.4, is_graded=self._is_thrifty)
+        count = _PILOT_MOMENTA - 3 * self._is_thrifty
+        few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, count).round().astype(int))])
 
         def margins_at(W: float) -> list[Measured]:
             return pilots.try_margins(few, W, self._base_L(W), goal.L and goal.L - self._base_L(W))
@@ -117,7 +125,7 @@ class LdosEstimator:
         """One step in each cut-off, long enough to halve its error at the least."""
         W = self.goal.W_above(cutoffs.W) or max(cutoffs.W, self.goal.W_steps[-1])
         margin = cutoffs.L - self._base_L(cutoffs.W)
-        L = round(self._base_L(W) + max(margin + 7, 1.6 * margin), 2)
+        L = round(self._base_L(W) + max(margin + 7, self._L_step * margin), 2)
         return cutoffs.but(W=W, L=L, drop=drop.finer(self.goal, cutoffs.drop))
 
     def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:

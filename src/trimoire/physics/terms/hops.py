@@ -1,5 +1,6 @@
 """Hops: every site of one layer is joined to the site of another whose indices differ by a fixed amount."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.physics.basis import Basis
 
+_GOLDEN = 0x1E3779B97F4A7C15  # the multiplier of the hash
 _PAIRS_AT_ONCE = 16384  # keeps the temporaries in the cache
 
 
@@ -43,14 +45,55 @@ def graded_pairs(
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """The pairs whose amplitudes, which are at most 1, have a product of at least `least[hop]`.
 
-    Most hops are weak, and walk only the few sites that are strong enough for them.
+    Most sites are weak, and try only the few hops that are strong enough for them.
     """
-    rank = np.floor(np.log2(np.clip(least, 2.0**-8, 1)))
-    for power in np.unique(rank):
-        hops = np.flatnonzero((rank == power) & (least <= 1)).astype(np.int32)
-        sites = np.flatnonzero(amplitudes >= 2.0**power * (power > -8)).astype(np.int32)
-        strong = Basis(basis.layer[sites], basis.g[sites], basis.k[sites])
-        for hop, site, partner in pairs(strong, first, second, key_shifts[hops]):
-            hop, site, partner = hops.take(hop), sites.take(site), sites.take(partner)
-            kept = amplitudes.take(site) * amplitudes.take(partner) >= least.take(hop)
-            yield hop[kept], site[kept], partner[kept]
+    rows, columns, hops = basis.of_layer(first), basis.of_layer(second), np.argsort(least).astype(np.int32)
+    table, site = _hashed(basis.keys, columns.start, columns.stop), rows.start
+    strongest_first = hops, key_shifts[hops], least[hops]
+    while site < rows.stop:
+        found = np.empty((3, _PAIRS_AT_ONCE + len(hops)), np.int32)
+        site, count = _look_up(basis.keys, amplitudes, site, rows.stop, table, *strongest_first, found)
+        yield tuple(found[:, :count])
+
+
+@compiled
+def _slot(key: int, table: np.ndarray) -> int:
+    return (key * _GOLDEN >> 36) & (len(table) - 1)
+
+
+@compiled
+def _hashed(keys: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """These sites by their keys, each in the first free slot from its own on. Most slots stay free, and hold −1."""
+    table = np.full(2 ** math.ceil(math.log2(8 * (stop - start) + 8)), -1, np.int32)
+    for site in range(start, stop):
+        slot = _slot(keys[site], table)
+        while table[slot] >= 0:
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot] = site
+    return table
+
+
+@compiled
+def _look_up(
+    keys: np.ndarray,
+    amplitudes: np.ndarray,
+    site: int,
+    stop: int,
+    table: np.ndarray,
+    hops: np.ndarray,
+    shifts: np.ndarray,
+    least: np.ndarray,
+    found: np.ndarray,
+) -> tuple[int, int]:
+    count = 0
+    while site < stop and count < _PAIRS_AT_ONCE:
+        for hop in range(np.searchsorted(least, amplitudes[site], "right")):
+            key = keys[site] + shifts[hop]
+            slot = _slot(key, table)
+            while table[slot] >= 0 and keys[table[slot]] != key:
+                slot = (slot + 1) & (len(table) - 1)
+            partner = table[slot]
+            found[0, count], found[1, count], found[2, count] = hops[hop], site, partner
+            count += (partner >= 0) & (amplitudes[site] * amplitudes[partner] >= least[hop])
+        site += 1
+    return site, count

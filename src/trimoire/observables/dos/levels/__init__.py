@@ -15,7 +15,6 @@ The levels follow from the stack, the model and the order of magnitude of σ. So
 nearby resolutions ask for the very same tasks, only more or fewer of them.
 """
 
-import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -36,7 +35,7 @@ from trimoire.observables.dos.levels.allocation import (
     wanted_counts,
 )
 from trimoire.observables.dos.levels.cutoffs import (
-    LOWERED,
+    FOLDED,
     Levels,
     is_affordable,
     levels_for,
@@ -53,7 +52,9 @@ from trimoire.sampling.seed_disc import pilot_radius
 from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 
-_REUSED = (
+_NEEDS_THREE_FOLDED = 0.02  # under this tolerance two levels never do, and the second would be computed twice
+_LEAST_L_STEP = 1.9  # 1/Å of margin: two levels that differ by less do not show the error of L
+REUSED = (
     "This DoS is made from the samples that an earlier run left in the folder, since they meet the tolerance. A run in "
     "an empty folder would take other samples, and differ from it within the error."
 )
@@ -71,7 +72,8 @@ class LevelEstimator:
         else:
             self._levels = levels_for(goal, seed_disc(goal, dos.radius), self._first)
         physics = problem_key(goal.problem(Cutoffs(W=0, drop=goal.drop or -1, precision=goal.precision)))
-        self._family = digest([physics, dos.seed, dos.radius])  # of the runs that can use each other's samples
+        given = [goal.W, goal.L] if goal.W or goal.L else []
+        self._family = digest([physics, dos.seed, dos.radius, *given])  # of the runs that can use each other's samples
 
     def choose(self, grid_seconds: Callable[[Cutoffs], float]) -> LevelEstimate | None:
         """None if the grid rule would be cheaper."""
@@ -83,7 +85,7 @@ class LevelEstimator:
             if not (found := self._from_earlier_runs()):
                 self.requests.include(trial)
                 raise
-            remarks.append(_REUSED)
+            remarks.append(REUSED)
         else:
             self.requests.include(trial)
         if not found:
@@ -105,8 +107,10 @@ class LevelEstimator:
         return LevelEstimate(LevelSum(self.goal, self.requests, self._levels, self.dos.seed, counts), {})
 
     def _grow(self, requests: TaskRequests, grid_seconds: Callable[[Cutoffs], float]) -> LevelSum | None:
-        matrices, disc = self._levels
+        levels, disc = self._levels, self._levels.disc
         counts = [level.samples for level in self.dos.levels or ()] or [FEWEST_ON_LEVEL_0, FEWEST]
+        if levels.steps_up == FOLDED and self.goal.tolerance < _NEEDS_THREE_FOLDED:
+            counts = [FEWEST_ON_LEVEL_0, 2 * FEWEST, FEWEST]
         requests.phase = "first samples"
         while True:
             found = LevelSum(self.goal, requests, self._levels, self.dos.seed, counts)
@@ -118,18 +122,18 @@ class LevelEstimator:
             if found.may_miss_states:
                 counts = [4 * counts[0], *counts[1:]]
                 continue
-            can_climb = len(counts) < len(matrices) and is_affordable(self.goal, matrices[len(counts)])
-            costs = np.array(
-                [sample_seconds(self.goal, each, disc.vectors) for each in matrices[: len(counts) + can_climb]]
-            )
+            matrices = levels.up_to(len(counts))
+            above = levels.up_to(len(counts) + 1)[-1:] if len(counts) < len(levels.cutoffs) else []
+            matrices += [each for each in above if is_affordable(self.goal, each)]
+            costs = np.array([sample_seconds(self.goal, each, disc.vectors) for each in matrices])
             if (wanted := wanted_counts(found, room, costs)) is None:
                 return found
-            if grid_seconds(matrices[1]) < wanted @ costs[: len(wanted)] - counts @ costs[: len(counts)]:
+            if grid_seconds(levels.up_to(2)[1]) < wanted @ costs[: len(wanted)] - counts @ costs[: len(counts)]:
                 return None
             counts = next_counts(counts, wanted)
 
     def _unseen_errors(self, requests: TaskRequests, found: LevelSum) -> Budget:
-        """Those of a cut-off that the top two levels share, or nearly: a W at its limit, or a given `drop`."""
+        """Those of a cut-off that the top two levels share, or nearly: a W at its limit, or one that is given."""
         below, top = (summed.problem for summed in found.sums[-2:])
         radius, steps = pilot_radius(self.goal.system, self.goal.sigma), {}
         rule = StochasticRule(8, SeedDisc(radius), self.dos.seed)
@@ -139,17 +143,16 @@ class LevelEstimator:
 
         if top.W < bounds.LEAST_W_STEP * below.W:
             steps[parts.W] = partial(Pilots(replace(self.goal, W=top.W), requests).try_W, rule, L_for)
+        if _LEAST_L_STEP + L_for(top.W) - L_for(below.W) > top.L - below.L:
+            pilots = Pilots(replace(self.goal, L=top.L), requests)
+            steps[parts.L] = partial(pilots.try_seed_margins, found.disc, self.dos.seed, top.W)
         if self.goal.drop and (not self.dos.levels or below.drop < 2 * top.drop):
             steps[parts.ARITHMETIC] = partial(Pilots(self.goal, requests).try_drops, rule, L_for(self.goal.likely_W))
         return {part: measured[0].error for part, measured in zip(steps, together(*steps.values()), strict=True)}
 
     def _leave_a_note(self, found: LevelSum) -> None:
         if not self.dos.levels:
-            lowest = found.sums[0].problem
-            steps = (n for n in itertools.count() if levels_for(self.goal, found.disc, n).cutoffs[0].W >= lowest.W)
-            self.requests.note(
-                self._family, [list(found.disc), LOWERED if lowest.ceiling else next(steps), found.counts]
-            )
+            self.requests.note(self._family, [list(found.disc), found.steps_up, found.counts])
 
     def _from_earlier_runs(self) -> LevelSum | None:
         """What a finished run in this folder has stored, if it meets this goal too."""

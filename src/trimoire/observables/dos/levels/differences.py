@@ -9,11 +9,12 @@ from trimoire.estimate.budget import Error
 from trimoire.estimate.comparison import error_scale, net_count
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests, common_interval
-from trimoire.observables.dos.levels.cutoffs import Levels
+from trimoire.observables.dos.levels.cutoffs import FOLDED, Levels
 from trimoire.sampling.stochastic import CONFIDENCE, StochasticRule
 
 _DRAWS = 2000  # enough to fix the 95% quantile to 2%
 _LEAST_TAIL, _MOST_TAIL = 0.4, 4.0  # for differences that fall by 3.5 times and by 1.25 times
+_LEAST_FOLDED_TAIL = 0.6  # these levels take shorter steps in W
 
 
 class LevelSum:
@@ -22,8 +23,9 @@ class LevelSum:
     def __init__(self, goal: Goal, requests: TaskRequests, levels: Levels, seed: int, counts: list[int]) -> None:
         self.goal, self.disc, self.counts = goal, levels.disc, counts
         self._rules = [StochasticRule(count, levels.disc, seed) for count in counts]
-        upper = list(zip(levels.cutoffs, self._rules, strict=False))
-        sums = requests.comparable(goal, upper + list(zip(levels.cutoffs, self._rules[1:], strict=False)))
+        self.steps_up, matrices = levels.steps_up, levels.up_to(len(counts))
+        upper = list(zip(matrices, self._rules, strict=True))
+        sums = requests.comparable(goal, upper + list(zip(matrices, self._rules[1:], strict=False)))
         self.sums, self._lower = sums[: len(counts)], sums[len(counts) :]
         self.interval = common_interval(sums)
 
@@ -86,7 +88,9 @@ class LevelSum:
         sizes, tail = np.abs(self._curves[0]).max(axis=1), 1.0
         if len(sizes) > 2:
             ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
-            tail = float(np.clip(ratio / (1 - ratio), _LEAST_TAIL, _MOST_TAIL))
+            tail = float(
+                np.clip(ratio / (1 - ratio), _LEAST_FOLDED_TAIL if self.steps_up == FOLDED else _LEAST_TAIL, _MOST_TAIL)
+            )
         top, filled = self._parts[-1].sum(axis=(0, 1)), self.goal.system.material.filled
         count = net_count(self.goal.kernel, top, self.interval, self.goal.energies(), filled)
         bias = tail * max(float(sizes[-1]), math.sqrt(self.variances[-1]))
