@@ -10,7 +10,7 @@ from cases import config
 from timing import MAGIC
 from whole_run import timed_run
 
-from trimoire.config.schema import RelaxationSection
+from trimoire.config.sample import RelaxationSection
 from trimoire.physics.relaxation.solver import solve
 
 RUNS = {

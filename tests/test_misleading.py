@@ -14,7 +14,7 @@ import trimoire
 from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.current_results import is_current
 from trimoire.campaign.run import load_run
-from trimoire.config.schema import RelaxationSection
+from trimoire.config.sample import RelaxationSection
 from trimoire.observables import OBSERVABLES
 from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import solver

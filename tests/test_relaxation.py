@@ -24,7 +24,7 @@ from support import (
 import trimoire
 from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.run import load_run
-from trimoire.config.schema import RelaxationSection
+from trimoire.config.sample import RelaxationSection
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian

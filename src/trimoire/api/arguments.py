@@ -14,7 +14,7 @@ from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, TrimoireWarning
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
-_SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute"
+_SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates"
 
 
 def document_of(config: Source, settings: dict[str, Any], own_section: str = "") -> dict[str, Any]:
@@ -24,7 +24,7 @@ def document_of(config: Source, settings: dict[str, Any], own_section: str = "")
     if not isinstance(config, Mapping | None):
         raise ConfigError(f"The config is {config!r}. Give a mapping, a file's path, or keywords such as angles=.")
     layers, known = [config or {}], all_keys()
-    order = ("", own_section, *_SHARED_SECTIONS, *([] if own_section else observables.OBSERVABLES))
+    order = (own_section, "", *_SHARED_SECTIONS, *([] if own_section else observables.OBSERVABLES))
     for name, value in settings.items():
         places = (f"{section}.{name}".lstrip(".").lower() for section in order)
         section, _, key = (next((known[p] for p in places if p in known), None) or known_key(name)).rpartition(".")

@@ -35,7 +35,7 @@ _PARAMETERS = """
     **settings
         Any key of a config by its last name, with or without a unit: `angles=[-1.4, 0, 2.8]`, `resolution="3 meV"`,
         `window="±100 meV"`, `tolerance="1%"`, `model="continuum"`, `potential=`, `mass=`, `shift=`, `relaxation=True`,
-        `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
+        `twists=`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`, `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
 
     Raises
     ------

@@ -54,8 +54,9 @@ class Run:
 def load_run(document: Mapping[str, Any]) -> Run:
     document = normalised(document)
     axes = sweep_axes(document.get("sweep", {}))
-    if "stack.angles" in axes:
-        document.setdefault("stack", {}).setdefault("angles", axes["stack.angles"][0])
+    for name in ("angles", "twists"):
+        if f"stack.{name}" in axes and not document.setdefault("stack", {}).keys() & {"angles", "twists"}:
+            document["stack"][name] = axes[f"stack.{name}"][0]
     base = parse_config(document | {"sweep": axes})
     swept = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     configs = [config_at(document, values) for values in swept] if axes else [base]

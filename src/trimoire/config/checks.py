@@ -29,27 +29,44 @@ def check(config: Config) -> None:
 
 def check_stack(config: Config) -> None:
     angles, material = list(config.stack.angles), config.model.material
+    for key, reason in config.model.refused.items():
+        section, _, name = key.partition(".")
+        if np.any(getattr(config.stack, name)) if name else getattr(config, section):
+            raise ConfigError(f"{key} does not apply to {config.model.name}: {reason}. Remove it.")
     if config.stack.shift is not None and len(angles) == 2:
         raise ConfigError("stack.shift moves layer 3, and a bilayer is periodic without one. Remove it.")
     system = config.model_copy(update={"stack": config.stack.model_copy(update={"shift": None})}).system
     for interface in system.interfaces:
+        if math.degrees(interface.slowest) < _SMALLEST_TWIST <= math.degrees(interface.fastest):
+            raise ConfigError(f"The moiré cell has no end.{bounds.stripes_remark(system)}")
         if math.degrees(interface.slowest) < _SMALLEST_TWIST:
             raise ConfigError(
                 f"stack.angles is {angles}: layers {interface.outer + 1} and 2 have zero twist, so they form no moiré "
                 "lattice. Give neighbouring layers different angles."
             )
+    if bounds.connected_W(system) >= material.W_limit and (cause := bounds.stripes_remark(system)):
+        raise ConfigError(f"No disc of momenta within one valley is sure to be connected.{cause}")
     if max(angles) - min(angles) >= 30 or bounds.connected_W(system) >= material.W_limit:
         raise ConfigError(
             f"stack.angles is {angles}: these twists are too large for the method, which needs a connected disc of "
             "momenta within one valley. Keep all angles within about 28° of each other."
         )
     if config.stack.shift is not None:
-        _check_ratio(system, angles)
+        (_check_outer_layers if system.is_strained else _check_ratio)(system, angles)
     if config.relaxation and (R := config.relaxation.harmonics or 0) > (
         most := scheme_of(config.system).most_harmonics
     ):
         raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
     config.model.check()
+
+
+def _check_outer_layers(system: System, angles: list[float]) -> None:
+    if abs(angles[0] - angles[2]) > _RATIO_MISS or system.layers[0].strain != system.layers[2].strain:
+        raise ConfigError(
+            "stack.shift makes a stack periodic, and with strain that needs outer layers with equal angles and equal "
+            f"strains. Use stack.angles {[angles[0], angles[1], angles[0]]} and the same strain on layers 1 and 3, as "
+            "in strain.uniaxial [0, 0.3%, 0], or remove stack.shift."
+        )
 
 
 def _check_ratio(system: System, angles: list[float]) -> None:
@@ -161,7 +178,7 @@ def doubts(config: Config) -> list[str]:
     if system.is_periodic and L:
         found.append(unused_L(L))
         L = None
-    if not system.is_periodic and abs(angles[0] - angles[2]) < 1e-9:
+    if not system.is_periodic and np.allclose(system.B(0), system.B(2), 0, 1e-10):
         found.append(
             "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
             "not that of the mirror-symmetric stack. For that, set stack.shift to AA."

@@ -22,6 +22,7 @@ _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "
     "field": "stack.potential",
     "displacement_field": "stack.potential",
     "center": "ldos.map.centre",
+    "heterostrain": "strain.uniaxial",
     "relax": "relaxation",
     "relaxed": "relaxation",
 }
@@ -103,7 +104,10 @@ def known_key(key: str, place: str = "") -> str:
         return known[spelling]
     last = spelling.rpartition(".")[2]
     if re.fullmatch(r"(theta|θ|twist|angle)_?\d*s?", last) and last != "angles":
-        raise ConfigError(f"{key[:80]}{place} is not a known key. Give stack.angles, one a layer. {two_readings()}")
+        raise ConfigError(
+            f"{key[:80]}{place} is not a known key. Give stack.twists, one for each pair of layers, or stack.angles, "
+            f"one a layer. {two_readings()}"
+        )
     for pattern, lacking in _NOT_SUPPORTED.items():
         if any(re.fullmatch(pattern, part) for part in spelling.split(".")):
             raise ConfigError(f"{key[:80]}{place} is not supported: {lacking}. Remove it.")
@@ -169,6 +173,9 @@ def merged(*documents: Mapping[str, Any]) -> dict[str, Any]:
 
 def _overlaid(below: dict[str, Any], above: dict[str, Any], section: str) -> dict[str, Any]:
     result = dict(below)
+    if section == "stack." and len(ways := above.keys() & {"angles", "twists"}) == 1:  # one way replaces the other
+        for key in ("angles", "layers") if "twists" in ways else ("twists",):
+            result.pop(key, None)
     for key, value in above.items():
         both = isinstance(value, dict) and isinstance(below.get(key), dict) and section != "sweep."
         result[key] = _overlaid(below[key], value, f"{section}{key}.") if both else value

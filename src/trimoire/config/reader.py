@@ -8,8 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from trimoire.config.keys import all_keys, normalised, sections, two_readings
-from trimoire.config.schema import DEFAULT_MODEL, OBSERVABLE_SECTIONS, Config, StackSection, config_type
+from trimoire.config.completion import completed
+from trimoire.config.keys import all_keys, normalised, sections
+from trimoire.config.schema import DEFAULT_MODEL, OBSERVABLE_SECTIONS, Config, config_type
 from trimoire.config.values import spelling
 from trimoire.errors import ConfigError
 from trimoire.physics.model import Model
@@ -39,29 +40,16 @@ def parse_config(document: Mapping[str, Any]) -> Config:
             f"{min(switched_off)} is false, and nothing else is asked for. Add {' or '.join(OBSERVABLE_SECTIONS)}."
         )
     given: dict[str, Any] = document.pop("model", {})
-    name = spelling(given.pop("name", DEFAULT_MODEL))
-    if not isinstance(name, str) or name not in MODELS:
-        raise ConfigError(f"model.name is {reprlib.repr(name)}. Use {' or '.join(MODELS)}.")
+    written = given.pop("name", DEFAULT_MODEL)
+    name = next((name for name in MODELS if spelling(name) == spelling(written)), None)
+    if not name:
+        raise ConfigError(f"model.name is {reprlib.repr(written)}. Use {' or '.join(MODELS)}.")
     foreign = {key: given.pop(key) for key in list(given) if key not in MODELS[name].model_fields}
     for key, value in foreign.items():
         alone = {"stack": {"angles": [1, 0, 2]}, "model": {key: value}}
         foreign[key] = getattr(_validated(config_type(models_with(key)[0]), alone).model, key)
     config = _validated(config_type(MODELS[name]), document | {"model": given, "foreign_model_keys": foreign})
-    config = config.model_copy(update={"stack": _with_a_value_for_each_layer(config.stack)})
-    return config.model_copy(update={"model": config.model.for_relaxed_layers()}) if config.relaxation else config
-
-
-def _with_a_value_for_each_layer(stack: StackSection) -> StackSection:
-    count = stack.layers or 3
-    if len(stack.angles) != count:
-        needed = f"{count} layers need {'two' if count == 2 else 'three'} angles"
-        readings = f" {two_readings(*stack.angles)} For a bilayer, add `layers: 2`." * (count == 3)
-        raise ConfigError(f"stack.angles is {list(stack.angles)}, and {needed}.{readings}")
-    lists = {key: getattr(stack, key) for key in ("potential", "mass")}
-    for key, values in lists.items():
-        if any(values) and len(values) != count:
-            raise ConfigError(f"stack.{key} is {list(values)}, and there are {count} layers. Give one value for each.")
-    return stack.model_copy(update={key: values if any(values) else (0.0,) * count for key, values in lists.items()})
+    return completed(config)
 
 
 def _without_switched_off(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -96,7 +84,7 @@ def _likely_unit(kind: type[Config], document: dict[str, Any], detail: ErrorDeta
     if not too_large or not re.fullmatch(r"[-+\d.eE]+", number):
         return ""
     number = number.removesuffix(".0")
-    for unit in (" meV", "%", " m/s", " 1/nm", " MB"):
+    for unit in (" meV", "%", " m/s", " 1/nm", " MB", " MPa"):
         try:
             kind.model_validate(_with_value(document, detail["loc"], number + unit))
         except ValidationError as error:
@@ -120,8 +108,8 @@ def _message(key: str, detail: ErrorDetails) -> str:
     if detail["type"] == "missing":
         if in_list:
             return f"{key} is {value}, which has too few values. Give {'three' if 'stacking' in key else 'two'}."
-        return f"{key} is required. Add it, as in `stack: {{angles: [-1.4, 0, 2.8]}}`."
-    if key == "stack.angles" and detail["type"] == "too_long" and len(detail["input"]) in (4, 5):
+        return f"{key} is required. Add it."
+    if key in ("stack.angles", "stack.twists") and detail["type"] == "too_long" and len(detail["input"]) < 6:
         return f"{key} is {value}. More than three layers are not supported. Write decimals with a point, not a comma."
     start = f"{key} {'holds' if in_list else 'is'} {value}"
     if detail["type"] == "value_error":

@@ -1,79 +1,32 @@
 """The keys that all observables share, with their types, ranges and defaults."""
 
-import math
 from collections.abc import Iterable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
+from trimoire.config.sample import RelaxationSection, StackSection, StrainSection, system_of, twists_of
 from trimoire.config.values import (
     Auto,
     Corner,
     CutL,
     CutW,
     GridSize,
-    LayerEnergy,
     Order,
     Section,
-    Shift,
     Word,
     both_sides,
 )
 from trimoire.kpm.kernels import Kernel
-from trimoire.physics.graphene import RELAXATION
-from trimoire.physics.material import Material
 from trimoire.physics.model import Model
-from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.system import Layer, System
-from trimoire.units import Angle, Count, Energy, Fraction, Gigabytes, Length, Minutes, Number
+from trimoire.physics.system import System
+from trimoire.units import Count, Energy, Fraction, Gigabytes, Minutes, Number
 
 DEFAULT_RESOLUTION = 0.005
 DEFAULT_MODEL = "tight-binding"
-
-
-_ByLayer = Annotated[tuple[LayerEnergy, ...], Field(min_length=2, max_length=3)]
-
-
-class StackSection(Section):
-    angles: Annotated[tuple[Angle, ...], Field(min_length=2, max_length=3)] = Field(
-        description="The rotation of each layer, in degrees."
-    )
-    layers: Annotated[Count, Field(ge=2, le=3)] | None = Field(None, description="2 for a bilayer given by two angles.")
-    potential: _ByLayer = Field((0.0, 0.0, 0.0), description="The potential of each layer, in eV.")
-    mass: _ByLayer = Field(
-        (0.0, 0.0, 0.0), description="For each layer, the energy added to A and taken from B, in eV."
-    )
-    shift: Shift | None = Field(
-        None, description="Makes the stack periodic: AA, AB, BA, or layer 3's displacement [s1, s2] in cells."
-    )
-
-
-_Modulus = Annotated[Energy, Field(ge=1, le=10_000)]
-_Stacking = Annotated[Energy, Field(ge=-0.1, le=0.1)]
-
-
-class RelaxationSection(Section):
-    harmonics: Auto[Annotated[Count, Field(ge=1, le=16)]] = Field(
-        None, description="The order R of the displacement's harmonics: at most 8, or 16 in a periodic stack."
-    )
-    bulk: _Modulus = Field(RELAXATION.bulk, description="The bulk modulus, in eV a cell.")
-    shear: _Modulus = Field(RELAXATION.shear, description="The shear modulus, in eV a cell.")
-    stacking: tuple[_Stacking, _Stacking, _Stacking] = Field(
-        RELAXATION.stacking, description="The stacking energy's three stars, in eV a cell."
-    )
-    beta: Number = Field(
-        RELAXATION.beta, ge=0, le=10, description="How fast the nearest hopping falls with a bond's length."
-    )
-    corrugation: Length = Field(RELAXATION.corrugation, ge=0, le=2, description="How far the layers bulge at AA, in Å.")
-    decay: Length = Field(
-        RELAXATION.decay, ge=0.1, le=100, description="The distance over which the coupling falls by e, in Å."
-    )
-
-    def build(self) -> Relaxation:
-        return Relaxation(**self.model_dump())._replace(harmonics=self.harmonics or 0)
 
 
 class TruncationSection(Section):
@@ -142,6 +95,7 @@ class Config(Section):
 
     output: str = Field("results", min_length=1, description="The folder of results, from the working directory.")
     stack: StackSection
+    strain: StrainSection | None = None
     relaxation: RelaxationSection | None = None
     model: Model
     truncation: TruncationSection = TruncationSection.model_validate({})
@@ -163,11 +117,11 @@ class Config(Section):
     @property
     def system(self) -> System:
         """The stack that is computed."""
-        return _system(self.model.material, self.stack)
+        return system_of(self.model.material, self.stack, self.strain)
 
     @property
     def relaxation_constants(self) -> Relaxation | None:
-        return self.relaxation.build() if self.relaxation else None
+        return self.relaxation.build(self.system.squeeze) if self.relaxation else None
 
     def title(self) -> str:
         """The stack and the model in a few words."""
@@ -176,8 +130,8 @@ class Config(Section):
             return ", ".join(f"{factor * value:.4g}{unit}" for value in values).replace("-", "−")
 
         stack = self.stack
-        parts = [f"θ = {listed(stack.angles, 1, '°')}", *self._shift_text(), self.model.name]
-        parts += ["relaxed"] if self.relaxation else []
+        twists = f"twist{'s' * (len(stack.angles) - 2)} {listed(twists_of(stack), 1, '°')} ({self.kind})"
+        parts = [twists, *self._shift_text(), self.model.name, *["relaxed"] * bool(self.relaxation), *self._loads()]
         parts += [f"potential {listed(stack.potential, 1000, '')} meV"] if any(stack.potential) else []
         parts += [f"mass {listed(stack.mass, 1000, '')} meV"] if any(stack.mass) else []
         return "; ".join(parts)
@@ -185,14 +139,29 @@ class Config(Section):
     def description(self) -> str:
         """One line that says what is computed."""
         interfaces = self.system.interfaces
-        twists = [math.degrees(each.twist) * (each.outer - 1) for each in interfaces]
-        kind = "bilayer" if len(twists) == 1 else "helical" if twists[0] * twists[1] > 0 else "alternating"
+        twists, kind = twists_of(self.stack), self.kind
         plural, lengths = "s" * (len(twists) - 1), " and ".join(f"{each.period / 10:.3g}" for each in interfaces)
         return (
             f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "
             f"{lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
-            f"{self.model.name}, {'relaxed' if self.relaxation else 'rigid'}."
+            f"{self.model.name}, "
+            f"{'relaxed' if self.relaxation else 'rigid'}{''.join(f', {text}' for text in self._loads())}."
         ).replace(" -", " −")
+
+    @property
+    def kind(self) -> str:
+        """Twists of equal signs make a helical stack, and opposite ones an alternating stack."""
+        twists = twists_of(self.stack)
+        if len(twists) == 1 or not all(twists):
+            return "bilayer" if len(twists) == 1 else "with an untwisted pair"
+        return "helical" if twists[0] * twists[1] > 0 else "alternating"
+
+    def _loads(self) -> list[str]:
+        found = [f"{self.stack.pressure:g} GPa"] if self.stack.pressure else []
+        for name in ("uniaxial", "biaxial") if self.strain else ():
+            if any(values := getattr(self.strain, name)):
+                found.append(f"{name} strain {' / '.join(f'{100 * value:.3g}%' for value in values)}".replace("-", "−"))
+        return found
 
     def _shift_text(self) -> list[str]:
         if (shift := self.stack.shift) is None:
@@ -202,15 +171,6 @@ class Config(Section):
     def section(self, observable: str) -> Any:
         """The section of that name, or None if the config has none."""
         return getattr(self, observable, None)
-
-
-@lru_cache(maxsize=8192)
-def _system(material: Material, stack: StackSection) -> System:
-    layers = tuple(map(Layer, map(math.radians, stack.angles), stack.potential, stack.mass))
-    if len(layers) == 2:
-        return System(material=material, layers=layers, ratio=(1,))
-    system = System(material=material, layers=layers)
-    return system if stack.shift is None else shifted(system, stack.shift)
 
 
 OBSERVABLE_SECTIONS: dict[str, type[Section]] = {}  # filled by the registry of observables

@@ -12,6 +12,7 @@ import numpy as np
 
 from trimoire.config.keys import known_key, quantity_of, sections, switch
 from trimoire.config.reader import parse_config
+from trimoire.config.sample import angles_of, twists_of
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.units import Quantity
@@ -25,7 +26,7 @@ def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
         raise ConfigError("sweep must map keys to values, as in `sweep: {model.name: [tight-binding, continuum]}`.")
     axes: dict[str, list[Any]] = {}
     for name, values in sweep.items():
-        if by_layer := re.fullmatch(r"(stack\.\w+)[.\[](\d+)\]?", str(name).lower()):
+        if by_layer := re.fullmatch(r"((?:stack|strain)\.\w+)[.\[](\d+)\]?", str(name).lower()):
             if "[" in name or by_layer[2] not in ("1", "2", "3"):
                 raise ConfigError(f"sweep has {name}. Name a layer by its number from 1 to 3, as in {by_layer[1]}.1.")
             key = f"{known_key(by_layer[1])}.{by_layer[2]}"
@@ -88,11 +89,14 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
     for key, value in sorted(values.items()):
         *path, name = key.split(".")
         if name.isdigit():
-            by_layer = list(value_at(parse_config(changed), ".".join(path)))
+            changed[path[0]] = changed.get(path[0]) or {}
+            by_layer = list(_list_at(parse_config(changed), ".".join(path)))
             if int(name) > len(by_layer):
                 raise ConfigError(f"sweep has {key}, and this stack has only {len(by_layer)} such values.")
             by_layer[int(name) - 1] = value
             name, value = path.pop(), by_layer
+        if path == ["stack"] and name in ("angles", "twists") and (name == "twists" or "twists" in changed["stack"]):
+            name, value = "angles", _as_angles(changed, name, value)
         if key == "relaxation" and switch(value):
             value = changed.get(key) or {}  # on keeps the constants that the config gives
         if path == ["relaxation"] and switch(values.get("relaxation")) is False:
@@ -103,6 +107,24 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             section = section[part]
         section[name] = value
     return parse_config(changed)
+
+
+def _as_angles(document: dict[str, Any], name: str, value: Any) -> Any:
+    """Swept twists leave the middle layer as it is. The document loses its own twists."""
+    before = parse_config(document).stack
+    document["stack"].pop("twists", None)
+    if name == "twists":
+        value = angles_of(twists_of(parse_config({"stack": {"twists": value}}).stack), before.angles[1])
+    document["stack"]["layers"] = 2 if len(value if name == "twists" else before.angles) == 2 else None
+    return value
+
+
+def _list_at(config: Config, key: str) -> Any:
+    if key == "strain.direction" and config.strain:
+        return config.strain.directions
+    if not isinstance(values := value_at(config, key), tuple):
+        raise ConfigError(f"sweep names one layer of {key}, which has no value for each layer. Sweep {key} itself.")
+    return values
 
 
 def point_name(values: dict[str, Any]) -> str:
@@ -119,9 +141,13 @@ def value_at(config: Config, key: str) -> Any:
         return config.foreign_model_keys[key.removeprefix("model.")]
     if key == "relaxation":
         return "on" if config.relaxation else "off"
+    if key == "stack.twists":
+        return twists_of(config.stack)
+    if key[-1].isdigit() and key[-2] == ".":
+        return _list_at(config, key[:-2])[int(key[-1]) - 1]
     value: Any = config
     for part in key.split("."):
-        value = value[int(part) - 1] if part.isdigit() else getattr(value, part, None)
+        value = getattr(value, part, None)
     return value
 
 

@@ -36,7 +36,7 @@ def remedy(part: str, used: Config) -> str:
         if is_last
         else parts.REMEDIES[part]
     )
-    if not scheme.near_ratio:
+    if not scheme.near_ratio or system.is_strained:
         return text
     try:
         domain, shift = measures.nearest_domain(system, scheme.near_ratio, relaxation)

@@ -90,7 +90,7 @@ class Goal:
     @property
     def energy_scale(self) -> float:
         """The strength of the moiré couplings, where that of graphene is 1."""
-        return self.model.energy_scale
+        return self.model.energy_scale * self.system.coupling_factor
 
     def W_for(self, energy: float) -> float:
         """The W that holds the free bands up to this energy, and 1.3 moiré steps beyond them."""

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from trimoire.config.schema import ComputeSection
-from trimoire.errors import RunError
+from trimoire.errors import ConfigError, RunError
 from trimoire.execute.hardware import Hardware, tasks_in_memory
 from trimoire.execute.job import SAFETY, SPARE_MINUTES, Job
+from trimoire.physics.bounds import stripes_remark
 from trimoire.sampling.sizes import matrix_size
 from trimoire.store.folder import Folder
 from trimoire.tasks.batch import Batch, share_out
@@ -21,10 +22,13 @@ _MAX_BATCHES = 100_000
 def check_sizes(tasks: Iterable[Task], compute: ComputeSection, hardware: Hardware) -> None:
     device = hardware.device(compute)
     for problem in {task.problem for task in tasks}:
-        if isinstance(device, Gpu):
-            device.check_fits(matrix_size(problem))
-        if not hardware.cluster:
-            tasks_in_memory(matrix_size(problem).host_bytes)
+        try:
+            if isinstance(device, Gpu):
+                device.check_fits(matrix_size(problem))
+            if not hardware.cluster:
+                tasks_in_memory(matrix_size(problem).host_bytes)
+        except ConfigError as error:
+            raise ConfigError(f"{error}{stripes_remark(problem.system)}") from None
 
 
 def pack(missing: dict[TaskKey, Task], compute: ComputeSection, hardware: Hardware, folder: Folder | None) -> list[Job]:

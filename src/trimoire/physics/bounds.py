@@ -9,6 +9,7 @@ from trimoire.physics.material import Material
 from trimoire.physics.system import System
 
 LEAST_W_STEP = 1.1  # two values of W that are closer differ too little to measure its error
+_STRIPES = 0.2  # the short side of a moiré cell over its long one
 
 
 @lru_cache(maxsize=16)
@@ -44,6 +45,10 @@ def paper_L(system: System, W: float) -> float:
 
 def stretch(system: System) -> float:
     """c: how much faster than the smaller twist's index the largest index grows along the slab of kept sites."""
+    if system.is_strained:
+        B = system.material.B
+        T = B @ np.linalg.solve(system.larger.moire, system.smaller.moire) @ np.linalg.inv(B)
+        return round(float(max(1, np.linalg.norm(T, 2), np.linalg.norm(np.eye(2) - T, 2))), 12)
     ratio = system.smaller.twist / system.larger.twist
     return 1 + abs(ratio) if ratio < 0 else 1.0
 
@@ -51,6 +56,17 @@ def stretch(system: System) -> float:
 def seed_extent(system: System, W: float, radius: float) -> float:
     """c·r + W/|θ_l|, the L that just holds the stochastic rule's seeds. What L has beyond it is the margin."""
     return stretch(system) * radius + W / system.larger.slowest
+
+
+def stripes_remark(system: System) -> str:
+    """A sentence for the message of a matrix that is too large, where strain is the cause."""
+    thinnest = min(system.interfaces, key=lambda each: each.slowest / (each.fastest or 1))
+    if not system.is_strained or thinnest.slowest > _STRIPES * thinnest.fastest:
+        return ""
+    return (
+        f" The cause is the strain: it nearly cancels the twist of layers {thinnest.outer + 1} and 2 along one "
+        "direction, so that their moiré pattern becomes stripes. Change the strain, its direction or the twist."
+    )
 
 
 def sum_rule(material: Material, W: float) -> float:

@@ -1,7 +1,7 @@
 """What a model must provide."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -44,6 +44,7 @@ class Model(BaseModel):
     name: ClassVar[str]
     # How strong its moiré couplings are, against those of graphene, for which the first guesses of `auto` are tuned.
     energy_scale: ClassVar[float] = 1.0
+    refused: ClassVar[dict[str, str]] = {}  # keys of a config that do not apply to it, each with the reason
 
     @property
     @abstractmethod
@@ -65,9 +66,17 @@ class Model(BaseModel):
     def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
         """The blocks t_αβ(ξ), with α on an outer layer and β on the middle one."""
 
+    def layer_blocks(self, system: System, layer: int, k: np.ndarray) -> np.ndarray:
+        """Those of a layer of this stack, at momenta k in the laboratory's frame."""
+        return self.onsite(system.in_own_frame(k, layer))
+
     def own_terms(self, system: System) -> list[Term]:
         """Any terms of the Hamiltonian beyond the monolayers and their coupling."""
         return []
+
+    def spectrum_defaults(self, potentials: tuple[float, ...]) -> dict[str, Any]:
+        """Its own `window` and `resolution`, where those of graphene do not suit it."""
+        return {}
 
     def check(self) -> None:
         """Raises ConfigError if the keys, each valid by itself, contradict each other."""

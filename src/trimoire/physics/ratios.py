@@ -23,7 +23,7 @@ def fitted(system: System, ratio: tuple[int, int], moved: int = 2) -> System:
 
 
 def shifted(system: System, shift: str | tuple[float, float]) -> System:
-    """The crystal at the nearest ratio."""
-    ratio = ratios_by_distance(system)[0][1]
+    """The crystal at the nearest ratio. With strain, only equal outer layers make one."""
+    ratio = (1, 1) if system.is_strained else ratios_by_distance(system)[0][1]
     s = (NAMED_SHIFTS[shift] / ratio[0],) * 2 if isinstance(shift, str) else shift
     return replace(fitted(system, ratio), ratio=ratio, shift=s)

@@ -23,11 +23,16 @@ _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 
 @dataclass(frozen=True)
 class Layer:
-    """One layer: its rotation, and the energies that are added on its sites, in eV."""
+    """One layer: its rotation, the energies that are added on its sites, in eV, and its even strain."""
 
     angle: float
     potential: float = 0.0
     mass: float = 0.0  # added to A, and taken from B
+    strain: tuple[float, float, float] = (0.0, 0.0, 0.0)  # ε_xx, ε_xy and ε_yy, in the laboratory's frame
+
+    @property
+    def strain_tensor(self) -> np.ndarray:
+        return np.array([self.strain[:2], self.strain[1:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Interface:
     area: float  # |det M_j|
     cell_area: float  # of the reciprocal cell in which its filling is counted: that of a crystal, or else `area`
     period: float  # of its moiré pattern, in Å
-    slowest: float  # the least and the most that k moves for a unit of B·m: |twist|
+    slowest: float  # the least and the most that k moves for a unit of B·m: without strain, |twist|
     fastest: float
 
 
@@ -64,12 +69,28 @@ class System:
     layers: tuple[Layer, ...]
     ratio: tuple[int, ...] | None = None  # p of each interface, in a crystal
     shift: tuple[float, float] = (0.0, 0.0)  # of layer 3 of a crystal
+    beta: float = 0.0  # how fast the nearest hopping falls as an even strain stretches its bond
+    pressure: float = 0.0  # GPa
     # Set where the symmetric relaxed state is a saddle: the symmetries that the minimum beyond it has lost.
     broken: tuple[str, ...] | None = None
 
     @property
     def is_periodic(self) -> bool:
         return self.ratio is not None
+
+    @cached_property
+    def is_strained(self) -> bool:
+        return any(any(layer.strain) for layer in self.layers)
+
+    @property
+    def squeeze(self) -> float:
+        """The share of the layers' spacing that the pressure takes: the fit of Carr et al., PRB 98, 085144."""
+        return math.log1p(self.pressure / 5.73) / 9.54
+
+    @property
+    def coupling_factor(self) -> float:
+        """What the pressure multiplies every coupling by: the spacing is 3.35 Å, and 0.6 Å lowers them by e."""
+        return math.exp(3.35 * self.squeeze / 0.6)
 
     @property
     def orbitals(self) -> int:
@@ -122,8 +143,9 @@ class System:
         inversion = _is_whole(2 * shift) and "C2T" not in lost
         is_honeycomb = self.material.orbitals == 2
         is_alike = self.ratio == (1, 1) and _is_whole(shift) and self.layers[0] == self.layers[-1]
+        is_isotropic = all(xx == yy and not xy for xx, xy, yy in (layer.strain for layer in self.layers))
         return Symmetries(
-            c3=is_named and "C3" not in lost,
+            c3=is_named and is_isotropic and "C3" not in lost,
             inversion=inversion,
             c2t=inversion and is_honeycomb and not any(layer.mass for layer in self.layers),
             mirror=is_alike and is_honeycomb and "mirror" not in lost,
@@ -139,6 +161,8 @@ class System:
         middle = self.layers[MIDDLE].angle
         if self.ratio and set(self.ratio) != {1}:
             return [(np.eye(2) + (layer.angle - middle) * _QUARTER_TURN) @ rotation(middle) for layer in self.layers]
+        if self.is_strained:
+            return [np.linalg.solve(np.eye(2) + layer.strain_tensor, rotation(layer.angle)) for layer in self.layers]
         return [rotation(layer.angle) for layer in self.layers]
 
     @cached_property
@@ -151,6 +175,7 @@ class System:
         moire, twist = self.B(outer) - self.B(MIDDLE), self.layers[outer].angle - self.layers[MIDDLE].angle
         area = abs(float(np.linalg.det(moire)))
         lift = self.ratio[outer // 2] * np.eye(2, dtype=int) if self.ratio else np.eye(4, 2, -outer, dtype=int)
+        rates = np.linalg.svdvals(moire @ np.linalg.inv(self.material.B)) if self.is_strained else [abs(twist)]
         return Interface(
             outer=outer,
             twist=twist,
@@ -161,9 +186,16 @@ class System:
             area=area,
             cell_area=abs(float(np.linalg.det(self.generators))) if self.ratio else area,
             period=self.material.lattice_constant * math.sqrt(self.material.omega / (area or 1e-300)),
-            slowest=abs(twist),
-            fastest=abs(twist),
+            slowest=float(rates[-1]),
+            fastest=float(rates[0]),
         )
+
+
+def even_strain(uniaxial: float, direction: float, biaxial: float, poisson: float) -> tuple[float, float, float]:
+    """`Layer.strain`. It is rounded, so that the last bit of a cosine cannot rename a task on another machine."""
+    tensor = uniaxial * rotation(direction) @ np.diag([1, -poisson]) @ rotation(-direction) + biaxial * np.eye(2)
+    (xx, xy), (_, yy) = (tensor.round(14) + 0.0).tolist()
+    return xx, xy, yy
 
 
 def _is_whole(values: np.ndarray) -> bool:

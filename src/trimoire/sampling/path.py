@@ -66,10 +66,10 @@ def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
 
 
 def corner_momentum(system: System, corner: Corner) -> np.ndarray:
-    """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j)."""
+    """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j), strained with the zone."""
     if not isinstance(corner, str):
         return np.array(corner, float)
-    if corner in SHORT_NAMES and len({interface.twist for interface in system.interfaces}) > 1:
+    if corner in SHORT_NAMES and not np.array_equal(system.smaller.moire, system.larger.moire):
         raise ConfigError(
             f"The point {corner} has several meanings, because this stack has two moiré zones. Write K1, K2 or K3 for "
             "a layer's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
@@ -78,6 +78,9 @@ def corner_momentum(system: System, corner: Corner) -> np.ndarray:
     if "3" in corner and len(system.layers) < 3:
         raise ConfigError(f"The point {corner} belongs to layer 3, and this is a bilayer. Use K1, K2, G12 or M12.")
     start, end = (system.K(int(digit) - 1) for digit in (corner[1], corner[-1]))
+    if corner[0] == "G" and system.is_strained:
+        first, last = (system.B(int(digit) - 1) for digit in corner[1:])
+        return start + (last - first) @ np.linalg.solve(system.material.B, rotation(-math.pi / 3) @ system.material.K)
     return (start + end) / 2 if corner[0] == "M" else start + rotation(-math.pi / 3) @ (end - start)
 
 

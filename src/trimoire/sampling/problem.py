@@ -124,12 +124,17 @@ def system_to_dict(system: System) -> dict[str, Any]:
         key: [float(getattr(each, name)) for each in system.layers] for key, name in by_layer.items()
     }
     data |= {"ratio": list(system.ratio), "shift": list(map(float, system.shift))} if system.ratio else {}
+    if system.is_strained:
+        data |= {"strain": [list(layer.strain) for layer in system.layers], "beta": float(system.beta)}
+    data |= {"pressure": float(system.pressure)} if system.pressure else {}
     return data | ({} if system.broken is None else {"broken": list(system.broken)})
 
 
 def system_from_dict(data: dict[str, Any], material: Material = GRAPHENE) -> System:
-    layers = tuple(map(Layer, data["angles"], data["potential"], data["mass"]))
+    strains: Any = map(tuple, data.get("strain", [Layer.strain] * len(data["angles"])))
+    layers = tuple(map(Layer, data["angles"], data["potential"], data["mass"], strains))
     given: dict[str, Any] = {key: tuple(data[key]) for key in ("ratio", "shift", "broken") if key in data}
+    given |= {key: data[key] for key in ("beta", "pressure") if key in data}
     return System(material=material, layers=layers, **given)
 
 

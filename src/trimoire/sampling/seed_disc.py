@@ -42,11 +42,14 @@ def cheapest_disc(
     m, R = system.material.disc(radii[-1]), integer_square(_HARMONICS)
     R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
     kept = (R[:, 0] > 0) & (R[:, 1] >= 0) & (R_squared <= _HARMONICS**2)  # one of six equal sectors
+    sectors = 6 if system.symmetries.c3 else 2
+    if sectors == 2:
+        kept = ((R[:, 0] > 0) | (R[:, 0] == 0) & (R[:, 1] > 0)) & (R_squared <= _HARMONICS**2)
     ratio = np.linalg.solve(system.larger.moire, system.smaller.moire)
     waves = np.cos(2 * math.pi * R[kept] @ ratio @ m.T)
 
     area, twist = system.larger.area, math.degrees(system.smaller.fastest)
-    b = 6 * 0.016 / np.sqrt(R_squared[kept]) * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
+    b = sectors * 0.016 / np.sqrt(R_squared[kept]) * np.exp(-2.4 * R_squared[kept] * sigma**2 / area)
     # The colouring parts nearly all coupled pairs at large twists, and few at small ones, where states are spread.
     g = 0.06 * min(1, (1.6 / twist) ** 3.5)
     signs = {16: g, 32: g * (0.25 if twist > 0.9 else 0.55)}

@@ -68,6 +68,7 @@ def check_matrix_size(system: System, W: float, L: float) -> None:
         raise ConfigError(
             f"truncation.W {W:.4g} and truncation.L {L:.4g} 1/Å make a matrix of about {sites:.2g} sites at these "
             f"stack.angles, and the limit is {MAX_SITES:.0e}. Set a lower truncation.L or truncation.W."
+            + bounds.stripes_remark(system)
         )
 
 
@@ -76,6 +77,7 @@ def check_dense_size(system: System, W: float) -> None:
         raise ConfigError(
             f"truncation.W {W:.4g} 1/Å makes a matrix of about {rows:,.0f} rows at these stack.angles, and bands are "
             f"limited to {MAX_DENSE_ROWS:,}. Set a lower truncation.W or a higher tolerance, or use ldos."
+            + bounds.stripes_remark(system)
         )
 
 
@@ -96,7 +98,7 @@ def matrix_size(problem: Problem) -> Size:
 
 def _rigid_couplings(problem: Problem) -> float:
     """Of one site. A step loses its partner near the rim of the W disc or of the L disc, the more the longer it is."""
-    length = _step_lengths(problem.model, problem.W, problem.drop)
+    length = _step_lengths(problem.model, problem.W, problem.drop / problem.system.coupling_factor)
     twist = np.mean([interface.fastest for interface in problem.system.interfaces])
     kept = np.exp(-0.7 * length * (twist / problem.W + (1 / problem.L if problem.L else 0)))
     return 2 * len(problem.system.interfaces) / len(problem.system.layers) * float(kept.sum()) / _SAMPLES

@@ -18,7 +18,7 @@ from scipy import sparse, special
 from trimoire.compiled import compiled
 from trimoire.kpm.matrix import Seeds
 from trimoire.physics.basis import Basis
-from trimoire.physics.lattice import inside, integer_square, rotation
+from trimoire.physics.lattice import inside, integer_square, rotation, squared_norm
 from trimoire.physics.material import Material
 from trimoire.physics.system import MIDDLE, System
 from trimoire.sampling.rule import Rule, Summand
@@ -60,7 +60,7 @@ class RandomSample:
         position, replicate = divmod(self.index, REPLICATES)
         a, b = sobol_point(_mixed(self.seed, 0, replicate), position)
         if not replace(system, broken=None).symmetries.c3:  # matrices that are compared must share their momenta
-            return system.K(MIDDLE) + _nearest_image(system.larger.moire, np.array([a, b]))
+            return system.K(MIDDLE) + system.larger.moire @ _nearest_image(np.array([a, b]))
         # This rhombus and its two C₃ images tile the Wigner–Seitz cell. A random image keeps q uniform on the cell,
         # and the integrand, which is all but symmetric, sees the points three times as dense.
         rhombus = np.array([[2, -1], [1, 1]]) / 3
@@ -115,9 +115,10 @@ class StochasticRule(Rule):
         return np.sqrt(count / (count - 1)) * (totals - share[:, None] * totals.sum(axis=0))
 
 
-def _nearest_image(cell: np.ndarray, place: np.ndarray) -> np.ndarray:
-    images = (place - integer_square(2)) @ cell.T
-    return images[np.linalg.norm(images, axis=1).argmin()]
+def _nearest_image(place: np.ndarray) -> np.ndarray:
+    """In the lattice's own measure, which is that of the L cut however the cell is strained."""
+    images = place - integer_square(2)
+    return images[squared_norm(images).argmin()]
 
 
 @compiled

@@ -5,9 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from trimoire.physics.lattice import rotation
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
 from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.system import System
 
 GRAPHENE = Material(
     name="graphene",
@@ -43,6 +45,20 @@ class GrapheneModel(Model):
     @property
     def dispersion(self) -> Dispersion:
         return _cone(self)
+
+    def layer_blocks(self, system: System, layer: int, k: np.ndarray) -> np.ndarray:
+        """An even strain adds  H_AB = −beta·γ·Σ_d (e·ε·e)·exp(i p·d),  with e = R(θ_j)·d/|d|."""
+        own, p = system.layers[layer], system.in_own_frame(k, layer)
+        if not any(own.strain):
+            return self.onsite(p)
+        e = BONDS @ rotation(own.angle).T / np.linalg.norm(BONDS[0])
+        changes = -system.beta * NEAREST_HOPPING * ((e @ own.strain_tensor) * e).sum(axis=1)
+        added = np.exp(1j * (self.momenta_of_bonds(p) @ BONDS.T)) @ changes
+        return self.onsite(p) + c2t_blocks(np.zeros_like(added), added)
+
+    def momenta_of_bonds(self, p: np.ndarray) -> np.ndarray:
+        """Where the phases of the strained bonds are taken."""
+        return p
 
 
 @lru_cache(maxsize=256)

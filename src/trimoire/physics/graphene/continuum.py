@@ -31,6 +31,9 @@ class Continuum(GrapheneModel):
     def onsite(self, p: np.ndarray) -> np.ndarray:
         return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - GRAPHENE.K[0] + 1j * p[:, 1]))
 
+    def momenta_of_bonds(self, p: np.ndarray) -> np.ndarray:
+        return GRAPHENE.K[None]
+
     def steps(self, W: float, drop: float) -> np.ndarray:
         n = integer_square(1)
         return n[np.isclose(np.linalg.norm(GRAPHENE.K + n @ GRAPHENE.B.T, axis=1), GRAPHENE.K[0])]

@@ -55,7 +55,8 @@ class Interlayer:
 
 def coupling(model: Model, system: System, interface: Interface, xi: np.ndarray) -> np.ndarray:
     """t_αβ(ξ) across one interface."""
-    return model.coupling(xi, system.layers[interface.outer].angle, system.layers[MIDDLE].angle)
+    blocks = model.coupling(xi, system.layers[interface.outer].angle, system.layers[MIDDLE].angle)
+    return blocks * system.coupling_factor if system.pressure else blocks
 
 
 def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.ndarray:
@@ -67,7 +68,7 @@ def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.n
 
 @lru_cache(maxsize=256)
 def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Interlayer:
-    steps = model.steps(W, drop)
+    steps = model.steps(W, drop / system.coupling_factor)
     hops = (
         Hops(site_keys(steps @ each.lift.T), steps @ system.B(each.outer).T, step_phases(system, each, steps))
         for each in system.interfaces

@@ -1,4 +1,4 @@
-"""Each layer by itself:      H[(j, α), (j, β)] = h_αβ(R(−θ_j)·k) + (u_j ± Δ_j)·δ_αβ"""
+"""Each layer by itself:      H[(j, α), (j, β)] = h_αβ(F_jᵀ·k) + (u_j ± Δ_j)·δ_αβ"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,5 +26,5 @@ class Onsite:
             span = basis.of_layer(layer)
             for start in range(span.start, span.stop, _SITES_AT_ONCE):
                 sites = np.arange(start, end := min(start + _SITES_AT_ONCE, span.stop), dtype=np.int32)
-                values = np.asarray(self.model.onsite(self.system.in_own_frame(basis.k[start:end], layer)), complex)
+                values = np.asarray(self.model.layer_blocks(self.system, layer, basis.k[start:end]), complex)
                 yield Blocks(sites, sites, values + added if added.any() else values)

@@ -55,7 +55,7 @@ def satellites(
     model: Model, moved: Displacement, relaxation: Relaxation, interface: Interface, W: float, drop: float
 ) -> Satellites:
     torus, system, drop = moved.torus, moved.torus.system, max(drop, SMALLEST_DROP)
-    steps = model.steps(W, drop)
+    steps = model.steps(W, drop / system.coupling_factor)
     sizes = _sizes_over_the_disc(model, system, interface, steps @ interface.mean_reciprocal.T, W)
     pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), *np.empty((3, 0)))]
     for step, size in zip(steps, sizes, strict=True):

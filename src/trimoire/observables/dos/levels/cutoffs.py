@@ -77,13 +77,19 @@ def steps_for_the_window(goal: Goal) -> int:
     has_room = reach < _ceiling(goal) - SPREAD * goal.energy_scale
     if steps or not has_room or goal.half_width:
         return steps
-    can_fold = goal.relaxation and goal.drop is None and reach < _fold(goal, 0) - _FOLD_SPREAD
+    can_fold = goal.relaxation and goal.drop is None and reach < _fold(goal, 0) - _FOLD_SPREAD * goal.energy_scale
     return FOLDED if can_fold and goal.precision == "single" else LOWERED
 
 
 def _fold(goal: Goal, level: int) -> float:
     factor, (share, least, _) = _FOLDED_LEVELS[level][0], _FOLDS[level]
-    return round(max(least + _half_spread(goal), share * goal.model.dispersion.energy_at(factor * base_W(goal))), 2)
+    return round(
+        max(
+            least * goal.energy_scale + _half_spread(goal),
+            share * goal.model.dispersion.energy_at(factor * base_W(goal)),
+        ),
+        2,
+    )
 
 
 def seed_disc(goal: Goal, radius: float | None) -> SeedDisc:
