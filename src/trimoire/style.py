@@ -16,6 +16,8 @@ INK, GREY = "#1a1a1a", "#9a9a9a"
 CURVE_COLOURS = (INK, "#cc3377", "#e69f00", "#56b4e9", "#7b3294", "#999933", "#44aa99", "#882255", "#332288")
 MAP_COLOURS = "magma"
 DOS_LABEL = "DoS (1/eV per orbital)"
+FERMI_DOS_LABEL = "DoS at $E_F$ (states/(eV·nm²))"
+FIELD_LABEL = "Displacement field D/ε₀ (V/nm)"
 LDOS_LABEL = "LDoS (1/eV)"
 ENERGY_LABEL = "Energy (meV)"
 DENSITY_LABEL = "Carrier density (10¹² cm⁻²)"
@@ -104,3 +106,19 @@ def log_image(values: np.ndarray, options: dict[str, Any]) -> dict[str, Any]:
         top = options.pop("vmax", None) or max(float(values.max()), 0) or 1.0
         options["norm"] = LogNorm(options.pop("vmin", None) or top / 1000, top, clip=True)
     return options
+
+
+def mark_fermi_energy(panels: Sequence[Axes], energy: Any) -> None:
+    """A dashed line across each panel that has an axis of energy."""
+    for axes in panels if isinstance(energy, float) else ():
+        name = f"Fermi energy {energy}"
+        look: Any = {"color": "#cc3377", "linestyle": "--", "linewidth": 0.8}
+        if any(line.get_gid() == name for line in axes.lines):
+            continue
+        if axes.get_xlabel() == ENERGY_LABEL:
+            axes.axvline(1000 * energy, ymax=0.7, gid=name, **look)
+            axes.annotate(" $E_F$", (1000 * energy, 0.66), xycoords=("data", "axes fraction"), color=look["color"])
+        elif axes.get_ylabel() == ENERGY_LABEL:
+            axes.axhline(1000 * energy, gid=name, **look)
+            place: Any = {"xycoords": ("axes fraction", "data"), "va": "bottom", "color": look["color"]}
+            axes.annotate("$E_F$", (0.01, 1000 * energy), **place)

@@ -21,11 +21,16 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_POWER_OF_TEN = re.compile(r"(?<=[\d.])\s*[*x]\s*10(?:\^|\*\*|(?=[⁻¹²³⁴-⁹]))([-⁻]?[\d⁰¹²³⁴-⁹]+)")  # as in 3×10¹²
 _LONGEST_TEXT = 100
 _LENGTHS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0}
 _DEGREES = dict.fromkeys(["°", "deg", "degree", "degrees"], 1.0) | {"rad": 180 / math.pi}
 _ENERGIES = {"eV": 1.0, "meV": 1e-3}
 _MOMENTA = {form.format(unit): 1 / size for unit, size in _LENGTHS.items() for form in ("1/{}", "/{}", "{}^-1", "{}-1")}
+_AREAS = {"cm": 1.0, "nm": 1e14, "m": 1e-4}
+_DENSITIES = {
+    form.format(u): size for u, size in _AREAS.items() for form in ("{}^-2", "{}-2", "/{}^2", "/{}2", "1/{}^2")
+}
 _VELOCITIES = {f"eV{join}{unit}": size for unit, size in _LENGTHS.items() for join in ("*", " ", "")}
 _VELOCITIES |= {"m/s": 6.582119569e-6, "km/s": 6.582119569e-3}  # times ħ
 
@@ -47,6 +52,7 @@ def _arithmetic(node: ast.expr) -> float:
 
 
 def _read_text(text: str, units: dict[str, float]) -> float:
+    text = _POWER_OF_TEN.sub(lambda found: f"e{found[1]}", text.translate(_SIGNS))
     text = unicodedata.normalize("NFKC", text.translate(_SIGNS)).translate(_SIGNS).strip().lower()
     if re.search(r"\d,\d", text):
         raise ValueError("has a decimal comma. Write decimals with a point, and no separator for thousands")
@@ -109,6 +115,8 @@ Length = Annotated[float, BeforeValidator(Quantity(_LENGTHS))]
 Momentum = Annotated[float, BeforeValidator(Quantity(_MOMENTA))]
 Velocity = Annotated[float, BeforeValidator(Quantity(_VELOCITIES))]
 Pressure = Annotated[float, BeforeValidator(Quantity({"GPa": 1.0, "MPa": 1e-3, "kbar": 0.1}))]
+Density = Annotated[float, BeforeValidator(Quantity(_DENSITIES))]
+ElectricField = Annotated[float, BeforeValidator(Quantity({"V/nm": 1.0, "mV/nm": 1e-3, "V/Å": 10.0}))]
 Minutes = Annotated[float, BeforeValidator(Quantity({"min": 1.0, "h": 60.0, "s": 1 / 60}))]
 Gigabytes = Annotated[float, BeforeValidator(Quantity({"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
 Number = Annotated[float, BeforeValidator(Quantity({}))]

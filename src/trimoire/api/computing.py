@@ -13,6 +13,8 @@ from trimoire.errors import ConfigError
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.dos.result import DosResult
+from trimoire.observables.gate_map.result import GateMapResult
+from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.result import all_cautions
 from trimoire.workflow import session
@@ -35,7 +37,8 @@ _PARAMETERS = """
     **settings
         Any key of a config by its last name, with or without a unit: `angles=[-1.4, 0, 2.8]`, `resolution="3 meV"`,
         `window="±100 meV"`, `tolerance="1%"`, `model="continuum"`, `potential=`, `mass=`, `shift=`, `relaxation=True`,
-        `twists=`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`, `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
+        `twists=`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`, `W=`, `L=`.
+        A whole section works too: `compute={"precision": "double"}`.
 
     Raises
     ------
@@ -100,6 +103,38 @@ def bands(
 
 
 @_documented
+def gates(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> GatesResult:
+    """The layer potentials and the Fermi energy at a carrier `density=` (or `filling=`) and a displacement `field=`.
+
+    >>> trimoire.gates(twists=[-1.55, 1.55], shift="AA", density="-3e12 cm^-2", field=0.5).potential
+    """
+    return compute_one("gates", config, cores, folder, progress, settings)
+
+
+@_documented
+def gate_map(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> GateMapResult:
+    """The DoS at the Fermi energy over ranges of `density=` and `field=`, on `points=` along each.
+
+    >>> trimoire.gate_map(twists=[-1.55, 1.55], shift="AA", tolerance="3%").plot()
+    """
+    return compute_one("gate_map", config, cores, folder, progress, settings)
+
+
+@_documented
 def run(
     config: Source = None,
     *,
@@ -133,16 +168,18 @@ def compute_one(
     document[name] = document.get(name) or {}
     if document.get("sweep"):
         raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
-    loaded = _loaded({key: value for key, value in document.items() if key == name or key not in OBSERVABLES}, folder)
+    others = OBSERVABLES.keys() - {"gates", *["dos"] * ("gates" in document or name == "gate_map")}  # dos has the rule
+    loaded = _loaded({key: value for key, value in document.items() if key == name or key not in others}, folder)
     machine = _machine(loaded, cores, use_ranks=False)
     campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)
     with session.lock_output(loaded) if folder else nullcontext():
         compute_rounds(campaign, machine.compute, progress_display(progress), warn)
-        estimate = campaign.latest.estimates[""].by_observable[name]
-        result = estimate.result(loaded.config)
-    for text in (*all_cautions(result), *estimate.remarks):
+        estimates = campaign.latest.estimates[""]
+        results = {each: estimates.result(each) for each in estimates.by_observable}
+    found = [text for result in results.values() for text in all_cautions(result)]
+    for text in dict.fromkeys([*found, *estimates.by_observable[name].remarks]):
         warn(text)
-    return result
+    return results[name]
 
 
 def _loaded(document: dict[str, Any], folder: Folder) -> Run:

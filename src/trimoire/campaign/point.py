@@ -18,22 +18,40 @@ class PointEstimates:
 
     by_observable: dict[str, Estimate[Any]]
     studies: list[Study]
+    config: Config
+    settled: tuple[Config, float] | None = None  # see `Estimate.settled`
+
+    def result(self, name: str) -> Any:
+        if not (self.settled and OBSERVABLES[name].follows):
+            return self.by_observable[name].result(self.config)
+        result = self.by_observable[name].result(self.settled[0])
+        result.fermi_energy = self.settled[1]
+        return result
 
 
 def estimate_all(config: Config, requests: TaskRequests, only: str | None = None) -> PointEstimates:
     """`only` names one observable, and leaves out the studies."""
-    observables = [OBSERVABLES[only]] if only else wanted_observables(config)
+    wanted = [each for each in wanted_observables(config) if only in (None, each.name) or each.leads]
+    if only and not OBSERVABLES[only].follows:
+        wanted = [OBSERVABLES[only]]
+    estimates: dict[str, Estimate[Any]] = {}
+    settled: tuple[Config, float] | None = None
 
     def estimate(observable: Observable[Any]) -> Estimate[Any]:
         own = TaskRequests(requests.store)  # so that the phase which is shown is that of the missing tasks
         try:
-            return observable.estimate(config, own)
+            return observable.estimate(settled[0] if settled and observable.follows else config, own)
         finally:
             requests.include(own)
 
-    found = together(*(partial(estimate, observable) for observable in observables))
-    estimates = {observable.name: estimate for observable, estimate in zip(observables, found, strict=True)}
-    return PointEstimates(estimates, [] if only else _studies(config, requests, estimates))
+    for leader in (each for each in wanted if each.leads):
+        estimates[leader.name] = estimate(leader)
+        settled = estimates[leader.name].settled(config)
+    others = [each for each in wanted if not each.leads]
+    found = together(*(partial(estimate, observable) for observable in others))
+    estimates = dict(zip((each.name for each in others), found, strict=True)) | estimates
+    studies = [] if only else _studies(settled[0] if settled else config, requests, estimates)
+    return PointEstimates(estimates, studies, config, settled)
 
 
 def _studies(config: Config, requests: TaskRequests, estimates: dict[str, Estimate[Any]]) -> list[Study]:

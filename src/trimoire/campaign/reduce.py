@@ -73,7 +73,7 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: PointEstimates) -> Ent
     entry: Entry = {"cautions": list(point.doubts)}
     used: list[Config] = []
     for name, estimate in estimates.by_observable.items():
-        observable, result = OBSERVABLES[name], estimate.result(point.config)
+        observable, result = OBSERVABLES[name], estimates.result(name)
         write_result(result_path(run, f"{prefix}{name}.h5"), result)
         for table, columns in observable.tables(result).items():
             _write_table(run, prefix + table, columns)

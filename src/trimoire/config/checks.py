@@ -201,6 +201,11 @@ def doubts(config: Config) -> list[str]:
             f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
             f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
         )
+    if system.material.counts_holes and spectrum.kernel == "jackson":
+        found.append(
+            "spectrum.kernel is jackson, which narrows towards the ends of the spectrum. Near the top of the valence "
+            "band it broadens by much less than spectrum.resolution. Use gaussian."
+        )
     band = config.model.dispersion
     if W and window_reach(config.model, system, spectrum.window) + 2 * sigma > 0.9 * band.energy_at(W):
         found.append(
@@ -227,7 +232,8 @@ def _unit_doubts(config: Config) -> list[str]:
     ) < 1:
         found.append(
             f"stack.potential changes by {step:g} eV from one layer to the next, which would take a field of about "
-            f"{step / 0.065:.0f} V/nm. It is an energy, not a displacement field: 1 V/nm gives about 0.065 eV."
+            f"{step / 0.065:.0f} V/nm. It is an energy, not a displacement field: 1 V/nm gives about 0.065 eV. For a "
+            "field, use gates.field."
         )
     width = np.ptp(spectrum.window)
     if (sigma := spectrum.resolution) and sigma >= max(0.1, width / 2):

@@ -19,8 +19,8 @@ from trimoire.physics.models import MODELS
 from trimoire.units import Quantity, read_angle
 
 _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {
-    "field": "stack.potential",
-    "displacement_field": "stack.potential",
+    "displacement_field": "gates.field",
+    "doping": "gates.density",
     "center": "ldos.map.centre",
     "heterostrain": "strain.uniaxial",
     "relax": "relaxation",
@@ -31,7 +31,9 @@ _NOT_SUPPORTED = {
     r"valley\w*": "one valley is computed, and time reversal gives the other at −q. A DoS holds both",
     r"spin\w*|soc|rashba|ising": "there is no spin-orbit coupling and no spin polarisation",
     r"temperature|t|kt|kelvin": "results are for zero temperature, broadened by spectrum.resolution",
-    r"interact\w*|hubbard\w*|u|hartree\w*|fock|coulomb|exchange|superconduct\w*|pairing": "electrons do not interact",
+    r"interact\w*|hubbard\w*|u|hartree\w*|fock|coulomb|exchange|superconduct\w*|pairing": (
+        "electrons do not interact, beyond the screening between layers that `gates` adds"
+    ),
     r"disorder|impurit\w*|defects?|vacanc\w*": "the layers are perfect, with no disorder",
     r"phonons?|conductivity|transport|optic\w*": "trimoire computes no phonons and no response functions",
     r"substrate|h_?bn": "a substrate enters only as stack.mass and stack.potential, with no moiré pattern of its own",

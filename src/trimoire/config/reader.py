@@ -84,7 +84,7 @@ def _likely_unit(kind: type[Config], document: dict[str, Any], detail: ErrorDeta
     if not too_large or not re.fullmatch(r"[-+\d.eE]+", number):
         return ""
     number = number.removesuffix(".0")
-    for unit in (" meV", "%", " m/s", " 1/nm", " MB", " MPa"):
+    for unit in (" meV", "%", " m/s", " 1/nm", " MB", " MPa", " mV/nm"):
         try:
             kind.model_validate(_with_value(document, detail["loc"], number + unit))
         except ValidationError as error:

@@ -2,11 +2,15 @@
 
 from trimoire.observables.bands import Bands
 from trimoire.observables.dos import Dos
+from trimoire.observables.gate_map import GateMap
+from trimoire.observables.gates import Gates
 from trimoire.observables.ldos import Ldos
 from trimoire.observables.protocol import OBSERVABLES, register
 
 register(Dos())
 register(Ldos())
 register(Bands())
+register(Gates())
+register(GateMap())
 
 __all__ = ["OBSERVABLES", "register"]

@@ -78,6 +78,10 @@ class Estimate(ABC, Generic[R]):
     @abstractmethod
     def result(self, config: Config) -> R: ...
 
+    def settled(self, config: Config) -> tuple[Config, float]:
+        """For an observable that `leads`: the config that the others are computed for, and its Fermi energy."""
+        raise NotImplementedError
+
 
 class Observable(ABC, Generic[R]):
     """One thing that can be computed of a stack."""
@@ -90,6 +94,8 @@ class Observable(ABC, Generic[R]):
     sweep_columns: ClassVar[dict[str, SweepColumn]] = {}
     table_names: ClassVar[tuple[str, ...]] = ()  # those of `tables`, as the workflow may be asked for them
     is_default: ClassVar[bool] = False  # computed when a config names no observable
+    leads: ClassVar[bool] = False  # it is computed first, and settles the stack for those that follow
+    follows: ClassVar[bool] = True
 
     def wanted(self, config: Config) -> Any:
         """Its section, or None if the config does not ask for it."""

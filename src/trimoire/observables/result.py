@@ -4,7 +4,7 @@ import copy
 import os
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 from trimoire.config.paths import expanded_path
 from trimoire.config.reader import parse_config
@@ -16,6 +16,7 @@ from trimoire.observables.result_file import write_result, write_table
 from trimoire.sampling.problem import Cutoffs
 
 if TYPE_CHECKING:
+    import h5py
     import xarray
     from matplotlib.axes import Axes
 
@@ -27,6 +28,9 @@ class array(Generic[T]):
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self.compute, self.name, self.__doc__ = compute, compute.__name__, compute.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
 
     def __get__(self, result: Any, owner: type | None = None) -> T:
         if result is None:
@@ -58,6 +62,7 @@ class Result:
     """What an observable gives for one config."""
 
     _kind: ClassVar[str]  # the name of its observable
+    fermi_energy: Any = None  # in eV, where `gates` has set the potentials
 
     def __init__(self, config: Config) -> None:
         self._config = config  # resolved: no `auto` is left
@@ -102,9 +107,10 @@ class Result:
         return as_xarray(self)
 
     def _plot(self, axes: "Axes | None", ax: "Axes | None", **options: Any) -> "Axes":
-        from trimoire.style import given_or_new_axes
+        from trimoire.style import given_or_new_axes, mark_fermi_energy
 
         OBSERVABLES[self._kind].draw(axes := given_or_new_axes(axes, ax), self, **options)
+        mark_fermi_energy([axes], self.fermi_energy)
         return axes
 
     def __getstate__(self) -> dict[str, Any]:
@@ -116,6 +122,36 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._config.title()}. {OBSERVABLES[self._kind].verdict(self)}>"
+
+
+def stored(meaning: str) -> Any:
+    """An array of `StoredArrays`, under the name of the attribute that this is given to."""
+    member: array[Any] = array(lambda result: result._arrays.get(member.name))
+    member.__doc__ = meaning
+    return member
+
+
+class StoredArrays(Result):
+    """A result that is just the datasets of its file, and a budget."""
+
+    def __init__(self, config: Config, arrays: dict[str, Any], budget: dict[str, float]) -> None:
+        super().__init__(config)
+        self._arrays, self._budget = arrays, budget
+
+    @classmethod
+    def read(cls, config: Config, file: "h5py.File") -> Self:
+        arrays = {name: file[name][()] for name in OBSERVABLES[cls._kind].datasets if name in file}
+        return cls(config, arrays, {key[6:]: float(value) for key, value in file.attrs.items() if key[:6] == "error_"})
+
+    @property
+    def budget(self) -> dict[str, float]:
+        """Each error that was measured."""
+        return dict(self._budget)
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the tolerance is met, or None where the errors were not measured."""
+        return sum(self._budget.values()) <= self._config.tolerance if self._budget else None
 
 
 def resolved(config: Config, **sections: dict[str, Any]) -> dict[str, Any]:

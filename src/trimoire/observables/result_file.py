@@ -34,6 +34,8 @@ def _labels(result: Any) -> dict[str, str]:
 def _attributes(result: Any) -> dict[str, Any]:
     attributes: dict[str, Any] = {f"error_{name}": error for name, error in result.budget.items()}
     attributes |= {} if result.converged is None else {"tolerance_met": int(result.converged)}
+    if isinstance(result.fermi_energy, float):
+        attributes["fermi_energy"] = result.fermi_energy
     return {"config": json.dumps(result.config)} | attributes | OBSERVABLES[result._kind].attributes(result)
 
 
@@ -41,7 +43,7 @@ def write_result(path: Path, result: Any) -> None:
     with writing_hdf5(path, result._kind) as file:
         labels = _labels(result)
         for name, values, (dimensions, units, meaning, _) in _contents(result):
-            dataset = file.create_dataset(name, data=values, fletcher32=True)
+            dataset = file.create_dataset(name, data=values, fletcher32=bool(dimensions and np.size(values)))
             dataset.attrs.update(units=units, long_name=meaning)
             if own := [label for label, along in labels.items() if along in dimensions.split() and label != name]:
                 dataset.attrs["coordinates"] = " ".join(own)
@@ -62,14 +64,17 @@ def read_result(path: Path) -> Any:
         if (kind := file.attrs["kind"]) not in OBSERVABLES:
             names = " or ".join(f"{name}.h5" for name in OBSERVABLES)
             raise RunError(f"{path} is a {kind} file, not a result. Open {names}.")
-        return OBSERVABLES[kind].read(parse_config(json.loads(file.attrs["config"])), file)
+        result = OBSERVABLES[kind].read(parse_config(json.loads(file.attrs["config"])), file)
+        if "fermi_energy" in file.attrs:
+            result.fermi_energy = float(file.attrs["fermi_energy"])
+        return result
 
 
 def as_xarray(result: Any) -> "xarray.Dataset":
     import xarray
 
     variables = {
-        name: (dimensions.split(), values.copy(), {"units": units, "long_name": meaning})
+        name: (dimensions.split(), np.array(values), {"units": units, "long_name": meaning})
         for name, values, (dimensions, units, meaning, _) in _contents(result)
     }
     data = xarray.Dataset(variables, attrs=_attributes(result))

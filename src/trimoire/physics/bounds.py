@@ -48,7 +48,7 @@ def stretch(system: System) -> float:
     if system.is_strained:
         B = system.material.B
         T = B @ np.linalg.solve(system.larger.moire, system.smaller.moire) @ np.linalg.inv(B)
-        return round(float(max(1, np.linalg.norm(T, 2), np.linalg.norm(np.eye(2) - T, 2))), 12)
+        return round(max(1.0, *(float(np.linalg.norm(each, 2)) for each in (T, np.eye(2) - T))), 12)
     ratio = system.smaller.twist / system.larger.twist
     return 1 + abs(ratio) if ratio < 0 else 1.0
 

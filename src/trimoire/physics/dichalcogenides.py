@@ -37,7 +37,7 @@ _Tunnelling = Annotated[Energy, Field(ge=-0.3, le=0.3, description="MoTe2 and WS
 class Dichalcogenide(Model):
     """Layers of one material, stacked near parallel. Spin is locked to the valley."""
 
-    energy_scale: ClassVar[float] = 0.25
+    energy_scale: ClassVar[float] = 0.5
     refused: ClassVar = {
         "relaxation": "its parameters are fitted to relaxed layers already",
         "strain": "its parameters are fitted to unstrained layers",
@@ -75,14 +75,17 @@ class Dichalcogenide(Model):
         return [MoirePotential(self.amplitude, math.radians(self.phase), system)]
 
     def spectrum_defaults(self, potentials: tuple[float, ...]) -> dict[str, Any]:
-        """No state of any twist lies above the window: there even a hole at rest finds no place."""
+        """No state of any twist lies above the window: there even a hole at rest finds no place.
+
+        The Jackson kernel narrows towards the ends of the spectrum, which is where these states are.
+        """
         turns = 2 * math.pi * np.mgrid[:24, :24].reshape(2, -1).T / 24
         wave, phase = np.exp(1j * turns @ _STAR.T).sum(axis=1), np.exp(1j * math.radians(self.phase))
         outer, middle = (2 * self.amplitude * (wave * each).real for each in (phase, phase.conjugate()))
         across = self.tunnelling * np.abs(np.exp(1j * turns @ _STEPS.T).sum(axis=1))
         top = (len(potentials) - 1) * ((outer + middle) / 2 + np.hypot((outer - middle) / 2, across)).max()
         window = round(max(potentials) - 0.04, 2), round(max(potentials) + float(top) + 0.015, 2)
-        return {"window": window, "resolution": 0.002}
+        return {"window": window, "resolution": 0.002, "kernel": "gaussian"}
 
 
 class MoTe2(Dichalcogenide):

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from trimoire.physics.electrostatics import Capacitor
 from trimoire.physics.material import Material
 from trimoire.physics.system import System
 from trimoire.physics.terms import Term
@@ -44,6 +45,7 @@ class Model(BaseModel):
     name: ClassVar[str]
     # How strong its moiré couplings are, against those of graphene, for which the first guesses of `auto` are tuned.
     energy_scale: ClassVar[float] = 1.0
+    capacitor: ClassVar[Capacitor | None] = None  # the defaults of `gates`
     refused: ClassVar[dict[str, str]] = {}  # keys of a config that do not apply to it, each with the reason
 
     @property
@@ -75,7 +77,7 @@ class Model(BaseModel):
         return []
 
     def spectrum_defaults(self, potentials: tuple[float, ...]) -> dict[str, Any]:
-        """Its own `window` and `resolution`, where those of graphene do not suit it."""
+        """Its own keys under `spectrum`, where those of graphene do not suit it."""
         return {}
 
     def check(self) -> None:

@@ -28,7 +28,7 @@ from trimoire.report.relaxation import stacking_drawing
 from trimoire.report.studies import study_figure
 from trimoire.store.atomic import replacing, write_text
 from trimoire.store.displacements import read_displacement
-from trimoire.style import FOR_PRINT
+from trimoire.style import FOR_PRINT, mark_fermi_energy
 from trimoire.units import duration
 from trimoire.version import __version__
 
@@ -58,7 +58,7 @@ def write_report(run: Run, may_fork: bool = False) -> None:
     environment.filters.update(embedded=embedded, duration=duration, value_text=value_text, percent=percent, link=quote)
     configs = [point.config for point in run.points if not point.refusal]
     page = environment.get_template("page.html").render(
-        title="A sweep of twisted trilayer graphene" if run.config.sweep else used.title(),
+        title=f"A sweep of twisted {used.model.material.name}" if run.config.sweep else used.title(),
         description=wording.description(configs),
         sweep_keys=list(run.config.sweep),
         sweep_columns={key: column for key, column in sweep_columns(kept).items() if column.heading},
@@ -145,7 +145,9 @@ def _section(run: Run, point: Entry) -> Entry:
     for name, result in results.items():
         observable = OBSERVABLES[name]
         tables = [f"{prefix}{table}.{suffix}" for table in observable.tables(result) for suffix in ("csv", "units.txt")]
-        figures = _saved(run, prefix, observable.drawings(result, results))
+        for drawing in (drawings := list(observable.drawings(result, results))):
+            mark_fermi_energy(drawing.figure.axes, result.fermi_energy)
+        figures = _saved(run, prefix, drawings)
         shown.append(
             {"kind": observable, "result": result, "figures": figures, "files": [f"{prefix}{name}.h5", *tables]}
         )

@@ -2,9 +2,11 @@
 
 import math
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
+from trimoire.physics.electrostatics import Capacitor
 from trimoire.physics.lattice import rotation
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
@@ -37,6 +39,8 @@ RELAXATION = Relaxation(
 
 class GrapheneModel(Model):
     """A model with a Dirac cone at K."""
+
+    capacitor: ClassVar = Capacitor(permittivity=2.6, spacing=3.35)
 
     @property
     def material(self) -> Material:

@@ -94,7 +94,8 @@ def _fold(goal: Goal, level: int) -> float:
 
 def seed_disc(goal: Goal, radius: float | None) -> SeedDisc:
     """The same for every tolerance, and for σ within a factor of four. Relaxation makes the upper levels dearer."""
-    typical = 0.004 * 4.0 ** round(math.log(goal.sigma / 0.004, 4) + 1e-9)
+    # Weaker couplings go with slower bands, which change less from one momentum to the next.
+    typical = 0.004 * 4.0 ** round(math.log(goal.sigma / goal.model.energy_scale**2 / 0.004, 4) + 1e-9)
     fixed = _UPPER_LEVELS * (8 if goal.relaxation else 1)
     disc = cheapest_disc(goal.system, round(base_W(goal, 1), 3), typical, radius, 0.0, fixed)
     if goal.L and not radius and (most := radius_within(goal.system, base_W(goal, 3), goal.L)) < disc.radius:

@@ -1,0 +1,203 @@
+"""Gates: the layer potentials and the Fermi energy at a carrier density and a displacement field.
+
+charges.py      the layers' charges at given potentials
+screening.py    the potentials that reproduce themselves
+gated_dos.py    the DoS at those potentials, which gives the Fermi energy
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from trimoire.config.checks import check_spectrum
+from trimoire.config.reader import parse_config
+from trimoire.config.schema import Config
+from trimoire.errors import ConfigError
+from trimoire.estimate.budget import percent
+from trimoire.estimate.task_sums import Pending, TaskRequests
+from trimoire.observables.dos.result import DosResult
+from trimoire.observables.gates import gated_dos
+from trimoire.observables.gates.charges import ChargeSums, check_density, total_potentials
+from trimoire.observables.gates.result import GatesResult
+from trimoire.observables.gates.screening import Screened, Screening
+from trimoire.observables.gates.section import GatesSection, capacitor_of
+from trimoire.observables.protocol import (
+    OBSERVABLES,
+    Column,
+    Dataset,
+    Drawing,
+    Estimate,
+    Listing,
+    Observable,
+    SweepColumn,
+    Swept,
+)
+from trimoire.observables.result import resolved
+
+if TYPE_CHECKING:
+    import h5py
+    from matplotlib.axes import Axes
+
+METHOD = (
+    "The layer potentials were found self-consistently from the Hartree energy of evenly charged, polarisable layers "
+    "(Slizovskiy et al., Nano Lett. 21, 6678), with a permittivity of {0.permittivity:g} and a spacing of "
+    "{0.spacing:g} Å."
+)
+_LIKELY_STEPS = 6
+
+
+class GatesEstimate(Estimate[GatesResult]):
+    """The potentials, and the DoS at them."""
+
+    title = "The potentials between gates, and the DoS there"
+
+    def __init__(self, screened: Screened, dos: Estimate[DosResult], dos_config: Config) -> None:
+        self._screened, self._dos, self._dos_config = screened, dos, dos_config
+        self.finest, self.remarks = dos.finest, dos.remarks
+
+    def settled(self, config: Config) -> tuple[Config, float]:
+        result = self.result(config)
+        return gated_dos.at_potentials(config, result.potential), result.fermi_energy
+
+    def result(self, config: Config) -> GatesResult:
+        gates, capacitor, dos = config.section("gates"), capacitor_of(config), self._dos.result(self._dos_config)
+        (added, error, _), density = self._screened, gates.density_in(config.system)
+        fermi, spread = gated_dos.counts_of(dos).fermi_energy(density, dos._cut_count_error)
+        arrays: dict[str, Any] = {
+            "potential": dos._config.system.potentials,
+            "density_layer": capacitor.charges(added, density, gates.field or 0),
+            "fermi_energy": fermi,
+            "dos_per_area": (value := float(gated_dos.dos_per_area(dos, np.array([fermi]))[0])),
+        }
+        budget = {} if dos.converged is None else {"dos": sum(dos.budget.values())}
+        if error is not None:
+            of_charges = np.abs(capacitor.charge_of_potential(len(added))) @ error
+            arrays |= {"potential_error": error, "density_layer_error": of_charges}
+        if error is not None and (of_curve := gated_dos.error_per_area(dos)) is not None:
+            spread += float(error.max())  # no level moves by more than a potential does
+            nearby = gated_dos.dos_per_area(dos, fermi + spread * np.linspace(-1, 1, 9))
+            arrays |= {"fermi_energy_error": spread, "dos_per_area_error": of_curve + np.abs(nearby - value).max()}
+        return GatesResult(used_config(config, dos), arrays, budget)
+
+
+def used_config(config: Config, dos: DosResult) -> Config:
+    """The cut-offs stay `auto`, since a given W would define other charges."""
+    relaxation = {"relaxation": {"harmonics": dos.config["relaxation"]["harmonics"]}} if config.relaxation else {}
+    return parse_config(resolved(config, gates=capacitor_of(config)._asdict(), **relaxation))
+
+
+class Gates(Observable[GatesResult]):
+    name, title, label = "gates", "Gates", "potentials"
+    section, table_names, leads, follows = GatesSection, ("gates",), True, False
+    datasets: ClassVar = {
+        "potential": Dataset("layer", "eV", "self-consistent potential of each layer"),
+        "potential_error": Dataset("layer", "eV", "its error"),
+        "density_layer": Dataset("layer", "1/cm^2", "electrons on each layer"),
+        "density_layer_error": Dataset("layer", "1/cm^2", "its error"),
+        "fermi_energy": Dataset("", "eV", "Fermi energy"),
+        "fermi_energy_error": Dataset("", "eV", "its error"),
+        "dos_per_area": Dataset("", "1/(eV nm^2)", "density of states at the Fermi energy, of all flavours"),
+        "dos_per_area_error": Dataset("", "1/(eV nm^2)", "its error"),
+    }
+    sweep_columns: ClassVar = {
+        "fermi_energy": SweepColumn("eV", "Fermi energy (meV)", 1000),
+        "potential_difference": SweepColumn("eV", "Last layer less first (meV)", 1000),
+        "dos_per_area": SweepColumn("1/(eV nm^2)", "DoS there (1/(eV·nm²))"),
+    }
+
+    def wanted(self, config: Config) -> GatesSection | None:
+        """Beside a map, a section with no density and no field only gives the map its constants."""
+        gates = config.section(self.name)
+        return gates if gates and (gates.has_point or not config.section("gate_map")) else None
+
+    def check(self, config: Config) -> list[str]:
+        gates = config.section(self.name)
+        if gates.density is not None and gates.filling is not None:
+            raise ConfigError("gates.density and gates.filling both set the density. Remove one of them.")
+        capacitor_of(config)
+        check_density("gates.filling" if gates.filling else "gates.density", gates.density_in(config.system), config)
+        return OBSERVABLES["dos"].check(config)
+
+    def estimate(self, config: Config, requests: TaskRequests) -> GatesEstimate:
+        gates, sums = config.section(self.name), ChargeSums(config, requests)
+        requests.phase = "screening"
+        screened = Screening(sums, capacitor_of(config), gates.density_in(config.system), gates.field or 0).solve()
+        fermi, given = screened.rough_fermi_energy, config.spectrum.window
+        low, high = gated_dos.window_about(fermi, fermi, sums.goal.sigma, sums.goal.energy_scale)
+        window = given if sums.is_given else (min(low, given[0]), max(high, given[1]))
+        dos_config = gated_dos.for_dos(config, total_potentials(config.system, screened.added), window)
+        try:
+            check_spectrum(dos_config, config.truncation.W)
+        except ConfigError as error:
+            raise ConfigError(f"The gates put the Fermi energy at {fermi:.3f} eV. {error}") from None
+        return GatesEstimate(screened, OBSERVABLES["dos"].estimate(dos_config, requests), dos_config)
+
+    def guess(self, config: Config, requests: TaskRequests) -> GatesEstimate:
+        sums, tilt = ChargeSums(config, requests), np.linspace(-1e-3, 1e-3, len(config.system.layers))
+        for step in range(_LIKELY_STEPS + 1):
+            with suppress(Pending):
+                sums.counts(step * tilt, int(step == _LIKELY_STEPS))
+        dos_config = gated_dos.for_dos(config, config.system.potentials + tilt, config.spectrum.window)
+        return GatesEstimate(Screened(tilt, None, 0), OBSERVABLES["dos"].guess(dos_config, requests), dos_config)
+
+    def read(self, config: Config, file: "h5py.File") -> GatesResult:
+        return GatesResult.read(config, file)
+
+    def tables(self, result: GatesResult) -> dict[str, dict[str, Column]]:
+        layers = np.arange(1, len(result.potential) + 1)
+        columns = {
+            name: Column(np.resize(values, len(layers)), self.datasets[name].units)
+            for name, values in result._arrays.items()
+        }
+        return {"gates": {"layer": Column(layers)} | columns}
+
+    def summary(self, result: GatesResult) -> dict[str, Any]:
+        values = result.fermi_energy, result.potential[-1] - result.potential[0], result.dos_per_area
+        return dict(zip(self.sweep_columns, map(float, values), strict=True))
+
+    def cautions(self, result: GatesResult) -> list[str]:
+        text = (
+            f"The tolerance was NOT met. {self.verdict(result)} Use a coarser spectrum.resolution, or raise tolerance."
+        )
+        return [text] if result.converged is False else []
+
+    def verdict(self, result: GatesResult) -> str:
+        listed = ", ".join(f"{1000 * u:.1f}" for u in result.potential)
+        found = f"The potentials are {listed} meV, and the Fermi energy is {1000 * result.fermi_energy:.1f} meV."
+        if result.converged is None:
+            return f"{found} Their error was not measured: that needs dos.N set to auto.".replace("-", "−")
+        return (
+            f"{found.replace('-', '−')} The potentials hold to {1000 * result.potential_error.max():.2g} meV (the aim "
+            f"is 1), and the DoS to {percent(result.budget['dos'])}."
+        )
+
+    def drawings(self, result: GatesResult, beside: dict[str, Any]) -> Iterator[Drawing]:
+        from trimoire.observables.gates.figures import drawings
+
+        return drawings(result)
+
+    def draw(self, axes: "Axes", result: GatesResult, **options: Any) -> None:
+        from trimoire.observables.gates.figures import draw_potentials
+
+        draw_potentials(axes, result)
+
+    def sweep_drawings(self, points: list[Swept[GatesResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.gates.figures import sweep_drawings
+
+        return sweep_drawings(points)
+
+    def listings(self, result: GatesResult) -> list[Listing]:
+        rows = [
+            (str(layer), f"{1000 * u:.2f}", f"{n / 1e12:.3f}")
+            for layer, (u, n) in enumerate(zip(result.potential, result.density_layer, strict=True), 1)
+        ]
+        return [Listing("The layers", ("Layer", "Potential (meV)", "Electrons (10¹² cm⁻²)"), rows)]
+
+    def facts(self, result: GatesResult) -> str:
+        error = "" if result.dos_per_area_error is None else f" ± {result.dos_per_area_error:.2g}"
+        return f"The DoS at the Fermi energy is {result.dos_per_area:.3g}{error} states/(eV·nm²)."
+
+    def method(self, result: GatesResult) -> str:
+        return METHOD.format(capacitor_of(result._config))

@@ -1,0 +1,36 @@
+"""The potentials of charged, polarisable layers between two gates (Slizovskiy et al., Nano Lett. 21, 6678).
+
+E_j = D + c·(n/2 − n₁ − … − n_j)                                      the field above layer j
+u_{j+1} − u_j = d·[E_j − (1 − 1/ε)·(E_{j−1} + 2E_j + E_{j+1})/4],     Σ u_j = 0
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_FIELD_OF_CHARGE = 0.180951e-12  # c = e/ε₀, in V/nm for one electron in a cm²
+
+
+class Capacitor(NamedTuple):
+    """The layers as sheets. Charges are electrons per cm², fields D/ε₀ in V/nm, and potentials in eV."""
+
+    permittivity: float
+    spacing: float  # Å
+
+    def potentials(self, charges: np.ndarray, field: np.ndarray | float) -> np.ndarray:
+        """For charges (…, layers)."""
+        below = np.cumsum(np.insert(charges, 0, 0, axis=-1), axis=-1)
+        E = np.asarray(field)[..., None] + _FIELD_OF_CHARGE * (below[..., -1:] / 2 - below)
+        mean = (E[..., :-2] + 2 * E[..., 1:-1] + E[..., 2:]) / 4
+        steps = self.spacing / 10 * (E[..., 1:-1] - (1 - 1 / self.permittivity) * mean)
+        u = np.cumsum(np.insert(steps, 0, 0, axis=-1), axis=-1)
+        return u - u.mean(axis=-1, keepdims=True)
+
+    def charges(self, potentials: np.ndarray, density: float, field: float) -> np.ndarray:
+        """The inverse of `potentials`, where the charges add up to `density`."""
+        even = np.full(len(potentials), density / len(potentials))
+        return even + self.charge_of_potential(len(potentials)) @ (potentials - self.potentials(even, field))
+
+    def charge_of_potential(self, layers: int) -> np.ndarray:
+        """How the charges change with the potentials, at a fixed density and field."""
+        return np.linalg.pinv(self.potentials(np.eye(layers) - 1 / layers, 0.0).T, 1e-9)
