@@ -2,13 +2,17 @@ PYTHON ?= python3
 CONFIG ?= config.yaml
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark schema lock
+.PHONY: run test test-slurm lint benchmark schema lock
 
 run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
 
 test: .venv/installed
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal --ignore tests/test_slurm.py
+
+# Needs root, and Slurm installed.
+test-slurm: .venv/installed
+	$(BIN)/pytest -n 3 --dist worksteal tests/test_slurm.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -68,7 +68,11 @@ def timed_run(document: dict, environment: dict[str, str] | None = None) -> tupl
         if status:
             sys.exit(f"This run failed: {document}")
         point = json.loads(Path(folder, "results/summary.json").read_text())["points"][0]
-        budget = next(point[name]["budget"] for name in ("bands", "dos", "ldos") if name in point)
+        budget = next(
+            point[name]["budget"]
+            for name in ("bands", "dos", "ldos", "gates", "gate_map", "berry", "stm")
+            if name in point
+        )
         return seconds, usage.ru_maxrss / 1e6, sum(budget.values())
 
 

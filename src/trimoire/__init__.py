@@ -9,6 +9,7 @@ from trimoire.version import __version__ as __version__
 if TYPE_CHECKING:
     from trimoire.api import (
         BandsResult,
+        BerryResult,
         DosResult,
         GateMapResult,
         GatesResult,
@@ -16,7 +17,10 @@ if TYPE_CHECKING:
         Hamiltonian,
         LdosResult,
         Results,
+        States,
+        StmResult,
         bands,
+        berry,
         dos,
         gate_map,
         gates,
@@ -25,10 +29,13 @@ if TYPE_CHECKING:
         ldos,
         load,
         run,
+        states,
+        stm,
     )
 
 __all__ = [
     "BandsResult",
+    "BerryResult",
     "ConfigError",
     "DosResult",
     "GateMapResult",
@@ -38,8 +45,11 @@ __all__ = [
     "LdosResult",
     "Results",
     "RunError",
+    "States",
+    "StmResult",
     "TrimoireWarning",
     "bands",
+    "berry",
     "dos",
     "gate_map",
     "gates",
@@ -48,6 +58,8 @@ __all__ = [
     "ldos",
     "load",
     "run",
+    "states",
+    "stm",
 ]
 
 

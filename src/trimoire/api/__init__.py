@@ -1,16 +1,20 @@
 """The Python interface."""
 
-from trimoire.api.computing import bands, dos, gate_map, gates, ldos, run
+from trimoire.api.computing import bands, berry, dos, gate_map, gates, ldos, run, stm
+from trimoire.api.eigenstates import States, states
 from trimoire.api.loading import Results, load
 from trimoire.api.matrix import Geometry, Hamiltonian, geometry, hamiltonian
 from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.berry.result import BerryResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.ldos.result import LdosResult
+from trimoire.observables.stm.result import StmResult
 
 __all__ = [
     "BandsResult",
+    "BerryResult",
     "DosResult",
     "GateMapResult",
     "GatesResult",
@@ -18,7 +22,10 @@ __all__ = [
     "Hamiltonian",
     "LdosResult",
     "Results",
+    "States",
+    "StmResult",
     "bands",
+    "berry",
     "dos",
     "gate_map",
     "gates",
@@ -27,4 +34,6 @@ __all__ = [
     "ldos",
     "load",
     "run",
+    "states",
+    "stm",
 ]

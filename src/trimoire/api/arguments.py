@@ -26,8 +26,11 @@ def document_of(config: Source, settings: dict[str, Any], own_section: str = "")
     layers, known = [config or {}], all_keys()
     order = (own_section, "", *_SHARED_SECTIONS, *([] if own_section else observables.OBSERVABLES))
     for name, value in settings.items():
-        places = (f"{section}.{name}".lstrip(".").lower() for section in order)
-        section, _, key = (next((known[p] for p in places if p in known), None) or known_key(name)).rpartition(".")
+        places = dict.fromkeys(f"{section}.{name}".lstrip(".").lower() for section in order)
+        found = [known[place] for place in places if place in known]
+        section, _, key = (found[0] if found else known_key(name)).rpartition(".")
+        if section in ("gates", "gate_map") and not own_section and len(found) > 1:
+            raise ConfigError(f"{name}= may be {' or '.join(found)}. Give its section, as in gates={{'{key}': …}}.")
         layers.append({section: {key: value}} if section else {key: value})
     return merged(*layers)
 

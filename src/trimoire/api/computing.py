@@ -12,11 +12,13 @@ from trimoire.campaign.run import Run, load_run
 from trimoire.errors import ConfigError
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.berry.result import BerryResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.result import all_cautions
+from trimoire.observables.stm.result import StmResult
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
 from trimoire.workflow.progress import progress_display, say
@@ -132,6 +134,38 @@ def gate_map(
     >>> trimoire.gate_map(twists=[-1.55, 1.55], shift="AA", tolerance="3%").plot()
     """
     return compute_one("gate_map", config, cores, folder, progress, settings)
+
+
+@_documented
+def stm(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> StmResult:
+    """What an STM sees on one `layer=`: spectra at `positions=` in Å, and maps at `energies=`.
+
+    >>> trimoire.stm(twists=[-1.55, 1.55], shift="AA", tolerance="3%").plot()
+    """
+    return compute_one("stm", config, cores, folder, progress, settings)
+
+
+@_documented
+def berry(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> BerryResult:
+    """The Berry curvature and the quantum metric of the isolated group `bands=` of a periodic stack.
+
+    >>> trimoire.berry(twists=[1.8, 1.8], shift="AB", bands=[-1, 1]).chern
+    """
+    return compute_one("berry", config, cores, folder, progress, settings)
 
 
 @_documented

@@ -27,7 +27,7 @@ from trimoire.sampling.problem import Cutoffs
 
 
 class Hamiltonian(NamedTuple):
-    """Site i holds the orbitals 2i (A) and 2i + 1 (B) of `matrix`."""
+    """Site i holds the orbitals 2i (A) and 2i + 1 (B) of `matrix`, or in a dichalcogenide just the orbital i."""
 
     matrix: sparse.csr_array  # eV
     sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃. A periodic stack has its m as m₁, and m₃ = 0
@@ -47,6 +47,8 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     >>> trimoire.hamiltonian(angles=[-1.4, 0, 2.8], W=0.2, L=12, q="K2").matrix
     """
     parsed = parse_config(document_of(config, settings) | {"convergence": {"q": q}})
+    if parsed.section("gates"):
+        raise ConfigError("gates takes a run to find its potentials. Give those of trimoire.gates as stack.potential.")
     check_stack(parsed)
     check_cutoffs(parsed)
     for text in foreign_key_doubts([parsed], refuse=False):

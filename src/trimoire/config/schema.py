@@ -140,12 +140,12 @@ class Config(Section):
         """One line that says what is computed."""
         interfaces = self.system.interfaces
         twists, kind = twists_of(self.stack), self.kind
+        state = [] if "relaxation" in self.model.refused else ["relaxed" if self.relaxation else "rigid"]
         plural, lengths = "s" * (len(twists) - 1), " and ".join(f"{each.period / 10:.3g}" for each in interfaces)
         return (
             f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "
             f"{lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
-            f"{self.model.name}, "
-            f"{'relaxed' if self.relaxation else 'rigid'}{''.join(f', {text}' for text in self._loads())}."
+            f"{', '.join([self.model.name, *state, *self._loads()])}."
         ).replace(" -", " −")
 
     @property

@@ -93,7 +93,8 @@ def _records(launch: list[Task], engine: Engine) -> list[Record]:
 def _diagonalised(task: Task) -> Record:
     assert isinstance(task.probe, CellProbe)
     start, values = time.perf_counter(), task.probe.solve(task.problem, task.order).rows()
-    if (escapes := task.probe.outcome is Moments and moments_escape(values)) and not task.may_widen:
+    escapes = moments_escape(values) if task.probe.outcome is Moments else bool(np.isinf(values).any())
+    if escapes and not task.may_widen:
         raise _too_narrow(task.problem.interval, _safe_interval(task.problem))
     seconds = time.perf_counter() - start
     return Record(np.zeros_like(values) if escapes else values, escapes, seconds, seconds)

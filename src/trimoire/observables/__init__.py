@@ -1,16 +1,20 @@
 """The protocol of an observable, and a folder for each."""
 
 from trimoire.observables.bands import Bands
+from trimoire.observables.berry import Berry
 from trimoire.observables.dos import Dos
 from trimoire.observables.gate_map import GateMap
 from trimoire.observables.gates import Gates
 from trimoire.observables.ldos import Ldos
 from trimoire.observables.protocol import OBSERVABLES, register
+from trimoire.observables.stm import Stm
 
 register(Dos())
 register(Ldos())
 register(Bands())
 register(Gates())
 register(GateMap())
+register(Stm())
+register(Berry())
 
 __all__ = ["OBSERVABLES", "register"]

@@ -11,6 +11,7 @@ from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import TrimoireWarning
 from trimoire.estimate.advice import relaxation_cautions
+from trimoire.estimate.budget import percent
 from trimoire.observables.protocol import OBSERVABLES
 from trimoire.observables.result_file import write_result, write_table
 from trimoire.sampling.problem import Cutoffs
@@ -152,6 +153,15 @@ class StoredArrays(Result):
     def converged(self) -> bool | None:
         """Whether the tolerance is met, or None where the errors were not measured."""
         return sum(self._budget.values()) <= self._config.tolerance if self._budget else None
+
+
+def budget_verdict(subject: str, result: Result) -> str:
+    """For a budget in shares of the largest value."""
+    shares = ", ".join(f"{part} {percent(share)}" for part, share in result.budget.items())
+    return (
+        f"The error of the {subject} is {percent(sum(result.budget.values()))} ({shares}), "
+        f"{'within' if result.converged else 'above'} the tolerance of {percent(result._config.tolerance)}."
+    )
 
 
 def resolved(config: Config, **sections: dict[str, Any]) -> dict[str, Any]:

@@ -185,7 +185,7 @@ class SpectrumObservable(Observable[S]):
         return (
             f"The {result._kernel.name} kernel has a width of {1000 * result.resolution:.3g} meV, from "
             f"{result._moments.shape[-1]} moments on {result.interval.lowest:.2f} to {result.interval.highest:.2f} eV. "
-            f"The monolayer's Dirac energy is {1000 * result.dirac_energy:.2f} meV."
+            f"A free layer has its {result._config.model.material.K_name} at {1000 * result.dirac_energy:.2f} meV."
         )
 
     def method(self, result: S) -> str:

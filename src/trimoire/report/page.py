@@ -60,6 +60,7 @@ def write_report(run: Run, may_fork: bool = False) -> None:
     page = environment.get_template("page.html").render(
         title=f"A sweep of twisted {used.model.material.name}" if run.config.sweep else used.title(),
         description=wording.description(configs),
+        K_name=used.model.material.K_name,
         sweep_keys=list(run.config.sweep),
         sweep_columns={key: column for key, column in sweep_columns(kept).items() if column.heading},
         observables=list(first),

@@ -22,6 +22,7 @@ class CellProbe(ABC):
 
     outcome: ClassVar[type[Outcome]]
     cost: ClassVar[float] = 1  # in solutions for a few states
+    recurrences: ClassVar[float] = 0  # or, if it runs one on the host instead, in plain recurrences
 
     seeds = staticmethod(orbital_seeds)
 

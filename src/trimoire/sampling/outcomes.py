@@ -66,3 +66,30 @@ class Fluxes(NamedTuple):
     @classmethod
     def from_rows(cls, rows: np.ndarray) -> Self:
         return cls(*rows.swapaxes(0, 1))
+
+
+class Harmonics(NamedTuple):
+    """The Fourier coefficients of a layer's LDoS in real space, for each of some energies. Rules add them up."""
+
+    values: np.ndarray  # complex; not finite if the interval was too narrow
+
+    def rows(self) -> np.ndarray:
+        return np.array([self.values.real.ravel(), self.values.imag.ravel(), np.zeros(self.values.size)])
+
+    @classmethod
+    def from_rows(cls, rows: np.ndarray) -> Self:
+        return cls(rows[:, 0] + 1j * rows[:, 1])
+
+
+class Geometries(NamedTuple):
+    """The quantum geometry of a group of bands at one q, in Å²."""
+
+    metric: np.ndarray  # (2, 2)
+    curvature: np.ndarray
+
+    def rows(self) -> np.ndarray:
+        return np.vstack([self.metric, [self.curvature, 0]])
+
+    @classmethod
+    def from_rows(cls, rows: np.ndarray) -> Self:
+        return cls(rows[:, :2], rows[:, 2, 0])

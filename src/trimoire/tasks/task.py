@@ -1,16 +1,19 @@
 """A task is one Hamiltonian at one q, and what is asked of it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from trimoire.kpm.kernels import Kernel, KernelName
+from trimoire.sampling.band_geometry import GeometryPoint
 from trimoire.sampling.band_points import BandPoint, BandSearch
 from trimoire.sampling.berry import BerryPatch
 from trimoire.sampling.cell import CellPoint
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
+from trimoire.sampling.real_space import CellHarmonics, CellSpectra, SampledHarmonics, SampledSpectrum
 from trimoire.sampling.rule import Probe
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 from trimoire.tasks.names import problem_key
@@ -35,9 +38,24 @@ def probe_from_label(label: str) -> Probe:
         case ["berry", a, b, count, *ends]:
             groups = zip(map(int, ends[::2]), map(int, ends[1::2]), strict=True)
             return BerryPatch(int(a), int(b), int(count), tuple(groups))
+        case ["geometry", *numbers]:
+            return GeometryPoint(*map(int, numbers))
+        case ["place", layer, x, y, *inner]:
+            return SampledSpectrum(int(layer), (float(x), float(y)), _inner(inner))
+        case ["places", layer, places, *inner]:
+            pairs = np.array(places.split(","), float).reshape(-1, 2).tolist()
+            return CellSpectra(int(layer), tuple(map(tuple, pairs)), _inner(inner))
+        case ["harmonics", layer, reach, name, sigma, poles, energies, *inner]:
+            probe = CellHarmonics if inner[0] == "cell" else SampledHarmonics
+            kernel = Kernel(cast(KernelName, name), float(sigma), None, int(poles))
+            return probe(int(layer), int(reach), kernel, tuple(map(float, energies.split(","))), _inner(inner))
         case ["fine-berry", fineness, *rest]:
             return replace(probe_from_label(" ".join(["berry", *rest])), fineness=int(fineness))  # type: ignore[type-var]
     raise ValueError(f"unknown task {label!r}")
+
+
+def _inner(words: list[str]) -> Any:
+    return probe_from_label(" ".join(words))
 
 
 class Task(NamedTuple):

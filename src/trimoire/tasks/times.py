@@ -7,6 +7,7 @@ from trimoire.errors import ConfigError
 from trimoire.kpm.matrix import steps_for
 from trimoire.sampling.cell import CellProbe
 from trimoire.sampling.outcomes import Moments
+from trimoire.sampling.real_space import CellSpectra
 from trimoire.sampling.sizes import MAX_DENSE_ROWS, Size, matrix_rows, matrix_size
 from trimoire.tasks.task import Task
 
@@ -53,6 +54,9 @@ class Gpu:
 
 
 def task_seconds(task: Task, device: Cpu | Gpu) -> float:
+    if isinstance(task.probe, CellProbe) and task.probe.recurrences:
+        order = task.probe.kernel.moments_needed(task.problem.interval)  # type: ignore[attr-defined]
+        return task.probe.recurrences * _moment_seconds(task._replace(order=order), Cpu())
     return _dense_seconds(task) if is_diagonalised(task, isinstance(device, Gpu)) else _moment_seconds(task, device)
 
 
@@ -60,6 +64,8 @@ def is_diagonalised(task: Task, on_gpu: bool) -> bool:
     """Bands always are, on the host. A trace is where that is faster than the recurrence."""
     if not isinstance(task.probe, CellProbe) or task.probe.outcome is not Moments:
         return isinstance(task.probe, CellProbe)
+    if isinstance(task.probe, CellSpectra):
+        return True
     fits = matrix_rows(task.problem.system, task.problem.W) <= MAX_DENSE_ROWS
     return fits and not on_gpu and _dense_seconds(task) < _moment_seconds(task, Cpu())
 

@@ -55,7 +55,7 @@ class Bands(Observable[BandsResult]):
     datasets: ClassVar = {
         "q": Dataset("momentum axis", "1/angstrom", "momentum"),
         "distance": Dataset("momentum", "1/angstrom", "distance along the path"),
-        "number": Dataset("band", "1", "band number from neutrality", is_coordinate=True),
+        "number": Dataset("band", "1", "band number from the zero of density", is_coordinate=True),
         "energy": Dataset("momentum band", "eV", "central bands of one valley, rising"),
         "weight_layer": Dataset("layer momentum band", "1", "weight of each state on each layer"),
         "chern": Dataset("band", "1", "valley Chern number of the group that holds each band"),

@@ -42,7 +42,7 @@ class Dos(SpectrumObservable[DosResult]):
         "error": Dataset("energy", "1/eV", "sum of the measured errors of dos"),
         "sampling_error": Dataset("energy", "1/eV", "95% bound (stochastic), or change from a coarser grid"),
         "dos_per_area": Dataset("energy", "1/(eV nm^2)", "density of states with spin and valley"),
-        "density": Dataset("energy", "1/cm^2", "electrons from charge neutrality, with spin and valley"),
+        "density": Dataset("energy", "1/cm^2", "carrier density, positive for electrons, of all flavours"),
         "density_error": Dataset("energy", "1/cm^2", "sum of the measured errors of density"),
         "filling": Dataset("pair energy", "1", "electrons per moire cell"),
         "moments": Dataset("layer moment", "1", "summed Chebyshev moments"),

@@ -19,9 +19,11 @@ _PAIRS = "1–2", "2–3"
 def drawings(result: DosResult) -> Iterator[Drawing]:
     figure = style.new_figure(height=2.9)
     result.plot(figure.subplots())
+    material = result._config.model.material
     caption = (
-        "The density of states, in all and for each layer. The dotted line is charge neutrality, the dots are peaks, "
-        "and the triangles mark ±4 electrons in the moiré cell of each pair of layers, or in the true cell."
+        f"The density of states, in all and for each layer. The dotted line is {material.zero_name}, the dots are "
+        f"peaks, and the triangles mark {material.flavours} carriers in the moiré cell of each pair of layers, or in "
+        "the true cell."
     )
     yield Drawing("dos", caption, figure)
 
@@ -41,7 +43,7 @@ def drawings(result: DosResult) -> Iterator[Drawing]:
     top.set_xlabel(_abscissa(result, "filling")[1])
     style.tidy(count)
     style.tidy(against_density)
-    yield Drawing("density", "The carrier density from neutrality, and the DoS against it.", figure)
+    yield Drawing("density", "The carrier density, and the DoS against it.", figure)
 
 
 def draw_dos(axes: Axes, result: DosResult, label: str | None, layer: int | None, x: str, options: Any) -> None:
@@ -82,16 +84,23 @@ def _abscissa(result: DosResult, x: str) -> tuple[np.ndarray, str]:
 
 
 def _mark_landmarks(axes: Axes, result: DosResult, place: np.ndarray) -> None:
-    own = result._own
+    own, material = result._own, result._config.model.material
     if own.energy[0] <= result.neutrality[0] <= own.energy[-1]:
         neutral = np.interp(result.neutrality[0], own.energy, place)
-        axes.axvline(neutral, ymax=0.74, color=style.GREY, linestyle=":", linewidth=0.8, label="neutrality")
+        axes.axvline(
+            neutral,
+            ymax=0.74,
+            color=style.GREY,
+            linestyle=":",
+            linewidth=0.8,
+            label="top" if material.counts_holes else "neutrality",
+        )
     if peaks := [feature for feature in result.peaks() if feature.kind == "peak"]:
         at = np.interp([peak.energy for peak in peaks], own.energy, place)
         axes.scatter(at, [peak.height for peak in peaks], s=6, color=style.INK, zorder=4, label="peaks")
     cells = _PAIRS if not scheme_of(result._config.system).has_bands else ("true cell",)
     for pair, filling, face in zip(cells, own.filling, (style.INK, "white"), strict=False):
-        if full := [count for count in (-4, 4) if filling[0] <= count <= filling[-1]]:
+        if full := [count for count in (-material.flavours, material.flavours) if filling[0] <= count <= filling[-1]]:
             at = np.interp(full, np.maximum.accumulate(filling), place)
             look: Any = {"marker": "^", "s": 16, "facecolor": face, "edgecolor": style.INK, "linewidth": 0.6}
             axes.scatter(at, np.zeros(len(at)), clip_on=False, zorder=5, label=f"full, {pair}", **look)

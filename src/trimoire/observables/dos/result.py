@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SUM_RULE_TOLERANCE = 0.02
+_FIRST_HOLES = 0.03  # of a band
 
 
 def sampling_bar(deviations: np.ndarray) -> np.ndarray:
@@ -137,7 +138,15 @@ class DosResult(Spectrum):
     @property
     def _neutrality(self) -> tuple[float, float]:
         cell = 2 * (system := self._config.system).smaller.cell_area / (system.orbitals * system.material.omega)
-        energy, error = find_neutrality(self._count, self.interval, self.resolution, cell)
+        # Above the top of a valence band the count stays zero, so its top is where the first holes are.
+        first = _FIRST_HOLES * cell * system.material.counts_holes
+
+        def count(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            found, bar = self._count(energy)
+            return found + first, 0 * bar if first else bar
+
+        energy, error = find_neutrality(count, self.interval, self.resolution, cell)
+        error += self.resolution * bool(first)
         return energy, error if len(self._deviations) else math.nan
 
     @staticmethod

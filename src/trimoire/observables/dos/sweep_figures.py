@@ -32,9 +32,12 @@ def sweep_drawings(points: list[Point]) -> Iterator[Drawing]:
         if len(by_field) > 1:
             caption = f"The DoS against the field, by energy and by carrier density. {others}"
             yield Drawing(f"field-map{suffix}", caption, _map(by_field, "u₁ − u₃ (meV)", None))
-    for suffix, others, group in series(points, "stack.angles"):
+    for suffix, others, group in series(
+        points, "stack.twists" if any("twists" in key for key in points[0].values) else "stack.angles"
+    ):
         by_twists = {_twists(point.config): point.summary for point in group}
-        if len(by_twists) > 1 and len(group[0].config.stack.angles) == 3:
+        is_graphene = not group[0].config.model.material.counts_holes
+        if len(by_twists) > 1 and len(group[0].config.stack.angles) == 3 and is_graphene:
             caption = (
                 "The peak nearest neutrality. The dashed curve is α₁² + α₃² = 1/3, where the middle layer's velocity "
                 f"vanishes to first order. Blank cells were left out, or have no peak. {others}"

@@ -7,7 +7,6 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.budget import percent
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gate_map.section import GateMapSection
@@ -15,6 +14,7 @@ from trimoire.observables.gates import METHOD
 from trimoire.observables.gates.charges import check_density
 from trimoire.observables.gates.section import capacitor_of
 from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable
+from trimoire.observables.result import budget_verdict
 
 if TYPE_CHECKING:
     import h5py
@@ -74,12 +74,7 @@ class GateMap(Observable[GateMapResult]):
     def verdict(self, result: GateMapResult) -> str:
         if result.converged is None:
             return "The error of the map was not measured: that needs dos.N set to auto."
-        shares = ", ".join(f"{part} {percent(share)}" for part, share in result.budget.items())
-        return (
-            f"The error of the map is {percent(sum(result.budget.values()))} ({shares}), "
-            f"{'within' if result.converged else 'above'} the tolerance of {percent(result._config.tolerance)}. "
-            f"Its potentials hold to {1000 * result.potential_error.max():.2g} meV."
-        )
+        return f"{budget_verdict('map', result)} Its potentials hold to {1000 * result.potential_error.max():.2g} meV."
 
     def drawings(self, result: GateMapResult, beside: dict[str, Any]) -> Iterator[Drawing]:
         from trimoire.observables.gate_map.figures import drawings

@@ -21,7 +21,7 @@ _MOST_ENERGIES = 1500  # more than a printed figure can show
 def drawings(result: LdosResult) -> Iterator[Drawing]:
     if _is_map(result):
         yield Drawing(
-            "ldos", "The momentum LDoS at five energies. Crosses mark the Dirac points.", cuts_figure({"": result})
+            "ldos", "The momentum LDoS at five energies. Crosses mark K of each layer.", cuts_figure({"": result})
         )
         return
     figure = style.new_figure(height=2.9)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimoire.observables.dos.levels.differences import LevelSum
+from trimoire.observables.dos.levels.differences import Telescope
 
 FEWEST_ON_LEVEL_0, FEWEST = 12, 3  # for a variance that can be trusted, and for one that is only a small correction
 MOST_SAMPLES = 100_000
@@ -32,7 +32,7 @@ class Forecast:
         return np.maximum(at_least, 2**high * shares)
 
 
-def wanted_counts(found: LevelSum, room: float, costs: np.ndarray) -> np.ndarray | None:
+def wanted_counts(found: Telescope, room: float, costs: np.ndarray) -> np.ndarray | None:
     """The cheapest counts that meet the error `room`, or None if no more samples would help.
 
     `costs` has one more entry than there are levels if a further level may be added.

@@ -1,6 +1,7 @@
 """The sum of level 0 and of the differences above it, with its sampling error and its bias."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -17,27 +18,35 @@ _LEAST_TAIL, _MOST_TAIL = 0.4, 4.0  # for differences that fall by 3.5 times and
 _LEAST_FOLDED_TAIL = 0.6  # these levels take shorter steps in W
 
 
-class LevelSum:
-    """The estimate from `counts[l]` samples on each level. The counts must not rise."""
+class Telescope(ABC):
+    """Level 0 and the differences above it, of anything that is linear in the tasks. The counts must not rise."""
 
-    def __init__(self, goal: Goal, requests: TaskRequests, levels: Levels, seed: int, counts: list[int]) -> None:
-        self.goal, self.disc, self.counts = goal, levels.disc, counts
+    def __init__(self, levels: Levels, seed: int, counts: list[int]) -> None:
+        self.disc, self.steps_up, self.counts = levels.disc, levels.steps_up, counts
         self._rules = [StochasticRule(count, levels.disc, seed) for count in counts]
-        self.steps_up, matrices = levels.steps_up, levels.up_to(len(counts))
-        upper = list(zip(matrices, self._rules, strict=True))
-        sums = requests.comparable(goal, upper + list(zip(matrices, self._rules[1:], strict=False)))
-        self.sums, self._lower = sums[: len(counts)], sums[len(counts) :]
-        self.interval = common_interval(sums)
+        matrices = levels.up_to(len(counts))
+        # Each level on its own samples, and then on those of the level above.
+        self._rungs = [*zip(matrices, self._rules, strict=True), *zip(matrices, self._rules[1:], strict=False)]
+
+    @abstractmethod
+    def _replicates(self) -> list[np.ndarray]:
+        """(replicates, pieces, values) of each of `_rungs`. The pieces add up."""
+
+    @abstractmethod
+    def _observed(self, values: np.ndarray) -> np.ndarray:
+        """The curves for rows of values."""
+
+    def _scale(self, peak: float) -> float:
+        return max(peak, 1e-300)
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:
-        """The replicates (replicates, layers, order) of level 0, and of each difference."""
-        order = self.goal.kernel.moments_needed(self.interval)
-        upper, lower = ([summed.on(self.interval, order) for summed in sums] for sums in (self.sums, self._lower))
-        return [upper[0], *(fine - coarse for fine, coarse in zip(upper[1:], lower, strict=True))]
+        """The replicates of level 0, and of each difference."""
+        found, count = self._replicates(), len(self.counts)
+        return [found[0], *(fine - coarse for fine, coarse in zip(found[1:count], found[count:], strict=True))]
 
     @property
-    def moments(self) -> np.ndarray:
+    def total(self) -> np.ndarray:
         return np.sum([part.sum(axis=0) for part in self._parts], axis=0)
 
     @cached_property
@@ -50,17 +59,10 @@ class LevelSum:
     def _curves(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Of each part, and of its scatter, relative to the largest value."""
         means = np.array([part.sum(axis=(0, 1)) for part in self._parts])
-        curves = self.goal.kernel.density(np.vstack([means, *self._scatters]), self.interval, self.goal.energies())
-        curves /= error_scale(np.abs(curves[: len(means)].sum(axis=0)).max(), self.goal.empty_below)
+        curves = self._observed(np.vstack([means, *self._scatters]))
+        curves /= self._scale(np.abs(curves[: len(means)].sum(axis=0)).max())
         ends = np.cumsum([len(means), *map(len, self._scatters)])
         return curves[: len(means)], np.split(curves, ends)[1:-1]
-
-    @property
-    def may_miss_states(self) -> bool:
-        """Whether the curve is empty, and the momenta are so few that they could all have missed the window."""
-        curve = self.goal.kernel.density(self.moments.sum(axis=0), self.interval, self.goal.energies())
-        momenta = self.counts[0] * self.disc.total_weight(self.goal.system.material)
-        return bool(curve.max() < self.goal.empty_below and momenta < self.goal.resolving_N**2)
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -74,6 +76,51 @@ class LevelSum:
         draws = np.random.RandomState(0).standard_normal((_DRAWS, len(scatter)))  # a stream that NumPy never changes
         return float(np.quantile(np.abs(draws @ scatter).max(axis=1), CONFIDENCE))
 
+    @cached_property
+    def _tail(self) -> float:
+        """Where differences fall by a ratio r, those above the top add up to r/(1 − r) of it.
+
+        The ratio is known only from three levels on, and is not trusted to be very small.
+        """
+        if len(sizes := np.abs(self._curves[0]).max(axis=1)) < 3:
+            return 1.0
+        ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
+        least = _LEAST_FOLDED_TAIL if self.steps_up == FOLDED else _LEAST_TAIL
+        return float(np.clip(ratio / (1 - ratio), least, _MOST_TAIL))
+
+    @property
+    def bias(self) -> Error:
+        return Error(self._tail * max(float(np.abs(self._curves[0][-1]).max()), math.sqrt(self.variances[-1])))
+
+
+class LevelSum(Telescope):
+    """The DoS from `counts[l]` samples on each level."""
+
+    def __init__(self, goal: Goal, requests: TaskRequests, levels: Levels, seed: int, counts: list[int]) -> None:
+        super().__init__(levels, seed, counts)
+        self.goal, self._sums = goal, requests.comparable(goal, self._rungs)
+        self.sums, self.interval = self._sums[: len(counts)], common_interval(self._sums)
+
+    def _replicates(self) -> list[np.ndarray]:
+        return [summed.on(self.interval, self.goal.kernel.moments_needed(self.interval)) for summed in self._sums]
+
+    def _observed(self, values: np.ndarray) -> np.ndarray:
+        return self.goal.kernel.density(values, self.interval, self.goal.energies())
+
+    def _scale(self, peak: float) -> float:
+        return error_scale(peak, self.goal.empty_below)
+
+    @property
+    def moments(self) -> np.ndarray:
+        return self.total
+
+    @property
+    def may_miss_states(self) -> bool:
+        """Whether the curve is empty, and the momenta are so few that they could all have missed the window."""
+        momenta = self.counts[0] * self.disc.total_weight(self.goal.system.material)
+        is_empty = self._observed(self.moments.sum(axis=0)).max() < self.goal.empty_below
+        return bool(is_empty and momenta < self.goal.resolving_N**2)
+
     def deviations(self) -> np.ndarray:
         """Moments whose curves, added in quadrature, give a bar whose largest value is `sampling_error`."""
         largest = math.sqrt((np.vstack(self._curves[1]) ** 2).sum(axis=0).max())
@@ -81,22 +128,14 @@ class LevelSum:
 
     @cached_property
     def bias(self) -> Error:
-        """Where differences fall by a ratio r, those above the top add up to r/(1 − r) of it.
-
-        The ratio is known only from three levels on, and is not trusted to be very small.
-        """
-        sizes, tail = np.abs(self._curves[0]).max(axis=1), 1.0
-        if len(sizes) > 2:
-            ratio = min(sizes[-1] / max(sizes[-2], 1e-300), 0.99)
-            tail = float(
-                np.clip(ratio / (1 - ratio), _LEAST_FOLDED_TAIL if self.steps_up == FOLDED else _LEAST_TAIL, _MOST_TAIL)
-            )
         top, filled = self._parts[-1].sum(axis=(0, 1)), self.goal.system.material.filled
-        count = net_count(self.goal.kernel, top, self.interval, self.goal.energies(), filled)
-        bias = tail * max(float(sizes[-1]), math.sqrt(self.variances[-1]))
+        count, bias = (
+            net_count(self.goal.kernel, top, self.interval, self.goal.energies(), filled),
+            super().bias.relative,
+        )
         if self.sums[-1].problem.precision == "coarse":
             bias += rounding_bias(self.goal.sigma) * (3 if self.goal.relaxation else 1)
-        return Error(bias, tail * float(np.abs(count).max()))
+        return Error(bias, self._tail * float(np.abs(count).max()))
 
 
 def rounding_bias(sigma: float) -> float:

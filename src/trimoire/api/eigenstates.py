@@ -1,0 +1,44 @@
+"""The eigenstates of a periodic stack at one momentum."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trimoire.api.arguments import Source, document_of
+from trimoire.api.computing import bands
+from trimoire.api.matrix import hamiltonian
+from trimoire.config.checks import check_stack
+from trimoire.config.reader import parse_config
+from trimoire.errors import ConfigError
+from trimoire.physics.scheme import scheme_of
+from trimoire.sampling.sizes import check_dense_size
+
+
+class States(NamedTuple):
+    """Column n of `vectors` has the energy n. Its rows, `sites` and `k` are those of `trimoire.hamiltonian`."""
+
+    energy: np.ndarray  # eV, rising
+    vectors: np.ndarray
+    sites: np.ndarray
+    k: np.ndarray
+
+
+def states(config: Source = None, q: Any = "K2", **settings: Any) -> States:
+    """All eigenstates of a periodic stack at q: a named point, or a pair in 1/Å, measured from Γ.
+
+    `config` and `settings` are as for `trimoire.dos`. A W on `auto` is that which `trimoire.bands` chooses.
+
+    >>> trimoire.states(twists=[1.1], q="K1").energy
+    """
+    check_stack(parsed := parse_config(document := document_of(config, settings)))
+    if not scheme_of(parsed.system).has_bands:
+        raise ConfigError(
+            "states needs a periodic stack: a bilayer, or a trilayer with stack.shift. With two independent twists, "
+            "use trimoire.hamiltonian or trimoire.ldos."
+        )
+    if not parsed.truncation.W or parsed.section("gates"):
+        document = bands(document, path=[q], points=1).config
+    check_dense_size(parsed.system, parse_config(document).truncation.W or 0)
+    matrix, sites, k = hamiltonian(document, q)
+    energy, vectors = np.linalg.eigh(matrix.toarray())
+    return States(energy, vectors, sites, k)

@@ -1,0 +1,90 @@
+"""Figures of what an STM sees."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from trimoire import style
+from trimoire.errors import ConfigError
+from trimoire.observables.protocol import Drawing
+from trimoire.observables.stm.result import StmResult
+from trimoire.physics.relaxation.measures import local_stacking
+from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.terms.satellites import aa_share
+from trimoire.units import read_energy
+
+_LABEL = "LDoS (states/(eV·nm²))"
+_MOST_MAPS = 6
+
+
+def drawings(result: StmResult) -> Iterator[Drawing]:
+    if len(result.positions):
+        figure = style.new_figure(height=2.9)
+        result.plot(figure.subplots())
+        yield Drawing("stm-spectra", "The LDoS at each place, with its error.", figure)
+    for number, energy in enumerate(result.map_energy[:_MOST_MAPS]):
+        figure = style.new_figure(style.PAGE, 2.3)
+        stacking, image, transform = figure.subplots(1, 3)
+        _draw_stacking(stacking, result)
+        result.plot(image, energy=energy)
+        _draw_transform(transform, result, number)
+        caption = "The layer's stacking on its neighbour, where AA is dark; the LDoS there; and its Fourier transform."
+        yield Drawing(f"stm-map-{number + 1}", caption, figure)
+
+
+def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
+    if energy is None and len(result.positions):
+        error = result.error or 0
+        for (x, y), curve in zip(result.positions / 10, result.spectra, strict=True):
+            (line,) = axes.plot(
+                1000 * result.energy, curve, **style.line_options(axes, f"({x:.3g}, {y:.3g}) nm", options)
+            )
+            axes.fill_between(
+                1000 * result.energy, curve - error, curve + error, color=line.get_color(), alpha=0.2, lw=0
+            )
+        axes.set(xlabel=style.ENERGY_LABEL, ylabel=_LABEL, xmargin=0, ylim=(0, None))
+        style.titled(axes, f"{result._config.title()}; layer {result._config.section('stm').layer}")
+        axes.legend(frameon=False)
+        style.tidy(axes)
+        return
+    found = np.flatnonzero(np.isclose(result.map_energy, result.map_energy if energy is None else read_energy(energy)))
+    if not len(found):
+        raise ConfigError(f"There is no map at {energy}. The maps are at {result.map_energy.tolist()} eV.")
+    image = _image(axes, result, result.maps[found[0]], {"cmap": style.MAP_COLOURS} | options)
+    axes.figure.colorbar(image, ax=axes, label=_LABEL, shrink=0.8)
+    axes.set_title(f"{1000 * result.map_energy[found[0]]:.4g} meV".replace("-", "−"))
+
+
+def _image(axes: Axes, result: StmResult, values: np.ndarray, look: dict[str, Any]) -> Any:
+    """With a scale bar."""
+    half = result.x[-1] / 10
+    image = axes.imshow(values, origin="lower", extent=(-half, half, -half, half), **look)
+    bar = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, 2 * half)[1]
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+    axes.plot(-0.9 * half + np.array([0, bar]), [-0.9 * half] * 2, color="#56b4e9", linewidth=3, solid_capstyle="butt")
+    axes.text(-0.9 * half + bar / 2, -0.83 * half, f"{bar:g} nm", ha="center", va="bottom", bbox=box)
+    axes.set(xticks=[], yticks=[])
+    return image
+
+
+def _draw_stacking(axes: Axes, result: StmResult) -> None:
+    config, x = result._config, result.x
+    pair = (config.section("stm").layer - 1) // 2
+    if config.relaxation_constants:
+        stacking = local_stacking(displacement(config.system, config.relaxation_constants), x, x)[pair]
+    else:
+        interface = config.system.interfaces[pair]
+        per_x, per_y = interface.moire @ [1, 1j]
+        stacking = per_x * x + per_y * x[:, None] - 2 * np.pi * interface.shift @ [1, 1j]
+    _image(axes, result, aa_share(stacking), {"cmap": "Greys"})
+    axes.set_title(f"Stacking of layers {pair + 1} and {pair + 2}")
+
+
+def _draw_transform(axes: Axes, result: StmResult, number: int) -> None:
+    size, G = np.abs(result._harmonics[number]), 10 * result.wave_vectors
+    shown = size > 2e-3 * size.max()
+    axes.scatter(G[shown, 0], G[shown, 1], s=40 * np.sqrt(size[shown] / size.max()), color=style.INK, linewidths=0)
+    axes.set(xlabel="Gₓ (1/nm)", ylabel="Gᵧ (1/nm)", aspect="equal", title="Fourier transform")

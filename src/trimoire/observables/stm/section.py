@@ -1,0 +1,41 @@
+"""The keys under `stm`."""
+
+import math
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from trimoire.config.values import Auto, Section
+from trimoire.physics.system import System
+from trimoire.sampling.real_space import Place
+from trimoire.units import Count, Energy, Length
+
+_Coordinate = Annotated[Length, Field(ge=-1e6, le=1e6)]
+
+
+class StmSection(Section):
+    layer: Annotated[Count, Field(ge=1, le=3)] | None = Field(
+        None, description="The layer under the tip; else the last."
+    )
+    positions: Annotated[tuple[tuple[_Coordinate, _Coordinate], ...], Field(max_length=200)] | None = Field(
+        None, description="Places [x, y] in Å, with a spectrum at each. With no `energies` either, they are AA and AB."
+    )
+    energies: Annotated[tuple[Energy, ...], Field(max_length=24)] | None = Field(
+        None, description="In eV, with a map at each. With no `positions` either, they are the strongest peaks."
+    )
+    size: Auto[Annotated[Length, Field(gt=0, le=1e6)]] = Field(None, description="The side of a map about r = 0, in Å.")
+    points: Count = Field(201, ge=2, le=2001, description="Pixels along that side.")
+
+    def layer_in(self, system: System) -> int:
+        """From 0."""
+        return (self.layer or len(system.layers)) - 1
+
+    def places(self, system: System) -> tuple[Place, ...]:
+        """By default where the layer is stacked AA and AB on its neighbour, before relaxation."""
+        if self.positions or self.energies:
+            return self.positions or ()
+        interface = system.interfaces[self.layer_in(system) // 2]
+        found = np.linalg.solve(interface.moire.T, 2 * math.pi * (interface.shift[:, None] + [0, 1 / 3]))
+        places: Any = tuple(map(tuple, (found.T.round(3) + 0.0).tolist()))
+        return places

@@ -1,0 +1,104 @@
+"""The LDoS in real space, the geometry of bands, and eigenstates."""
+
+import numpy as np
+import pytest
+from support import allowing, difference, reference
+
+import trimoire
+
+pytestmark = allowing("NOT met", "commensurate")
+BROAD = {
+    "model": "continuum",
+    "resolution": 0.05,
+    "kernel": "gaussian",
+    "window": [-0.2, 0.2],
+    "spectrum": {"points": 9},
+}
+PLACES = [[0, 0], [11, 17]]
+
+
+@pytest.mark.parametrize("name", ["stm-flake", "stm-helical", "berry-helical"])
+def test_independent_values(name):
+    case = reference(name)
+    result = getattr(trimoire, case["file"].removesuffix(".h5"))(case["config"])
+    result.save("saved.h5")
+    for key, expected in case["expected"].items():
+        assert difference(getattr(trimoire.load("saved.h5"), key), expected) < case["tolerance"], key
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        {"twists": [3, 3], "shift": "AB"},
+        {"twists": [3, -4]},
+        {"twists": [3, -4], "mass": [0, 0, 0.08]},
+        {"twists": [4, 5], "model": "MoTe2", "resolution": 0.025, "window": [-0.05, 0.15]},
+    ],
+)
+def test_a_map_equals_the_spectra_at_its_points_and_its_mean_is_the_layers_dos(sample):
+    settings = BROAD | {"tolerance": 0.06} | sample
+    found = trimoire.stm(**settings, positions=PLACES, energies=[0.05, 0.1])
+    at = [np.abs(found.energy - energy).argmin() for energy in found.map_energy]
+    assert found.converged
+    assert np.abs(found.evaluate(PLACES).T - found.spectra[:, at]).max() <= found.error
+    assert np.abs(found.spectra[0] - found.spectra[1]).max() > 2 * found.error
+    dos = trimoire.dos(**settings | {"tolerance": 0.02})
+    mean = found.evaluate(size=3000, points=301).maps.mean(axis=(1, 2))
+    assert np.abs(mean - (dos.dos_per_area * dos.dos_layer[2] / dos.dos)[at]).max() <= found.error
+    assert found.maps[:, 100, 100] == pytest.approx(found.evaluate([0, 0])[:, 0])
+
+
+def test_equal_outer_angles_with_no_shift_are_the_mirror_stack_at_the_origin():
+    settings = BROAD | {"twists": [-3, 3], "tolerance": 0.03, "positions": PLACES}
+    free, periodic = trimoire.stm(**settings), trimoire.stm(**settings, shift="AA")
+    assert np.abs(free.spectra - periodic.spectra).max() <= free.error + periodic.error
+
+
+def test_with_no_keys_a_run_shows_that_flat_bands_sit_on_AA():
+    found = trimoire.run(twists=[1.2], model="continuum", resolution=0.02, window=[-0.06, 0.06], tolerance=0.05, stm={})
+    on_AA, on_AB = found.spectra.max(axis=1)
+    assert on_AA > 3 * on_AB
+    assert found.maps[0, 100, 100] == pytest.approx(found.maps[0].max(), rel=1e-3)
+
+
+def test_the_flat_chiral_band_is_ideal_and_its_curvature_adds_up_to_the_plaquettes_number():
+    sample = {"twists": [1.20002], "model": {"name": "continuum", "w0": 0}, "mass": [0.01, 0.01], "W": 0.16}
+    found = trimoire.berry(**sample, bands=[1, 1], points=12)
+    assert found.metric_integral == pytest.approx(1, abs=1e-3)
+    assert found.chern == pytest.approx(trimoire.bands(**sample, count=2, points=1).chern[1], abs=1e-3)
+
+
+def test_the_metric_is_that_of_the_states_at_every_momentum():
+    sample = {"twists": [4], "model": "MoTe2", "W": 0.5}
+    found = trimoire.run(**sample, berry={"points": 5})
+    for place in 1, 7, 13:
+        first, second = (
+            trimoire.states(**sample, q=found.q[place] + [step, step]).vectors[:, -1] for step in (-1e-5, 1e-5)
+        )
+        distance = (1 - abs(np.vdot(first, second)) ** 2) / 2e-5**2
+        assert distance == pytest.approx(found.metric[place].sum(), rel=1e-3)
+
+
+def test_states_are_those_of_the_hamiltonian():
+    found, H = (
+        function(twists=[3, 3], shift="AB", W=0.2, q="G12") for function in (trimoire.states, trimoire.hamiltonian)
+    )
+    assert np.abs(H.matrix @ found.vectors - found.vectors * found.energy).max() < 1e-12
+    assert np.array_equal(found.sites, H.sites)
+
+
+@pytest.mark.parametrize(
+    ("function", "settings", "said"),
+    [
+        ("berry", {"twists": [2, 3]}, "periodic stack"),
+        ("berry", {"twists": [3], "bands": [1, 1], "W": 0.2}, "not isolated"),
+        ("berry", {"twists": [3], "bands": [0, 1]}, "no band 0"),
+        ("states", {"twists": [2, 3]}, "periodic stack"),
+        ("stm", {"twists": [3], "layer": 3}, "bilayer"),
+        ("stm", {"twists": [3], "energies": [20]}, "20 meV"),
+        ("run", {"twists": [3], "field": 0.3}, "gates.field or gate_map.field"),
+    ],
+)
+def test_what_is_refused(function, settings, said):
+    with pytest.raises(trimoire.ConfigError, match=said):
+        getattr(trimoire, function)(**settings)
