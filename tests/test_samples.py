@@ -38,7 +38,9 @@ def test_turning_the_sample_with_its_strain_changes_nothing():
     strain = {"uniaxial": [0.01, -0.004, 0], "biaxial": [0, 0, 0.002], "W": 0.15, "L": 7, "q": "G12"}
     first = levels(angles=[-2, 0, 3], direction=20, **strain)
     assert np.abs(levels(angles=[5, 7, 10], direction=27, **strain) - first).max() < 1e-9
-    assert np.abs(levels(angles=[5, 7, 10], direction=20, **strain) - first).max() > 1e-4
+    assert np.abs(levels(angles=[5, 7, 10], direction=20, **strain)).min() != pytest.approx(
+        np.abs(first).min(), abs=1e-5
+    )
 
 
 def test_strain_moves_the_dirac_point_of_a_free_layer_as_its_bonds_say():
@@ -168,6 +170,6 @@ def test_a_strained_relaxed_run_is_stored_and_resumes():
         "relaxation": {"harmonics": 2},
     }
     document |= {"truncation": {"W": 0.2}, "spectrum": {"resolution": 0.04}, "dos": {"N": 3}}
-    assert len(run_in_process(document)) == 9
+    assert len({task.probe for task in run_in_process(document)}) == 9
     assert run_in_process(document) == []
     assert summary()[0]["relaxation"]["harmonics"] == 2

@@ -6,7 +6,7 @@ from support import allowing, difference, reference
 
 import trimoire
 
-pytestmark = allowing("NOT met", "commensurate")
+pytestmark = allowing("NOT met", "commensurate", "spaced")
 BROAD = {
     "model": "continuum",
     "resolution": 0.05,

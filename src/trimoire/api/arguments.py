@@ -15,6 +15,7 @@ from trimoire.errors import ConfigError, TrimoireWarning
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 _SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates"
+_BORROWED = dict.fromkeys(("gates", "gate_map"), ("dos",))  # they are made of runs of the DoS
 
 
 def document_of(config: Source, settings: dict[str, Any], own_section: str = "") -> dict[str, Any]:
@@ -24,7 +25,12 @@ def document_of(config: Source, settings: dict[str, Any], own_section: str = "")
     if not isinstance(config, Mapping | None):
         raise ConfigError(f"The config is {config!r}. Give a mapping, a file's path, or keywords such as angles=.")
     layers, known = [config or {}], all_keys()
-    order = (own_section, "", *_SHARED_SECTIONS, *([] if own_section else observables.OBSERVABLES))
+    order = (
+        own_section,
+        "",
+        *_SHARED_SECTIONS,
+        *(_BORROWED.get(own_section, ()) if own_section else observables.OBSERVABLES),
+    )
     for name, value in settings.items():
         places = dict.fromkeys(f"{section}.{name}".lstrip(".").lower() for section in order)
         found = [known[place] for place in places if place in known]

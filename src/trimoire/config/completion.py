@@ -27,11 +27,12 @@ def completed(config: Config) -> Config:
             )
         beta = {"beta": given[0]} if given else {}
         strain, relaxation = strain.model_copy(update=beta), relaxation.model_copy(update=beta)
-    given_keys = config.spectrum.model_fields_set | ({"resolution"} if config.spectrum.order else set())
-    defaults = config.model.spectrum_defaults(stack.potential)
-    spectrum = config.spectrum.model_copy(update={key: defaults[key] for key in defaults.keys() - given_keys})
     model = config.model.for_relaxed_layers() if relaxation else config.model
-    sections = {"stack": stack, "strain": strain, "relaxation": relaxation, "spectrum": spectrum, "model": model}
+    sections = {"stack": stack, "strain": strain, "relaxation": relaxation, "model": model}
+    for name, defaults in model.defaults(stack.potential).items():
+        if section := config.section(name):
+            given_keys = section.model_fields_set | ({"resolution"} if config.spectrum.order else set())
+            sections[name] = section.model_copy(update={key: defaults[key] for key in defaults.keys() - given_keys})
     return config.model_copy(update=sections)
 
 

@@ -41,11 +41,9 @@ def trials(goal: Goal, given_tail: float) -> DropTrials:
     return DropTrials(drops, 1 if goal.scheme.has_bands else 2, gap=2, tail=1.25)
 
 
-def for_pilots(goal: Goal, is_graded: bool) -> tuple[float, Graded]:
-    """While they measure W and L."""
-    if is_graded:
-        return _one_digit(goal.tolerance * 2e-3), goal.graded
-    return max(goal.fixed_drop, _TWO_SHELLS if goal.tolerance >= 3e-3 else 0), ""
+def for_pilots(goal: Goal) -> float:
+    """While they measure W and L. It is not graded, since the grading would change with them."""
+    return max(goal.fixed_drop, _TWO_SHELLS if goal.tolerance >= 3e-3 else 0)
 
 
 def for_harmonics(goal: Goal) -> tuple[float, Graded]:

@@ -36,7 +36,6 @@ class Pilots:
     goal: Goal
     requests: TaskRequests
     good_enough: float = 0.25  # of the tolerance: a ladder is climbed until its error is this small
-    is_graded: bool = False  # whether `drop` is, while W and L are tried
 
     def try_W(
         self, rule: Rule, L_for: Callable[[float], float], at_least: float = 0, lower: float = 1
@@ -89,8 +88,7 @@ class Pilots:
         return self.climb(values, pilot, rule, at_once, gap, tail)
 
     def _cutoffs(self, W: float, L: float) -> Cutoffs:
-        value, graded = drop.for_pilots(self.goal, self.is_graded)
-        return Cutoffs(W=W, L=round(L, 2), drop=value, precision=self.goal.precision, graded=graded)
+        return Cutoffs(W=W, L=round(L, 2), drop=drop.for_pilots(self.goal), precision=self.goal.precision)
 
     def climb(
         self,

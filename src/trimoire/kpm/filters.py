@@ -4,11 +4,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.kpm.matrix import BlockMatrix, Seeds
+from trimoire.kpm.matrix import BlockMatrix
 from trimoire.kpm.simd import add, load, load_pairs, multiply_add, store, subtract, swap_pairs, uint64
 
 VECTORS = 16
@@ -24,12 +25,15 @@ def delta_series(kernel: Kernel, interval: Interval, energies: tuple[float, ...]
     return np.vstack([kernel.density(piece, interval, np.array(energies)) for piece in pieces])
 
 
-def filtered(matrix: BlockMatrix, seeds: Seeds, interval: Interval, series: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def filtered(
+    matrix: BlockMatrix, seeds: sparse.csc_array, interval: Interval, series: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
     """(rows, series, VECTORS, 2), on these rows alone. It is infinite if the interval misses part of the spectrum."""
     dtype, blocks = matrix.blocks.dtype, matrix.blocks.reshape(-1, 4)[:, [0, 3, 2, 1]]
     blocks[matrix.column == np.repeat(np.arange(matrix.rows), np.diff(matrix.row_start)), :2] -= interval.centre
     blocks *= 2 / interval.half_width
-    x = np.ascontiguousarray(seeds.vectors.toarray().reshape(-1, 2, VECTORS).swapaxes(1, 2), dtype).ravel()
+    padded = np.pad(seeds.toarray(), ((0, 0), (0, VECTORS - seeds.shape[1])))
+    x = np.ascontiguousarray(padded.reshape(-1, 2, VECTORS).swapaxes(1, 2), dtype).ravel()
     sums, start = np.zeros((len(rows), series.shape[1], VECTORS, 2), dtype), float(x @ x)
     twice = np.repeat(series.ravel(), 2).astype(dtype)
     flush = np.repeat([_FLUSH, -_FLUSH], 2).astype(dtype)

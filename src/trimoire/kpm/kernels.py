@@ -8,11 +8,12 @@ where the Chebyshev nodes E_k with the weights w_k integrate every polynomial as
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
 from scipy import fft, special
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from trimoire.errors import ConfigError
 from trimoire.kpm.interval import Interval
@@ -20,6 +21,7 @@ from trimoire.kpm.interval import Interval
 KernelName = Literal["jackson", "gaussian", "high-order"]
 _ENERGIES_AT_ONCE = 128
 _GAUSSIAN_REACH = 9  # standard deviations
+_thread_pools = cache(ThreadpoolController)  # finding them takes longer than most evaluations
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class Kernel:
         else:
             coefficients, piece = fft.dct(rows, type=3, n=2 * order) / (2 * order), self._convolution_piece
         # How BLAS shares a product among threads would change the last bits.
-        with threadpool_limits(1, "blas"):
+        with _thread_pools().limit(limits=1, user_api="blas"):
             pieces = [
                 piece(coefficients, interval, energy[start : start + _ENERGIES_AT_ONCE], cumulative)
                 for start in range(0, len(energy), _ENERGIES_AT_ONCE)

@@ -74,7 +74,7 @@ class Dichalcogenide(Model):
     def own_terms(self, system: System) -> list[Term]:
         return [MoirePotential(self.amplitude, math.radians(self.phase), system)]
 
-    def spectrum_defaults(self, potentials: tuple[float, ...]) -> dict[str, Any]:
+    def defaults(self, potentials: tuple[float, ...]) -> dict[str, dict[str, Any]]:
         """No state of any twist lies above the window: there even a hole at rest finds no place.
 
         The Jackson kernel narrows towards the ends of the spectrum, which is where these states are.
@@ -85,7 +85,7 @@ class Dichalcogenide(Model):
         across = self.tunnelling * np.abs(np.exp(1j * turns @ _STEPS.T).sum(axis=1))
         top = (len(potentials) - 1) * ((outer + middle) / 2 + np.hypot((outer - middle) / 2, across)).max()
         window = round(max(potentials) - 0.04, 2), round(max(potentials) + float(top) + 0.015, 2)
-        return {"window": window, "resolution": 0.002, "kernel": "gaussian"}
+        return {"spectrum": {"window": window, "resolution": 0.002, "kernel": "gaussian"}, "bands": {"count": 4}}
 
 
 class MoTe2(Dichalcogenide):

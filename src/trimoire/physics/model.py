@@ -76,8 +76,8 @@ class Model(BaseModel):
         """Any terms of the Hamiltonian beyond the monolayers and their coupling."""
         return []
 
-    def spectrum_defaults(self, potentials: tuple[float, ...]) -> dict[str, Any]:
-        """Its own keys under `spectrum`, where those of graphene do not suit it."""
+    def defaults(self, potentials: tuple[float, ...]) -> dict[str, dict[str, Any]]:
+        """Its own, by section and key, where those of graphene do not suit it."""
         return {}
 
     def check(self) -> None:

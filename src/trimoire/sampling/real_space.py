@@ -15,7 +15,6 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from trimoire.compiled import compiled
 from trimoire.kpm.dense import moments_of_levels
 from trimoire.kpm.filters import VECTORS, delta_series, filtered
 from trimoire.kpm.kernels import Kernel
@@ -52,9 +51,11 @@ class AskingRule(Rule):
 
     inner: Rule
     probe_at: Callable[[Any], Probe]
+    only_bin: int | None = None
 
     def summands(self, system: System) -> list[Summand]:
-        return [each._replace(probe=self.probe_at(each.probe)) for each in self.inner.summands(system)]
+        kept = (each for each in self.inner.summands(system) if self.only_bin in (None, each.bin))
+        return [each._replace(probe=self.probe_at(each.probe)) for each in kept]
 
     def weights(self, system: System) -> np.ndarray:
         return 100 * system.states_per_area * self.inner.weights(system)
@@ -181,13 +182,16 @@ class CellHarmonics(_HarmonicsProbe):
         return Harmonics(values)
 
 
-class SampledHarmonics(_HarmonicsProbe):
-    """The harmonics from one random sample: the series of δ is summed on its vectors, which are then shifted by G."""
+class GridHarmonics(_HarmonicsProbe):
+    """The harmonics at one q of an aperiodic stack: the series of δ is summed on each seed, and read at k + G.
 
-    recurrences: ClassVar[float] = 3
+    Random signs would need far more work, because each of thousands of harmonics would add its own noise.
+    """
+
+    recurrences: ClassVar[float] = 2
 
     def expected_vectors(self, system: System, W: float, L: float) -> int:
-        return VECTORS
+        return self.inner.expected_vectors(system, W, L)
 
     def solve(self, problem: Problem, order: int) -> Harmonics:
         system, shifts = problem.system, site_keys(harmonic_indices(4, self.reach))
@@ -198,39 +202,21 @@ class SampledHarmonics(_HarmonicsProbe):
         dtype = np.float64 if problem.precision == "double" else np.float32
         matrix, rows = real_operator(problem.terms(), system, basis, dtype, sites)
         is_seed = np.isin(sites, self.inner.seed_sites(system, basis))
-        seeds = self.inner.seeds(system, basis, sites[is_seed], rows[is_seed], matrix.rows)
-        is_doubled = system.material.orbitals == 2 and not system.symmetries.c2t
+        seeds = self.inner.seeds(system, basis, sites[is_seed], rows[is_seed], matrix.rows).vectors
+        orbitals, keys = system.material.orbitals, basis.keys[sites]
+        is_doubled = orbitals == 2 and not system.symmetries.c2t
         wanted = (rows[:, None] + np.arange(1 + is_doubled)).ravel()
         series = delta_series(self.kernel, problem.interval, self.energies)
-        sums = filtered(matrix, seeds, problem.interval, series, wanted).reshape(
-            len(rows), 1 + is_doubled, -1, 2 * VECTORS
-        )
-        if np.isinf(sums).any():
-            return Harmonics(np.full((len(self.energies), len(shifts)), np.inf, complex))
-        if system.material.orbitals == 1:  # a row holds the real and the imaginary part, and so does a seed
-            sums = np.stack([sums[:, 0], (sums[:, 0].reshape(-1, 2)[:, ::-1] * [1, -1]).reshape(sums[:, 0].shape)], 1)
-        entries, site_of_row = seeds.vectors.tocoo(), np.zeros(matrix.rows, np.int64)
-        site_of_row[rows] = np.arange(len(rows))
-        by_site = np.argsort(seeded := site_of_row[entries.row // 2], kind="stable")
-        lanes, signs = (2 * entries.col + entries.row % 2)[by_site], entries.data[by_site]
-        found = _shifted_overlaps(basis.keys[sites], shifts, seeded[by_site], lanes, signs, sums)
-        return Harmonics((found[:, 0] + 1j * found[:, 1]).T)
-
-
-@compiled
-def _shifted_overlaps(
-    keys: np.ndarray, shifts: np.ndarray, seeded: np.ndarray, lanes: np.ndarray, signs: np.ndarray, sums: np.ndarray
-) -> np.ndarray:
-    """(shifts, real and imaginary, energies). Keys rise, so one walk finds the partner of every seed."""
-    found = np.zeros((len(shifts), 2, sums.shape[2]))
-    for shift in range(len(shifts)):
-        partner = 0
-        for i in range(len(seeded)):
-            key = keys[seeded[i]] + shifts[shift]
-            while partner < len(keys) - 1 and keys[partner] < key:
-                partner += 1
-            if keys[partner] == key:
-                for part in range(sums.shape[1]):
-                    for energy in range(sums.shape[2]):
-                        found[shift, part, energy] += signs[i] * sums[partner, part, energy, lanes[i]]
-    return found
+        values = np.zeros((len(shifts), len(self.energies)), complex)
+        for first in range(0, seeds.shape[1], VECTORS):
+            sums = filtered(matrix, seeds[:, first : first + VECTORS], problem.interval, series, wanted)
+            if np.isinf(sums).any():
+                return Harmonics(np.full(values.T.shape, np.inf, complex))
+            if orbitals == 1 or is_doubled:  # see `sampling.operator` for where the imaginary part is
+                sums = sums[::2] + 1j * sums[1::2] if is_doubled else sums[..., :1] + 1j * sums[..., 1:]
+            for vector in range(first, min(first + VECTORS, seeds.shape[1])):
+                steps = keys - keys[is_seed][vector // orbitals]
+                place = np.minimum(np.searchsorted(shifts, steps), len(shifts) - 1)
+                kept = shifts[place] == steps
+                values[place[kept]] += sums[kept, :, vector - first, vector % orbitals]
+        return Harmonics(values.T)

@@ -13,7 +13,7 @@ from trimoire.sampling.cell import CellPoint
 from trimoire.sampling.grid import GridPoint
 from trimoire.sampling.path import Origin
 from trimoire.sampling.problem import Problem
-from trimoire.sampling.real_space import CellHarmonics, CellSpectra, SampledHarmonics, SampledSpectrum
+from trimoire.sampling.real_space import CellHarmonics, CellSpectra, GridHarmonics, SampledSpectrum
 from trimoire.sampling.rule import Probe
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 from trimoire.tasks.names import problem_key
@@ -46,7 +46,7 @@ def probe_from_label(label: str) -> Probe:
             pairs = np.array(places.split(","), float).reshape(-1, 2).tolist()
             return CellSpectra(int(layer), tuple(map(tuple, pairs)), _inner(inner))
         case ["harmonics", layer, reach, name, sigma, poles, energies, *inner]:
-            probe = CellHarmonics if inner[0] == "cell" else SampledHarmonics
+            probe = CellHarmonics if inner[0] == "cell" else GridHarmonics
             kernel = Kernel(cast(KernelName, name), float(sigma), None, int(poles))
             return probe(int(layer), int(reach), kernel, tuple(map(float, energies.split(","))), _inner(inner))
         case ["fine-berry", fineness, *rest]:

@@ -153,13 +153,16 @@ class Dos(SpectrumObservable[DosResult]):
                 f"The grid of dos.N = {result._config.section(self.name).N} is too coarse for this resolution: states "
                 f"can lie between its momenta, and no comparison of grids shows that. Use at least {N}, or auto.",
             ]
-        if not result.sum_rule_holds:
+        # Holes are counted from the top, so the few sites at the rim of a crystal's W disc do not matter.
+        holes = result._config.model.material.counts_holes
+        if not result.sum_rule_holds and (result._config.truncation.L or not holes):
             found.append(
                 f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
                 "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
                 "Raise truncation.L or dos.N."
             )
-        if not result._config.spectrum.window[0] <= result.neutrality[0] <= result._config.spectrum.window[1]:
+        low, high = result._config.spectrum.window
+        if not low <= result.neutrality[0] <= high + 3 * result.resolution * holes:
             found.append(
                 f"{result._config.model.material.zero_name.capitalize()} is at {result.neutrality[0]:.3f} eV, outside "
                 "the window "

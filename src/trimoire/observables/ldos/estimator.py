@@ -61,7 +61,7 @@ class LdosEstimator:
 
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
         self.goal, self.momenta, self.requests = replace(goal, graded=drop.grading_for_ldos(goal)), momenta, requests
-        # Relaxed matrices are dear, so their pilots are fewer and thinner, and L may take a shorter step.
+        # Relaxed matrices are dear, so their pilots are fewer, and L may take a shorter step.
         self._is_thrifty = self.goal.graded == "WL" and not requests.store.has_early_tasks
         self._L_step = _L_STEP
 
@@ -105,7 +105,7 @@ class LdosEstimator:
 
     def _first_cutoffs(self) -> tuple[Cutoffs, Budget]:
         goal, momenta = self.goal, self.momenta
-        pilots = Pilots(goal, self.requests, good_enough=0.4, is_graded=self._is_thrifty)
+        pilots = Pilots(goal, self.requests, good_enough=0.4)
         count = _PILOT_MOMENTA - 3 * self._is_thrifty
         few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, count).round().astype(int))])
 

@@ -1,4 +1,4 @@
-"""A reading to a tolerance: on a grid in a periodic stack, and else on levels, as the DoS is."""
+"""A reading to a tolerance: on a grid, or for the spectra of an aperiodic stack on levels, as the DoS is."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,8 +24,9 @@ from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import check_dense_size
 
 CUTOFFS = "cut-offs"
-_GRID_SIZES = 9, 12, 18, 24, 36, 48, 72, 96, 144, 192, 288
-_PILOT_GRID, _MOST_STEPS = GridRule(5), 6
+_GRID_SIZES = 4, 6, 9, 12, 18, 24, 36, 48, 72, 96, 144, 192, 288
+_PILOT_GRID, _MOST_STEPS = GridRule(4), 6
+_GRID_MARGINS = 4, 7, 11, 16, 24, 36, 54  # 1/Å
 _WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: here the sites far from the seeds are read too
 
 
@@ -38,7 +39,7 @@ class Found(NamedTuple):
 
 
 def to_tolerance(reading: Reading, seed: int) -> Found:
-    found = _on_a_grid(reading) if reading.goal.scheme.has_bands else _on_levels(reading, seed)
+    found = _on_levels(reading, seed) if _is_sampled(reading) else _on_a_grid(reading)
     if reading.goal.W or reading.goal.L:  # no step shows the error of a cut-off that is given
         return found._replace(budget={SAMPLING: found.budget[SAMPLING]})
     return found
@@ -46,11 +47,15 @@ def to_tolerance(reading: Reading, seed: int) -> Found:
 
 def ask_for_a_likely_run(reading: Reading, seed: int) -> None:
     goal = reading.goal
-    if goal.scheme.has_bands:
-        reading.ask(_cell_cutoffs(goal, 0), GridRule(min(_GRID_SIZES[-1], 2 * goal.resolving_N)), 0, 0)
+    if not _is_sampled(reading):
+        reading.ask(_grid_cutoffs(goal, 0), GridRule(min(_GRID_SIZES[-1], 2 * goal.resolving_N)), 0, 0)
         return
     samples = min(MOST_SAMPLES, max(FEWEST_ON_LEVEL_0, round(0.001 / goal.sigma / goal.tolerance**2)))
     _Levelled(reading, _levels(goal), seed, [samples, max(FEWEST, samples // 8)])
+
+
+def _is_sampled(reading: Reading) -> bool:
+    return reading.takes_samples and reading.goal.scheme.has_stochastic_rule
 
 
 def _with_harmonics(goal: Goal, cutoffs: Cutoffs, step: int) -> Cutoffs:
@@ -59,10 +64,15 @@ def _with_harmonics(goal: Goal, cutoffs: Cutoffs, step: int) -> Cutoffs:
     return cutoffs.but(harmonics=min(goal.scheme.least_harmonics + step, goal.scheme.most_harmonics))
 
 
-def _cell_cutoffs(goal: Goal, step: int) -> Cutoffs:
+def _grid_cutoffs(goal: Goal, step: int) -> Cutoffs:
     W = goal.likely_W
     for _ in range(0 if goal.W else step):
         W = goal.W_above(W) or W
+    if goal.scheme.has_L:
+        cutoffs = goal.cutoffs(W, bounds.paper_L(goal.system, W) + _GRID_MARGINS[step], goal.drop)
+        if goal.drop is None:
+            cutoffs = cutoffs.but(drop=3e-4 / 4**step, graded="W" if goal.relaxation else "")
+        return _with_harmonics(goal, cutoffs, step)
     check_dense_size(goal.system, W)
     return _with_harmonics(goal, goal.cutoffs(W, 0, 3e-5 / 4**step if goal.drop is None else goal.drop), 2 * step + 1)
 
@@ -71,7 +81,7 @@ def _on_a_grid(reading: Reading) -> Found:
     goal = reading.goal
 
     def compared(*settings: tuple[int, GridRule]) -> tuple[np.ndarray, float]:
-        asked = [reading.ask(_cell_cutoffs(goal, step), rule, 0, 0) for step, rule in settings]
+        asked = [reading.ask(_grid_cutoffs(goal, step), rule, step, settings[-1][0]) for step, rule in settings]
         values = np.array([read().sum(axis=0) for read in asked])
         coarse, fine = reading.observed(values)
         return values[1], float(np.abs(fine - coarse).max() / max(np.abs(fine).max(), 1e-300))
@@ -87,7 +97,7 @@ def _on_a_grid(reading: Reading) -> Found:
     values, sampling = refine_through(
         grids, lambda sizes: compared(*((step, GridRule(N)) for N in sizes)), lambda found: found[1] <= room
     )[1]
-    return Found(values, {CUTOFFS: cut, SAMPLING: sampling}, _cell_cutoffs(goal, step))
+    return Found(values, {CUTOFFS: cut, SAMPLING: sampling}, _grid_cutoffs(goal, step))
 
 
 class _Levelled(Telescope):

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests, TaskSum
 from trimoire.physics.basis import site_keys
 from trimoire.physics.lattice import THIRD_TURN
+from trimoire.physics.system import MIDDLE
 from trimoire.sampling import real_space
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.real_space import PLACES_IN_A_TASK, AskingRule, Place, harmonic_indices
 from trimoire.sampling.rule import Rule
 
-_REACHES = 3, 4, 6, 7, 8, 9, 10  # of the harmonics on each level of an aperiodic stack
+_LEAST_REACH = 4  # of the harmonics of an aperiodic stack; each level has one more
 _CHECKED_PLACES = np.random.RandomState(0).uniform(-3000, 3000, (1500, 2))  # Å: they stand for every place of any map
 
 
@@ -24,6 +26,7 @@ class Reading(ABC):
     """Values that are linear in the tasks."""
 
     finest: TaskSum
+    takes_samples: ClassVar[bool] = False  # whether the stochastic rule suits it
 
     def __init__(self, goal: Goal, layer: int, requests: TaskRequests) -> None:
         self.goal, self.layer, self.requests = goal, layer, requests
@@ -39,6 +42,8 @@ class Reading(ABC):
 
 class Spectra(Reading):
     """The values are the spectra end to end, at `goal.energies()`."""
+
+    takes_samples = True
 
     def __init__(self, goal: Goal, layer: int, requests: TaskRequests, places: tuple[Place, ...]) -> None:
         super().__init__(goal, layer, requests)
@@ -73,15 +78,16 @@ class Maps(Reading):
     def ask(self, cutoffs: Cutoffs, rule: Rule, level: int, top: int) -> Callable[[], np.ndarray]:
         goal, axes = self.goal, self.goal.system.generators.shape[1]
         own, every = (harmonic_indices(axes, self._reach(each)) for each in (level, top))
-        kind = real_space.CellHarmonics if goal.scheme.has_bands else real_space.SampledHarmonics
-        asking = AskingRule(rule, partial(kind, self.layer, self._reach(level), goal.kernel, self.energies))
+        kind = real_space.CellHarmonics if goal.scheme.has_bands else real_space.GridHarmonics
+        grid = 0 if goal.scheme.has_bands else (goal.system.smaller.outer if self.layer == MIDDLE else self.layer) // 2
+        asking = AskingRule(rule, partial(kind, self.layer, self._reach(level), goal.kernel, self.energies), grid)
         summed = self.requests.sum_of(self.requests.problem(goal, cutoffs), asking, len(self.energies) * len(own))
         self.finest, self.g, keys = summed, every, site_keys(every)
 
         def read() -> np.ndarray:
             values = np.zeros((len(summed.moments), 2, len(self.energies), len(every)))
             values[..., np.searchsorted(keys, site_keys(own))] = summed.moments[:, :2].reshape(*values.shape[:3], -1)
-            if summed.problem.system.symmetries.c3:  # a grid holds a third of the momenta, and noise falls
+            if summed.problem.system.symmetries.c3:  # the grid then holds a third of the momenta
                 turned = np.searchsorted(keys, site_keys((every.reshape(-1, 2) @ THIRD_TURN.T).reshape(every.shape)))
                 values = (values + values[..., turned] + values[..., turned[turned]]) / 3
             return values.reshape(len(values), -1)
@@ -99,7 +105,7 @@ class Maps(Reading):
         return (self.harmonics(values) @ waves).real.reshape(*values.shape[:-1], -1)
 
     def _reach(self, level: int) -> int:
-        return self._across_the_disc if self.goal.scheme.has_bands else _REACHES[level]
+        return self._across_the_disc if self.goal.scheme.has_bands else _LEAST_REACH + level
 
     @cached_property
     def _across_the_disc(self) -> int:
