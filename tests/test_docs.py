@@ -50,7 +50,8 @@ def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
     assert {ROOT / name for name in named} == set(ROOT.glob("examples/*.yaml"))
     for name in named:
         document = read_document(ROOT / name)
-        if "map" in name or "study" in name:  # each value costs an estimate of the interval
+        load_run(document)
+        if any(word in name for word in ("map", "study", "width", "strain")):  # each value costs an interval or more
             document |= {"sweep": {}, "convergence": {}}
         assert plan(document, CLUSTER).jobs
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import allowing, difference, reference
+from support import allowing, command, difference, reference, write_config
 
 import trimoire
 
@@ -37,7 +37,7 @@ def test_independent_values(name):
 )
 def test_a_map_equals_the_spectra_at_its_points_and_its_mean_is_the_layers_dos(sample):
     settings = BROAD | {"tolerance": 0.06} | sample
-    found = trimoire.stm(**settings, positions=PLACES, energies=[0.05, 0.1])
+    found = trimoire.stm(**settings, positions=PLACES, energies=[0.05, 0.1], folder="kept")
     at = [np.abs(found.energy - energy).argmin() for energy in found.map_energy]
     assert found.converged
     assert np.abs(found.evaluate(PLACES).T - found.spectra[:, at]).max() <= found.error
@@ -102,3 +102,10 @@ def test_states_are_those_of_the_hamiltonian():
 def test_what_is_refused(function, settings, said):
     with pytest.raises(trimoire.ConfigError, match=said):
         getattr(trimoire, function)(**settings)
+
+
+def test_plan_covers_every_observable_of_a_sample():
+    everything = {"gates": {"field": 0.2}, "gate_map": {}, "stm": {}, "berry": {}}
+    write_config({"stack": {"twists": [4]}, "model": "continuum", "spectrum": {"resolution": 0.03}} | everything)
+    printed = command("trimoire", "plan")
+    assert all(word in printed for word in ("between gates", "density and field", "real space", "geometry", "time:"))

@@ -16,10 +16,13 @@ from trimoire.config.paths import expanded_path
 from trimoire.config.sweep import value_text
 from trimoire.errors import ConfigError, RunError
 from trimoire.observables import OBSERVABLES
+from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.dos.result import DosResult
 from trimoire.observables.result_file import read_result, write_table
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
 Warn = Callable[[str], None] | None
 
@@ -114,6 +117,22 @@ class Results(Mapping[str, Any]):
                 f"Each of {', '.join(self)} has a table of its own. Use results.{next(iter(self))}.to_csv."
             )
         write_table(expanded_path(os.fspath(path), "The path"), sweep_table(self._points))
+
+    def plot(self, axes: "Axes | None" = None, *, observable: str | None = None, **options: Any) -> "Axes":
+        """Draws one observable, by default the first, and returns the axes. A sweep gets a curve for each point."""
+        axes = options.pop("ax", axes)
+        if not self._points:
+            return self[observable or 0].plot(axes, **options)
+        for name, point in self.items():
+            result = point[observable or 0] if isinstance(point, Results) else point
+            if not isinstance(result, DosResult | BandsResult):
+                raise ConfigError(
+                    f"These results cannot share one set of axes. Draw one, as in results[{name!r}].plot()."
+                )
+            labelled: dict[str, Any] = {"label": name} | options
+            axes = result.plot(axes, **labelled)
+        assert axes
+        return axes
 
     def to_xarray(self, observable: str | None = None) -> "xarray.Dataset":
         """One observable, by default the first. A sweep gains the dimension `point`, with the swept keys along it.

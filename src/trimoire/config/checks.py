@@ -201,11 +201,6 @@ def doubts(config: Config) -> list[str]:
             f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
             f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
         )
-    if system.material.counts_holes and spectrum.kernel == "jackson":
-        found.append(
-            "spectrum.kernel is jackson, which narrows towards the ends of the spectrum. Near the top of the valence "
-            "band it broadens by much less than spectrum.resolution. Use gaussian."
-        )
     band = config.model.dispersion
     if W and window_reach(config.model, system, spectrum.window) + 2 * sigma > 0.9 * band.energy_at(W):
         found.append(

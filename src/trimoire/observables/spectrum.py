@@ -123,6 +123,14 @@ class SpectrumObservable(Observable[S]):
 
     result: ClassVar[type[Spectrum]]
 
+    def check(self, config: Config) -> list[str]:
+        if config.model.material.counts_holes and config.spectrum.kernel == "jackson":
+            return [
+                "spectrum.kernel is jackson, which narrows towards the ends of the spectrum. Near the top of the "
+                "valence band it broadens by much less than spectrum.resolution. Use gaussian."
+            ]
+        return []
+
     def goal(self, config: Config) -> Goal:
         goal = Goal.of(config)
         return replace(goal, empty_below=self.result._empty_below(goal.model, goal.sigma))
@@ -159,6 +167,16 @@ class SpectrumObservable(Observable[S]):
             measured = f"the error of the {self.label} is {error}, and its largest part is that of {worst}"
         return [f"The tolerance of {percent(tolerance)} was NOT met: {measured}. {remedy(worst, result._config)}"]
 
+    def measured(self, result: S) -> dict[str, float]:
+        """The budget as it was measured: where the cut-offs were raised together, they have one error."""
+        budget = result.budget
+        if not self.raises_cutoffs_together(result) or parts.W not in budget:
+            return budget
+        return {"cut-offs": sum(budget.pop(part, 0) for part in CUTOFF_PARTS)} | budget
+
+    def raises_cutoffs_together(self, result: S) -> bool:
+        return True
+
     def verdict(self, result: S) -> str:
         budget, tolerance = result.budget, result._config.tolerance
         if result._is_empty:
@@ -166,13 +184,16 @@ class SpectrumObservable(Observable[S]):
         error = sum(budget.values())
         side = f"{'within' if error <= tolerance else 'above'} the tolerance of {percent(tolerance)}"
         if result.converged is not None:
-            shares = ", ".join(f"{part} {percent(share)}" for part, share in budget.items())
+            shares = ", ".join(f"{part} {percent(share)}" for part, share in self.measured(result).items())
             return f"The error is {percent(error)} ({shares}), {side}."
         known = f" That of {' and '.join(budget)} is {percent(error)}, {side}." if budget else ""
         return f"Not every error was measured: that needs the cut-offs set to auto.{known}"
 
     def budget_listing(self, result: S, sampling: str) -> Listing:
-        settings, budget = budget_settings(result._config) | {SAMPLING: sampling}, result.budget
+        settings, budget = budget_settings(result._config) | {SAMPLING: sampling}, self.measured(result)
+        if "cut-offs" in budget:
+            together = "; ".join(f"{part} {settings.pop(part)}" for part in CUTOFF_PARTS if part in settings)
+            settings = {"cut-offs": together} | settings
         rows = [
             (part, text, percent(budget[part]) if part in budget else "not measured") for part, text in settings.items()
         ]

@@ -82,7 +82,7 @@ class Bands(Observable[BandsResult]):
         if not scheme_of(config.system).has_bands:
             raise ConfigError(
                 "bands needs a periodic stack. With two independent twists there is no unit cell, and so there are "
-                "no bands. Use ldos, which shows what photoemission sees. If the twists are in a whole ratio, "
+                "no bands. Use ldos, which gives the spectral function. If the twists are in a whole ratio, "
                 "set stack.shift (AA, AB or BA) to make the stack periodic."
             )
         bands, system = self.wanted(config), config.system

@@ -69,7 +69,7 @@ class Dos(SpectrumObservable[DosResult]):
                 raise ConfigError("dos.N is 1, and one random sample has no error bar. Use at least 2.")
             if config.truncation.W:
                 check_margin(Goal.of(config), dos.radius, config.truncation.W)
-        return []
+        return super().check(config)
 
     def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
         single, on_levels = self._estimators(config, self.goal(config), requests)
@@ -153,9 +153,9 @@ class Dos(SpectrumObservable[DosResult]):
                 f"The grid of dos.N = {result._config.section(self.name).N} is too coarse for this resolution: states "
                 f"can lie between its momenta, and no comparison of grids shows that. Use at least {N}, or auto.",
             ]
-        # Holes are counted from the top, so the few sites at the rim of a crystal's W disc do not matter.
+        # A crystal loses no seeds. The few sites at the rim of its W disc count only if its density axis needs them.
         holes = result._config.model.material.counts_holes
-        if not result.sum_rule_holds and (result._config.truncation.L or not holes):
+        if not result.sum_rule_holds and (result._config.truncation.L or not (holes or result.converged)):
             found.append(
                 f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
                 "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
@@ -169,6 +169,9 @@ class Dos(SpectrumObservable[DosResult]):
                 f"{list(result._config.spectrum.window)} eV. Move spectrum.window there to see the bands around it."
             )
         return found
+
+    def raises_cutoffs_together(self, result: DosResult) -> bool:
+        return bool(result._config.section(self.name).levels)
 
     def verdict(self, result: DosResult) -> str:
         return "The grid is too coarse for its error to be known." if result._unresolved_N else super().verdict(result)

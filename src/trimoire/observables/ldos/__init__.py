@@ -52,7 +52,8 @@ class Ldos(SpectrumObservable[LdosResult]):
                 f"energies. The limits are {_MAX_MOMENTA} momenta and {_MAX_VALUES:.0e} values: "
                 f"lower {key} or spectrum.points."
             )
-        return check_momenta("ldos.map" if ldos.map else "ldos.path", ldos.momenta(config.system), config.system)
+        key = "ldos.map" if ldos.map else "ldos.path"
+        return check_momenta(key, ldos.momenta(config.system), config.system) + super().check(config)
 
     def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
         return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.system), requests).choose()
