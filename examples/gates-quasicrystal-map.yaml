@@ -1,4 +1,4 @@
-# The same map for the rigid moiré quasicrystal.
+# The DoS at the Fermi energy of the rigid moiré quasicrystal, over density and displacement field.
 output: results/gates-quasicrystal-map
 stack: {twists: [1.42, -1.88]}
 spectrum: {resolution: 12 meV}

@@ -1,4 +1,4 @@
-# Constant-energy cuts around the three Dirac points, as photoemission sees them.
+# Constant-energy cuts through the spectral function, around the three Dirac points.
 output: results/momentum-map
 stack: {angles: [-2.5, 0, 3.5]}
 tolerance: 5%

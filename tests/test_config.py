@@ -129,7 +129,7 @@ BOMB = "a: &a [1,1,1,1,1,1,1,1,1]\n" + "".join(
         (STACK + "truncation: {W: 0.9}", "truncation.W is 0.9.*other valley.*0.85"),
         (STACK + "truncation: {W: 0.3, L: 1e5}", "truncation.L.*limit"),
         (STACK + "truncation: {W: 0.8, L: 900}", "truncation.L.*limit"),
-        (STACK + "truncation: {W: 0.3, L: 8}\ndos: {method: stochastic}", "truncation.L.*margin"),
+        (STACK + "truncation: {W: 0.3, L: 8}\ndos: {method: stochastic}", "truncation.L.*too small"),
         (STACK + "dos: {N: 1e7}", "dos.N.*limit"),
         (STACK + "dos: {N: 2.5}", "dos.N.*whole"),
         (STACK + "ldos: {path: [K4]}", "ldos.path.*K1"),

@@ -78,7 +78,7 @@ def test_points_of_a_map_equal_single_runs_within_their_errors():
 
 def test_a_sweep_over_the_field_has_its_table_and_figure():
     found = trimoire.run(**GIVEN, sweep={"gates.field": [0, 0.5], "gates.filling": [-1]})
-    assert [line.get_label() for line in found.plot().lines if "gates" in line.get_label()] == list(found)
+    assert len(found.plot(observable="gates").lines) == 4
     assert np.ptp(found.to_xarray("gates").potential.values[:, 0]) > 0.01
     assert found[0].gates.density_layer.sum() == pytest.approx(
         -1e16 / (math.sqrt(3) / 2 * (2.4595 / 0.04363) ** 2), rel=1e-3

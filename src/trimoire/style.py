@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import AutoLocator
+from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from trimoire.errors import ConfigError
 
@@ -46,6 +46,11 @@ def given_or_new_axes(axes: Axes | None, ax: Axes | None) -> Axes:
     return axes or ax or pyplot.subplots(figsize=(7.5, 4.4), layout="constrained")[1]
 
 
+def whole_fillings() -> MaxNLocator:
+    """Ticks at every whole filling, or at every second or fourth where they would crowd."""
+    return MaxNLocator(12, steps=[1, 2, 4, 8, 10], integer=True)
+
+
 def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_axisbelow(True)
@@ -81,9 +86,15 @@ def point_name(corner: str | Sequence[float]) -> str:
 
 
 def mark_corners(axes: Axes, path: Sequence[Any], places: np.ndarray, colour: str) -> None:
-    """The path's corners on an axis of true length. Corners that coincide share a label."""
-    if len(path) > 12:
-        axes.set_xlabel("Distance along the path (1/Å)")
+    """The path's corners on an axis of true length. Corners that coincide share a label.
+
+    A path with a corner that has no name, or with very many, gets a scale in 1/Å, and says where it starts and ends.
+    """
+    if len(path) > 12 or not all(isinstance(corner, str) for corner in path):
+        ends = f"from {point_name(path[0])} to {point_name(path[-1])}".replace("-", "−")
+        axes.set_xlabel(f"Distance along the path (1/Å)\n{ends}")
+        axes.set_xticks(places[1:-1] if len(path) <= 12 else [], minor=True)
+        axes.grid(axis="x", which="minor", color=colour, linewidth=0.4, alpha=0.5)
         return
     names: dict[float, list[str]] = {}
     for corner, place in zip(path, np.minimum(places.round(9), places[-1]).tolist(), strict=True):

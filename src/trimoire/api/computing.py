@@ -186,9 +186,9 @@ def run(
     loaded = _loaded(document_of(config, settings), folder)
     machine = _machine(loaded, cores, use_ranks=True)
     campaign = Campaign(loaded, machine.hardware)
-    with session.lock_output(loaded):
+    with session.lock_output(loaded), progress_display(progress) as shown:
         session.clear_the_way(loaded, {}, [], say)
-        write_results(campaign, compute_rounds(campaign, machine.compute, progress_display(progress), warn))
+        write_results(campaign, compute_rounds(campaign, machine.compute, shown, warn), shown)
     for text in session.late_warnings(loaded):
         warn(text)
     return open_folder(loaded.output, warn=None)
@@ -206,8 +206,8 @@ def compute_one(
     loaded = _loaded({key: value for key, value in document.items() if key == name or key not in others}, folder)
     machine = _machine(loaded, cores, use_ranks=False)
     campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)
-    with session.lock_output(loaded) if folder else nullcontext():
-        compute_rounds(campaign, machine.compute, progress_display(progress), warn)
+    with session.lock_output(loaded) if folder else nullcontext(), progress_display(progress) as shown:
+        compute_rounds(campaign, machine.compute, shown, warn)
         estimates = campaign.latest.estimates[""]
         results = {each: estimates.result(each) for each in estimates.by_observable}
     found = [text for result in results.values() for text in all_cautions(result)]

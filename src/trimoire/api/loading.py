@@ -4,20 +4,17 @@ import json
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from trimoire.api import arguments
 from trimoire.campaign.reduce import sweep_table
 from trimoire.config.paths import expanded_path
-from trimoire.config.sweep import value_text
 from trimoire.errors import ConfigError, RunError
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.bands.result import BandsResult
-from trimoire.observables.dos.result import DosResult
+from trimoire.observables.protocol import Swept
 from trimoire.observables.result_file import read_result, write_table
 
 if TYPE_CHECKING:
@@ -28,7 +25,7 @@ Warn = Callable[[str], None] | None
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """A stored result, from its file (`dos.h5`, `ldos.h5`, `bands.h5`) or from its output folder.
+    """A stored result, from its file (such as `dos.h5`) or from its output folder.
 
     A folder with several observables, and the folder of a sweep, give a `Results`.
     """
@@ -119,57 +116,44 @@ class Results(Mapping[str, Any]):
         write_table(expanded_path(os.fspath(path), "The path"), sweep_table(self._points))
 
     def plot(self, axes: "Axes | None" = None, *, observable: str | None = None, **options: Any) -> "Axes":
-        """Draws one observable, by default the first, and returns the axes. A sweep gets a curve for each point."""
+        """Draws one observable, by default the first, and returns the axes. Options go to each result's `plot`.
+
+        A sweep gets a curve for each point. Images get a panel each, and the first panel is returned.
+        """
+        from trimoire.api.sweep_plot import plot_sweep
+
         axes = options.pop("ax", axes)
         if not self._points:
             return self[observable or 0].plot(axes, **options)
-        for name, point in self.items():
-            result = point[observable or 0] if isinstance(point, Results) else point
-            if not isinstance(result, DosResult | BandsResult):
-                raise ConfigError(
-                    f"These results cannot share one set of axes. Draw one, as in results[{name!r}].plot()."
-                )
-            labelled: dict[str, Any] = {"label": name} | options
-            axes = result.plot(axes, **labelled)
-        assert axes
-        return axes
+        results = dict(zip(self, self._of_each_point(observable), strict=True))
+        points = [
+            Swept(point["values"], results[point["name"]]._config, point, partial(results.__getitem__, point["name"]))
+            for point in self._points
+            if point["name"] in results
+        ]
+        return plot_sweep(points, axes, options)
 
     def to_xarray(self, observable: str | None = None) -> "xarray.Dataset":
-        """One observable, by default the first. A sweep gains the dimension `point`, with the swept keys along it.
+        """One observable, by default the first.
 
+        A sweep gains the dimension `point`, with the swept keys and the numbers of `sweep.csv` along it. Each variable
+        is there once more as `NAME_grid`, with one dimension for each swept key, such as `stack_angles_1`.
         A sweep's moments are left out, because each point has its own interval.
         """
-        import xarray
+        from trimoire.api.sweep_dataset import sweep_dataset
 
         if not self._points:
             return self[observable or 0].to_xarray()
-        datasets = [
-            (point[observable or 0] if isinstance(point, Results) else point).to_xarray() for point in self.values()
-        ]
-        curves = [data.drop_dims(["moment", "replicate"], errors="ignore") for data in datasets]
-        joined = xarray.concat(map(_alignable, curves), "point", "all", join="outer", combine_attrs="drop_conflicts")
-        joined = joined.drop_vars([name for name in joined.dims if name not in curves[0].coords], errors="ignore")
-        for label in (name for name in curves[0].xindexes if name not in curves[0].dims):
-            dimension = curves[0][label].dims[0]
-            labels = np.unique(np.concatenate([data[label].values for data in curves]))
-            joined = joined.assign_coords({label: (dimension, labels, curves[0][label].attrs)}).set_xindex(label)
-        swept = {key: [values[key] for values in self.settings.values()] for key in self._points[0]["values"]}
-        for key, values in swept.items():
-            swept[key] = (
-                values if all(isinstance(value, int | float) for value in values) else [*map(value_text, values)]
-            )
-        return joined.assign_coords(point=list(self)).assign_coords({key: ("point", v) for key, v in swept.items()})
+        return sweep_dataset([result.to_xarray() for result in self._of_each_point(observable)], self._points)
+
+    def _of_each_point(self, observable: str | None) -> list[Any]:
+        by_name = [point if isinstance(point, Results) else {point._kind: point} for point in self.values()]
+        if (name := observable or next(iter(by_name[0]))) not in by_name[0]:
+            raise _NoSuchResult(f"This sweep has no {name!r}. Its points have {', '.join(by_name[0])}.")
+        return [results[name] for results in by_name]
 
 
 Member = Results | _StoredFile
-
-
-def _alignable(data: "xarray.Dataset") -> "xarray.Dataset":
-    """With an index along every dimension, so that points of different sizes can be joined: its label, or positions."""
-    labels = {data[name].dims[0]: name for name in data.xindexes if name not in data.dims}
-    unindexed = [name for name in data.dims if name not in data.coords]
-    indexes = {name: data[labels[name]].values if name in labels else np.arange(data.sizes[name]) for name in unindexed}
-    return data.drop_vars(list(labels.values())).assign_coords(indexes)
 
 
 def open_folder(folder: Path, warn: Warn) -> Any:

@@ -54,10 +54,12 @@ def reduce_run(run: Run, last: Round) -> None:
 
 
 def sweep_columns(points: list[Entry]) -> dict[str, SweepColumn]:
-    """The default observable's always come first, so that they keep their places."""
+    """The default observable's always come first, so that they keep their places. `error` is of the first computed."""
     present = [o for o in OBSERVABLES.values() if o.is_default or any(o.name in point for point in points)]
     columns = {key: column for o in present if o.is_default for key, column in o.sweep_columns.items()}
-    return columns | {"left_out": SweepColumn("")} | {key: c for o in present for key, c in o.sweep_columns.items()}
+    columns |= {"left_out": SweepColumn("")} | {key: c for o in present for key, c in o.sweep_columns.items()}
+    first = next(o for o in present if any(o.name in point for point in points))
+    return columns | {"error": first.error_column}
 
 
 def sweep_table(points: list[Entry]) -> dict[str, Column]:
@@ -84,6 +86,8 @@ def _reduce_point(run: Run, point: SweepPoint, estimates: PointEstimates) -> Ent
             text for text in (*all_cautions(result), *estimate.remarks) if text not in entry["cautions"]
         ]
         used.append(result._config)
+    first = next(entry[name] for name in OBSERVABLES if name in entry)
+    entry.setdefault("error", None if first["converged"] is None else sum(first["budget"].values()))
     if point.config.relaxation:
         finest = max(used, key=lambda config: (config.relaxation and config.relaxation.harmonics) or 0)
         entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest)

@@ -2,8 +2,6 @@
 
 import gc
 import os
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
@@ -57,7 +55,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def cli() -> None:
-    """The density of states, the momentum LDoS and the bands of twisted trilayer graphene.
+    """Densities of states, bands, STM maps and gate maps of twisted trilayers and bilayers of graphene, MoTe2 and WSe2.
 
     Start with `trimoire init`, then `trimoire run`. The exit status is 0 for success, 2 for a bad config or bad usage,
     and 1 for a failed run.
@@ -69,22 +67,14 @@ cli.add_command(step)
 
 @cli.command()
 @click.argument("folder", type=_PATH, default=".")
-def init(folder: Path) -> None:
+@click.option(
+    "--example", metavar="NAME", help="Start from an example, or from the notebook `tour`. `list` names them."
+)
+def init(folder: Path, example: str | None) -> None:
     """Write a commented config, its JSON schema, the Slurm profile and a script for sbatch."""
-    files = {
-        "config.yaml": "workflow/template.yaml",
-        "config.schema.json": "workflow/config.schema.json",
-        "slurm/config.yaml": "slurm/config.yaml",
-        "slurm/allocation.sh": "slurm/allocation.sh",
-    }
-    for name, source in files.items():
-        if (target := folder / name).exists():
-            click.echo(f"kept {target}, which already exists")
-        else:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(bundled.ROOT / source, target)
-            click.echo(f"wrote {target}")
-    click.echo(f"Next: trimoire run {shlex.quote(str(folder / 'config.yaml'))}")
+    from trimoire.cli.init import init_command
+
+    init_command(folder, example)
 
 
 @cli.command(context_settings={"ignore_unknown_options": True})

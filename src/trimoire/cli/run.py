@@ -19,7 +19,7 @@ from trimoire.store.folder import Folder
 from trimoire.workflow import session
 from trimoire.workflow.allocation import Allocation, allocated_nodes
 from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
-from trimoire.workflow.progress import Progress, progress_display, say
+from trimoire.workflow.progress import PLANNING, Progress, progress_display, say
 
 
 def run_command(given: list[str]) -> None:
@@ -60,7 +60,9 @@ def _run_directly(run: Run, words: Words) -> None:
     if machine.notice:
         say(machine.notice)
     campaign = Campaign(run, machine.hardware)
-    first = campaign.plan()  # a config that planning refuses leaves nothing behind
+    with progress_display(True) as progress:
+        progress.start_stage(PLANNING)
+        first = campaign.plan()  # a config that planning refuses leaves nothing behind
     stop_on_sigterm()
     with session.lock_output(run):
         if words.batches:
@@ -70,7 +72,8 @@ def _run_directly(run: Run, words: Words) -> None:
             say("Stored. Give the command without the batch to finish the run.")
             return
         session.clear_the_way(run, words.overrides, [], say)
-        computed = compute_rounds(campaign, machine.compute, progress_display(True), warn)
-        repeated = write_results(campaign, computed, may_fork=(cores or local_cores()) > 1)
+        with progress_display(True) as progress:
+            computed = compute_rounds(campaign, machine.compute, progress, warn)
+            repeated = write_results(campaign, computed, progress, may_fork=(cores or local_cores()) > 1)
         say("\n".join(session.closing_lines(run, repeated)))
     gc.freeze()  # or Python would take a fifth of a second to tidy up

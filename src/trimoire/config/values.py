@@ -10,7 +10,7 @@ from trimoire.physics.system import NAMED_SHIFTS
 from trimoire.sampling.path import SHORT_NAMES
 from trimoire.units import Count, Energy, Momentum, Number
 
-NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23", "M12", "M23")
+NAMED_POINTS = ("K1", "K2", "K3", "G12", "G23", "M12", "M23", "M13", "M31")
 T = TypeVar("T")
 
 

@@ -62,7 +62,7 @@ class BandEstimator:
         self.goal, budget = settle_harmonics(self.goal, self._comparing_harmonics, just_as_given=bool(self.goal.W))
         if self.goal.W and not budget:
             return self._result(first, {})
-        self.requests.phase = "pilots"
+        self.requests.phase = "trying cut-offs"
         finer = first.but(drop=drop.for_bands(self.goal)[1], precision="double")
         budget = {parts.ARITHMETIC: self._changes([first, finer], self._few)[0]} | budget
         if self.goal.W:

@@ -100,7 +100,7 @@ class Pilots:
         scale: float = 1,
     ) -> list[Measured]:
         """Judges a few values at a time against the one `gap` rungs above them, until the last is good enough."""
-        goal, self.requests.phase = self.goal.at_sigma, "pilots"
+        goal, self.requests.phase = self.goal.at_sigma, "trying cut-offs"
 
         def measure(end: int) -> list[Measured]:
             values, finest = ladder[max(0, end - at_once) : end], ladder[end - 1 + gap]

@@ -16,6 +16,7 @@ from trimoire.estimate.task_sums import TaskList, TaskRequests, TaskSum
 
 if TYPE_CHECKING:
     import h5py
+    import xarray
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -92,10 +93,12 @@ class Observable(ABC, Generic[R]):
     section: ClassVar[type[Section]]
     datasets: ClassVar[dict[str, Dataset]]  # attributes of its result
     sweep_columns: ClassVar[dict[str, SweepColumn]] = {}
+    error_column: ClassVar = SweepColumn("share of the largest value", "Error (%)", 100)  # the sum of its budget
     table_names: ClassVar[tuple[str, ...]] = ()  # those of `tables`, as the workflow may be asked for them
     is_default: ClassVar[bool] = False  # computed when a config names no observable
     leads: ClassVar[bool] = False  # it is computed first, and settles the stack for those that follow
     follows: ClassVar[bool] = True
+    has_trend: ClassVar[bool] = False
 
     def wanted(self, config: Config) -> Any:
         """Its section, or None if the config does not ask for it."""
@@ -160,6 +163,18 @@ class Observable(ABC, Generic[R]):
     def draw(self, axes: "Axes", result: R, **options: Any) -> None:
         """What the result's `plot` does."""
         raise NotImplementedError
+
+    def is_drawn_as_curves(self, result: R, options: dict[str, Any]) -> bool:
+        """Whether `draw` gives curves, so that several results can share one set of axes."""
+        return False
+
+    def draw_sweep(self, axes: "Axes", points: list[Swept[R]]) -> None:
+        """For an observable that is a few numbers, and so `has_trend`: those numbers against the swept key."""
+        raise NotImplementedError
+
+    def reshaped(self, result: R, data: "xarray.Dataset") -> "xarray.Dataset":
+        """The datasets of its file, with any further views of them that xarray's users expect."""
+        return data
 
     def sweep_drawings(self, points: list[Swept[R]]) -> Iterator[Drawing]:
         yield from ()

@@ -80,9 +80,8 @@ def as_xarray(result: Any) -> "xarray.Dataset":
     data = xarray.Dataset(variables, attrs=_attributes(result))
     for label in _labels(result):
         data = data.set_coords(label).set_xindex(label)
-    return data.assign_coords(
-        {name: values[: data.sizes[name]] for name, values in _COORDINATES.items() if name in data.dims}
-    )
+    counted = {name: values[: data.sizes[name]] for name, values in _COORDINATES.items() if name in data.dims}
+    return OBSERVABLES[result._kind].reshaped(result, data.assign_coords(counted))
 
 
 def units_path(table: Path) -> Path:

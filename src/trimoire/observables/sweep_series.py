@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from trimoire.config.sweep import value_text
+from trimoire.observables.key_labels import axis_label, tick_label, value_label
 from trimoire.observables.protocol import Swept
 from trimoire.style import MAX_PANELS
 
 
 def point_label(point: Swept[Any], without: str = "\0") -> str:
-    return ", ".join(f"{key} = {value_text(v)}" for key, v in point.values.items() if not key.startswith(without))
+    return ", ".join(value_label(key, v) for key, v in point.values.items() if not key.startswith(without))
 
 
 def series(points: list[Swept[Any]], varied: str) -> Iterator[tuple[str, str, list[Swept[Any]]]]:
@@ -41,6 +42,7 @@ def along(points: list[Swept[Any]], key: str) -> tuple[str, dict[float, Swept[An
         columns = np.empty((0, len(values)))
     for index, column in enumerate(columns):
         if np.isfinite(column).all() and len(set(column)) == len(values) and not isinstance(values[0], bool):
-            label = key if len(columns) == 1 else f"{key}.{index + 1}"
-            return label, {column[i]: points[i] for i in column.argsort()}, None
-    return key, {float(place): point for place, point in enumerate(points)}, [value_text(value) for value in values]
+            label, factor = axis_label(key if len(columns) == 1 else f"{key}.{index + 1}")
+            return label, {factor * column[i]: points[i] for i in column.argsort()}, None
+    placed = {float(place): point for place, point in enumerate(points)}
+    return axis_label(key)[0], placed, [tick_label(key, value) for value in values]

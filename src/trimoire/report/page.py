@@ -71,9 +71,7 @@ def write_report(run: Run, may_fork: bool = False) -> None:
         geometry=geometry,
         first_point=kept[0]["name"],
         settings={OBSERVABLES[name].title: wording.used_settings(name, result) for name, result in first.items()},
-        model=wording.model_and_limits(configs),
-        methods=wording.methods(first),
-        references=wording.references(configs),
+        **wording.cited_prose(configs, first),
         cost=summary["cost"],
         version=__version__,
     )

@@ -1,5 +1,6 @@
 """The report's prose: what was computed, with which model, and how to cite it."""
 
+import re
 from typing import Any
 
 import yaml
@@ -13,9 +14,14 @@ from trimoire.version import __version__
 _MODELS = {
     "tight-binding": "an ab initio tight-binding model, with the hoppings of Jung and MacDonald within a layer [2] and "
     "those of Fang and Kaxiras between layers [3]",
-    "continuum": "the continuum model, in which Dirac cones are coupled by the three shortest moiré steps",
+    "continuum": "the continuum model of Bistritzer and MacDonald [11], in which Dirac cones are coupled by the three "
+    "shortest moiré steps",
     "MoTe2": "the valence-band model of Wu et al. [6], by default with the fit of Wang et al. [7]",
     "WSe2": "the valence-band model of Wu et al. [6], by default with the fit of Devakul et al. [8]",
+}
+_CREDITS = {
+    " The layers screened the gates' field as in the model of Slizovskiy et al. [10].": {"gates", "gate_map"},
+    " Spectra came from the kernel polynomial method [12].": {"dos", "ldos", "stm", "gates", "gate_map"},
 }
 _FITTED = "The parameters were fitted to relaxed bilayers. Using them for a trilayer is an assumption."
 _LIMITS = {
@@ -25,15 +31,19 @@ _LIMITS = {
 _REFERENCES = {
     1: "K. Beard and D. Massatt, Momentum Space Algorithm for Electronic Structure of Double-Incommensurate Trilayer "
     "Graphene, arXiv:2606.13434.",
-    2: "J. Jung and A. H. MacDonald (2013), as tabulated in [1].",
-    3: "S. Fang and E. Kaxiras (2016), as tabulated in [1].",
-    4: "Carr et al., Phys. Rev. B 98, 224102.",
-    5: "Carr et al., Phys. Rev. B 98, 085144.",
-    6: "Wu et al., Phys. Rev. Lett. 122, 086402.",
-    7: "Wang et al., Phys. Rev. Lett. 132, 036501.",
-    8: "Devakul et al., Nat. Commun. 12, 6730.",
-    9: "Ouyang et al., Nano Lett. 18, 6009.",
+    2: "J. Jung and A. H. MacDonald, Phys. Rev. B 87, 195450 (2013), doi:10.1103/PhysRevB.87.195450.",
+    3: "S. Fang and E. Kaxiras, Phys. Rev. B 93, 235153 (2016), doi:10.1103/PhysRevB.93.235153.",
+    4: "S. Carr et al., Phys. Rev. B 98, 224102 (2018), doi:10.1103/PhysRevB.98.224102.",
+    5: "S. Carr et al., Phys. Rev. B 98, 085144 (2018).",
+    6: "F. Wu et al., Phys. Rev. Lett. 122, 086402 (2019), doi:10.1103/PhysRevLett.122.086402.",
+    7: "C. Wang et al., Phys. Rev. Lett. 132, 036501 (2024), doi:10.1103/PhysRevLett.132.036501.",
+    8: "T. Devakul et al., Nat. Commun. 12, 6730 (2021), doi:10.1038/s41467-021-27042-9.",
+    9: "W. Ouyang et al., Nano Lett. 18, 6009 (2018), doi:10.1021/acs.nanolett.8b02848.",
+    10: "S. Slizovskiy et al., Nano Lett. 21, 6678 (2021), doi:10.1021/acs.nanolett.1c02211.",
+    11: "R. Bistritzer and A. H. MacDonald, PNAS 108, 12233 (2011), doi:10.1073/pnas.1108174108.",
+    12: "A. Weiße et al., Rev. Mod. Phys. 78, 275 (2006), doi:10.1103/RevModPhys.78.275.",
 }
+_CITATION = re.compile(r"\[(\d+)\]")
 
 
 def description(configs: list[Config]) -> str:
@@ -77,7 +87,7 @@ def _layers(config: Config) -> str:
     )
 
 
-def model_and_limits(configs: list[Config]) -> str:
+def _model_and_limits(configs: list[Config]) -> str:
     models = ", and ".join(dict.fromkeys(map(_model, configs)))
     layers = " ".join(
         dict.fromkeys(
@@ -91,7 +101,7 @@ def model_and_limits(configs: list[Config]) -> str:
     )
 
 
-def methods(results: dict[str, Result]) -> str:
+def _methods(results: dict[str, Result]) -> str:
     config = next(iter(results.values()))._config
     angles = ", ".join(f"{angle:.6g}°" for angle in config.stack.angles).replace("-", "−")
     start = (
@@ -100,9 +110,15 @@ def methods(results: dict[str, Result]) -> str:
         f"trimoire {__version__}, which implements the momentum-space method of Beard and Massatt [1]. We used "
         f"{_model(config)}. {_layers(config)}"
     )
-    return " ".join([start, *(OBSERVABLES[name].method(result) for name, result in results.items())])
+    return " ".join([start, *(OBSERVABLES[name].method(result) for name, result in results.items())]) + "".join(
+        sentence for sentence, names in _CREDITS.items() if names & results.keys()
+    )
 
 
-def references(configs: list[Config]) -> dict[int, str]:
-    cited = "[1]" + "".join(_model(config) + _layers(config) for config in configs)
-    return {number: text for number, text in _REFERENCES.items() if f"[{number}]" in cited}
+def cited_prose(configs: list[Config], results: dict[str, Result]) -> dict[str, Any]:
+    """The paragraphs on the model and the methods, and the sources that they cite, numbered in order of use."""
+    prose = {"methods": _methods(results), "model": _model_and_limits(configs)}
+    everything = "".join([*prose.values(), *map(_layers, configs)])
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(_CITATION.findall(everything)), 1)}
+    renumbered = {name: _CITATION.sub(lambda found: f"[{numbers[found[1]]}]", text) for name, text in prose.items()}
+    return renumbered | {"references": {number: _REFERENCES[int(key)] for key, number in numbers.items()}}

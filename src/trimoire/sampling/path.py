@@ -10,7 +10,7 @@ import numpy as np
 from trimoire.errors import ConfigError
 from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import rotation
-from trimoire.physics.system import System
+from trimoire.physics.system import MIDDLE, System
 from trimoire.sampling.rule import Probe, Rule, Summand, orbital_seeds
 
 Corner = str | tuple[float, float]
@@ -66,7 +66,10 @@ def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
 
 
 def corner_momentum(system: System, corner: Corner) -> np.ndarray:
-    """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j), strained with the zone."""
+    """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j), strained with the zone.
+
+    M₁₃ and M₃₁ are the middles of two opposite edges of the hexagon that has K₂ as its centre and K₁ as a corner.
+    """
     if not isinstance(corner, str):
         return np.array(corner, float)
     if corner in SHORT_NAMES and not np.array_equal(system.smaller.moire, system.larger.moire):
@@ -77,6 +80,9 @@ def corner_momentum(system: System, corner: Corner) -> np.ndarray:
     corner = SHORT_NAMES.get(corner, corner)
     if "3" in corner and len(system.layers) < 3:
         raise ConfigError(f"The point {corner} belongs to layer 3, and this is a bilayer. Use K1, K2, G12 or M12.")
+    if corner in ("M13", "M31"):
+        outwards = (system.K(0) + corner_momentum(system, "G12")) / 2 - system.K(MIDDLE)
+        return system.K(MIDDLE) + (outwards if corner == "M13" else -outwards)
     start, end = (system.K(int(digit) - 1) for digit in (corner[1], corner[-1]))
     if corner[0] == "G" and system.is_strained:
         first, last = (system.B(int(digit) - 1) for digit in corner[1:])

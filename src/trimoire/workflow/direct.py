@@ -4,7 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 from scipy import fft
@@ -25,7 +25,7 @@ from trimoire.store.outcomes import MemoryStore
 from trimoire.tasks.task import Task
 from trimoire.tasks.times import Cpu, task_seconds
 from trimoire.workflow.handover import RoundListing
-from trimoire.workflow.progress import Progress
+from trimoire.workflow.progress import PLANNING, WRITING, Progress
 from trimoire.workflow.status import cause_in_log, failure_lines
 
 Command = tuple[list[str], Path]  # with its log
@@ -114,23 +114,25 @@ def compute_rounds(
 ) -> bool:
     """Until nothing is missing. Tells whether anything was."""
     computed = False
-    with closing(progress), fft.set_workers(campaign.hardware.cores):  # for the relaxation, between the rounds
+    with fft.set_workers(campaign.hardware.cores):  # for the relaxation, between the rounds
         for round_ in rounds(campaign.plan):
             for text in campaign.save(round_):
                 warn(text)
             progress.start_round(round_.requests.phase, round_.requests.error, len(round_.requests.missing))
             do(campaign, round_, progress)
+            progress.start_stage(PLANNING)
             computed = True
     for text in campaign.save(campaign.latest):
         warn(text)
     return computed
 
 
-def write_results(campaign: Campaign, computed: bool, may_fork: bool = False) -> bool:
+def write_results(campaign: Campaign, computed: bool, progress: Progress, may_fork: bool = False) -> bool:
     """Tells whether they were all there already."""
     run = campaign.run
     if not computed and is_current(run) and is_current(run, "report"):
         return True
+    progress.start_stage(WRITING)
     reduce_run(run, campaign.latest)
     from trimoire.report.page import write_report  # Matplotlib is slow to import
 

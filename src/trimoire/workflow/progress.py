@@ -2,11 +2,14 @@
 
 import html
 import sys
+import threading
 import time
-from typing import Any
+from typing import Any, Self
 
 from trimoire.estimate.budget import percent
 from trimoire.units import duration
+
+PLANNING, WRITING = "Planning the next round", "Writing the results and the report"
 
 
 def say(text: str) -> None:
@@ -22,8 +25,19 @@ class Progress:
     """Shows nothing."""
 
     def __init__(self, every: float = 0.2) -> None:
-        self._every, self._rounds, self._label = every, 0, ""
-        self._since, self._shown, self._at_start = 0.0, 0.0, 0.0
+        self._every, self._rounds, self._label = every, 0, PLANNING
+        self._since = self._shown = time.monotonic()
+        self._at_start = 1.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def start_stage(self, label: str) -> None:
+        """Work between the rounds, whose length is not known."""
+        self._label, self._since, self._at_start = label, time.monotonic(), 1.0
 
     def start_round(self, phase: str, error: float | None, tasks: int, done: float = 0.0) -> None:
         self._rounds += 1
@@ -47,6 +61,22 @@ class Progress:
 
 
 class _Lines(Progress):
+    """It is never silent for much longer than `every`, even while one long task runs."""
+
+    def __init__(self, every: float) -> None:
+        super().__init__(every)
+        self._closed = threading.Event()
+        threading.Thread(target=self._fill_silences, daemon=True).start()
+
+    def _fill_silences(self) -> None:
+        while not self._closed.wait(self._every / 10):
+            if (now := time.monotonic()) - self._shown >= 1.2 * self._every:
+                self._shown = now
+                say(f"{self._label}: still working, after {duration(now - self._since)}")
+
+    def close(self) -> None:
+        self._closed.set()
+
     def _show(self, done: float, left: str) -> None:
         say(f"{self._label}{f': {done:.0%}, {left}' if left else ''}")
 
@@ -57,8 +87,13 @@ class _Bar(Progress):
 
         super().__init__()
         columns = "{task.description}", progress.BarColumn(20), progress.TaskProgressColumn(), "{task.fields[left]}"
-        self._bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
+        spinner = progress.SpinnerColumn("line")
+        self._bar = progress.Progress(spinner, *columns, console=console.Console(stderr=True), transient=True)
         self._task = self._bar.add_task("", total=1, left="")
+
+    def start_stage(self, label: str) -> None:
+        super().start_stage(label)
+        self._show(0, "")
 
     def _show(self, done: float, left: str) -> None:
         self._bar.update(self._task, description=self._label, completed=done, left=left)
@@ -70,6 +105,11 @@ class _Bar(Progress):
 
 class _NotebookBar(Progress):
     _handle: Any = None
+
+    def start_stage(self, label: str) -> None:
+        super().start_stage(label)
+        if self._handle:
+            self._show(0, "")
 
     def _show(self, done: float, left: str) -> None:
         from IPython.display import HTML, display
@@ -86,7 +126,7 @@ class _NotebookBar(Progress):
             self._show(1, "")
 
 
-def progress_display(wanted: bool | None, every: float = 10) -> Progress:
+def progress_display(wanted: bool | None, every: float = 8) -> Progress:
     """None shows a bar where one can be drawn, and nothing elsewhere."""
     if wanted is False:
         return Progress()

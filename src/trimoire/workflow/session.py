@@ -15,6 +15,7 @@ from trimoire.store.folder import Folder
 from trimoire.store.locks import LockedError, holding
 
 Say = Callable[[str], None]
+_MOST_VERDICTS = 12  # the others are in sweep.csv
 
 
 def opening_line(run: Run) -> str:
@@ -69,8 +70,13 @@ def late_warnings(run: Run) -> Iterator[str]:
 
 
 def closing_lines(run: Run, repeated: bool = False) -> Iterator[str]:
-    for point in summary_points(run) if not run.config.sweep else ():
-        yield from (f"{name}: {point[name]['verdict']}" for name in OBSERVABLES if name in point)
+    kept = [point for point in summary_points(run) if not point["left_out"]]
+    for name in (name for name in OBSERVABLES if name in kept[0]):
+        if len(kept) <= _MOST_VERDICTS:
+            yield from (f"{name}{' at ' * bool(p['name'])}{p['name']}: {p[name]['verdict']}" for p in kept)
+        else:
+            worst = max(kept, key=lambda point: sum(point[name]["budget"].values()))
+            yield f"{name} at {worst['name']}, the least accurate of {len(kept)} points: {worst[name]['verdict']}"
     yield from (f"warning: {text}" for text in late_warnings(run))
     done = "This run is already finished, so nothing was computed. " * repeated
     yield f"{done}The results are in {run.output}. Open {run.output / 'report.html'} first."

@@ -29,7 +29,7 @@ from trimoire.workflow import session, slurm_plugin
 from trimoire.workflow.batch_rule import BatchRule, plain_path
 from trimoire.workflow.environments import software_of
 from trimoire.workflow.handover import RoundListing, save_start
-from trimoire.workflow.progress import progress_display, say
+from trimoire.workflow.progress import WRITING, progress_display, say
 from trimoire.workflow.site import cluster_hardware
 from trimoire.workflow.snakemake_options import current_options, is_command
 from trimoire.workflow.status import failure_lines
@@ -159,7 +159,7 @@ class Start:
             RoundListing.of(self.folder, first, warnings).save(Path(self.work, "round-0.json"))
         if self.hardware.cluster:  # a job's Snakemake must write a cache, and its home may be read-only
             os.environ["XDG_CACHE_HOME"] = str(self.folder.work.absolute() / "cache")
-        self._progress = progress_display(True, every=60 if self.hardware.cluster else 10)
+        self._progress = progress_display(True, every=60 if self.hardware.cluster else 8)
         self._listing_now = self._announce()
         threading.Thread(target=self._watch, daemon=True).start()
 
@@ -186,6 +186,8 @@ class Start:
             say(f"warning: {text}")
         if listing.batches:
             self._progress.start_round(listing.phase, listing.error, listing.tasks, listing.share_done(self.folder))
+        else:
+            self._progress.start_stage(WRITING)
         return listing
 
     def _watch(self) -> None:

@@ -58,7 +58,8 @@ class Bands(Observable[BandsResult]):
         "number": Dataset("band", "1", "band number from the zero of density", is_coordinate=True),
         "energy": Dataset("momentum band", "eV", "central bands of one valley, rising"),
         "weight_layer": Dataset("layer momentum band", "1", "weight of each state on each layer"),
-        "chern": Dataset("band", "1", "valley Chern number of the group that holds each band"),
+        "group_index": Dataset("band", "1", "isolated group that holds each band, from 0, or -1 for none"),
+        "chern": Dataset("band", "1", "valley Chern number of each band's whole group, repeated for its bands"),
         "group_table": Dataset(
             "group field", "eV", f"central pair, then isolated groups: {', '.join(BandGroup._fields)}"
         ),
@@ -69,7 +70,9 @@ class Bands(Observable[BandsResult]):
         "gap_above": SweepColumn("eV", "Gap above (meV)", 1000),
         "chern": SweepColumn("1"),
         "sector": SweepColumn(""),
+        "band_error": SweepColumn("eV"),
     }
+    error_column = SweepColumn("eV", "Error (meV)", 1000)
 
     def in_sweep(self, configs: list[Config]) -> list[Config]:
         """The mirror-even pair exists only where the mirror holds."""
@@ -138,7 +141,8 @@ class Bands(Observable[BandsResult]):
         return {"bands": bands, "band-groups": groups | {"sector": Column([sector for sector, _ in listed])}}
 
     def summary(self, result: BandsResult) -> dict[str, Any]:
-        return dict(zip(self.sweep_columns, (*map(_or_none, result._swept[3:]), result._swept.sector), strict=True))
+        values = *map(_or_none, result._swept[3:]), result._swept.sector, result.error
+        return dict(zip(self.sweep_columns, values, strict=True))
 
     def cautions(self, result: BandsResult) -> list[str]:
         used, budget, found = result._config, result.budget, []
@@ -174,13 +178,23 @@ class Bands(Observable[BandsResult]):
 
         draw_bands(axes, result, **options)
 
+    def is_drawn_as_curves(self, result: BandsResult, options: dict[str, Any]) -> bool:
+        return options.get("layer") is None
+
     def sweep_drawings(self, points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
-        from trimoire.observables.bands.figures import sweep_drawings
+        from trimoire.observables.bands.sweep_figures import sweep_drawings
 
         return sweep_drawings(points)
 
     def listings(self, result: BandsResult) -> list[Listing]:
-        header = "Bands", "Bottom (meV)", "Width (meV)", "Gap below (meV)", "Gap above (meV)", "Chern number"
+        header = (
+            "Bands",
+            "Bottom (meV)",
+            "Width (meV)",
+            "Gap below (meV)",
+            "Gap above (meV)",
+            "Chern number of the group",
+        )
         rows = [
             (
                 (f"{g.first}" if g.first == g.last else f"{g.first} to {g.last}") + f", {sector}" * (sector != "all"),

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 class BandsResult(Result):
     """The central bands of one valley along a path.
 
-    Arrays: `q`, `distance`, `energy`, `number`, `weight_layer` and `chern`. `groups` lists the isolated groups.
+    Arrays: `q`, `distance`, `energy`, `number`, `weight_layer`, `group_index` and `chern`.
+    `groups` lists the isolated groups, each with its Chern number.
     `central` describes the two central bands of `central.sector`: "all" states, or in a mirror stack the "mirror-even"
     ones, whose central pair is the flat one. Both cover the whole cell.
     """
@@ -64,12 +65,17 @@ class BandsResult(Result):
         return self._weights
 
     @array
+    def group_index(self) -> np.ndarray:
+        """For each band, the place of its isolated group in `groups`, or −1 if it is in none."""
+        numbers, places = self._own.number, np.full(self._energy.shape[1], -1)
+        for place, group in enumerate(self.groups):
+            places[(group.first <= numbers) & (numbers <= group.last)] = place
+        return places
+
+    @array
     def chern(self) -> np.ndarray:
-        """For each band, the valley Chern number of its group. It is NaN unless that group is isolated."""
-        numbers, chern = self._own.number, np.full(self._energy.shape[1], np.nan)
-        for group in self.groups:
-            chern[(group.first <= numbers) & (numbers <= group.last)] = group.chern
-        return chern
+        """For each band, the valley Chern number of its whole group, or NaN. Do not add these up: add over `groups`."""
+        return np.array([*(group.chern for group in self.groups), np.nan])[self._own.group_index]
 
     @property
     def budget(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The keys under `bands`."""
 
+import math
 from typing import Annotated
 
 import numpy as np
@@ -23,6 +24,8 @@ class BandsSection(Section):
 
     def corners(self, system: System) -> tuple[str | tuple[float, float], ...]:
         first, last = system.interfaces[0].twist, system.interfaces[-1].twist
+        if math.isclose(first, -last, rel_tol=1e-6):  # its zone is centred on K₂, and its band edges lie on M₃₁–M₁₃
+            return self.path or ("K1", "K2", "K3", "M31", "K2", "M13")
         if first * last < 0:
             return self.path or ("K1", "K2", "K3", "G23", "K2")
         if first == last:

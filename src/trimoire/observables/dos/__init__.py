@@ -52,7 +52,7 @@ class Dos(SpectrumObservable[DosResult]):
         "central_height": SweepColumn("1/eV", "Central peak (1/eV)"),
         "central_width": SweepColumn("eV", "Its width (meV)", 1000),
         "neutrality": SweepColumn("eV"),
-        "error": SweepColumn("share of the largest value", "Error (%)", 100),
+        "error": SpectrumObservable.error_column,
     }
 
     def wanted(self, config: Config) -> DosSection | None:
@@ -157,8 +157,8 @@ class Dos(SpectrumObservable[DosResult]):
         holes = result._config.model.material.counts_holes
         if not result.sum_rule_holds and (result._config.truncation.L or not (holes or result.converged)):
             found.append(
-                f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. Seeds are lost to "
-                "the L cut, or there are too few momenta, so the curve and the density may be wrong. "
+                f"The sum rule fails: the DoS integrates to {result.sum_rule:.3f} times 2πW²/Ω. The cut-off L "
+                "loses states, or there are too few momenta, so the curve and the density may be wrong. "
                 "Raise truncation.L or dos.N."
             )
         low, high = result._config.spectrum.window
@@ -185,6 +185,9 @@ class Dos(SpectrumObservable[DosResult]):
         from trimoire.observables.dos.figures import draw_dos
 
         draw_dos(axes, result, **options)
+
+    def is_drawn_as_curves(self, result: DosResult, options: dict[str, Any]) -> bool:
+        return True
 
     def sweep_drawings(self, points: list[Swept[DosResult]]) -> Iterator[Drawing]:
         from trimoire.observables.dos.sweep_figures import sweep_drawings

@@ -16,7 +16,6 @@ from trimoire.kpm.interval import Interval
 from trimoire.observables.dos.result import DosResult, sampling_bar
 from trimoire.observables.protocol import Estimate
 from trimoire.observables.result import with_cutoffs
-from trimoire.physics import bounds
 
 
 class DosEstimate(Estimate[DosResult]):
@@ -85,10 +84,9 @@ class SampledEstimate(DosEstimate):
 
     def __init__(self, finest: TaskSum, budget: Budget) -> None:
         super().__init__(finest, budget)
-        problem, radius = finest.problem, self.rule.disc.radius
+        radius = self.rule.disc.radius
         self.samples, self.settings = self.rule.samples, {"method": "stochastic", "radius": radius}
-        margin = problem.L - bounds.seed_extent(problem.system, problem.W, radius)
-        self.title = f"DoS by the stochastic rule, {self.samples} samples, r = {radius:g} 1/Å, margin {margin:.1f} 1/Å"
+        self.title = f"DoS by the stochastic rule, {self.samples} samples, r = {radius:g} 1/Å"
 
     def deviations(self) -> np.ndarray:
         return self.rule.deviations(self.finest.moments)

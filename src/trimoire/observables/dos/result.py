@@ -185,7 +185,8 @@ class DosResult(Spectrum):
         """Draws the DoS with its error, and returns the axes.
 
         `layer`, from 1, draws that layer's share alone. `x` is "energy", "density" or "filling" (of the cell of the
-        smaller twist; "filling12" and "filling23" name a pair). Other options go to Matplotlib's `plot`.
+        smaller twist; "filling12" and "filling23" name a pair). Against density the DoS is per nm², and against
+        filling it is per cell, with spin and valley. Other options go to Matplotlib's `plot`.
         """
         return self._plot(axes, ax, label=label, layer=layer, x=x, options=options)
 

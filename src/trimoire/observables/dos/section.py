@@ -33,8 +33,8 @@ class DosSection(Section):
     method: Word[Literal["auto", "grid", "stochastic"]] = Field("auto", description="The rule for the integral over q.")
     N: Auto[GridSize] = Field(None, description="The grid has N × N momenta; the stochastic rule draws N² samples.")
     symmetry: bool = Field(True, description="Use C₃ to compute a third of the grid.")
-    seed: Count = Field(0, ge=0, lt=2**63, description="The seed of the stochastic rule.")
-    radius: Auto[CutL] = Field(None, description="The stochastic rule's seed radius r, in 1/Å.")
+    seed: Count = Field(0, ge=0, lt=2**63, description="The seed of the stochastic rule's random numbers.")
+    radius: Auto[CutL] = Field(None, description="The radius r of the orbitals that one sample covers, in 1/Å.")
     levels: Annotated[tuple[LevelSection, ...], Field(min_length=2, max_length=12)] | None = Field(
         None, description="The levels that a run used, as its result records them, so that it can be repeated."
     )

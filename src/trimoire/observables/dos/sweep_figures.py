@@ -26,12 +26,14 @@ def sweep_drawings(points: list[Point]) -> Iterator[Drawing]:
         key = longest_key(points)
         for suffix, others, group in series(points, key):
             label, placed, ticks = along(group, key)
-            yield Drawing(f"sweep-map{suffix}", f"The DoS against {key}. {others}", _map(placed, label, ticks))
+            yield Drawing(f"sweep-map{suffix}", f"The DoS over the sweep. {others}", _map(placed, label, ticks))
     for suffix, others, group in series(points, "stack.potential"):
         by_field = {_field(point.config): point for point in sorted(group, key=lambda point: _field(point.config))}
         if len(by_field) > 1:
             caption = f"The DoS against the field, by energy and by carrier density. {others}"
-            yield Drawing(f"field-map{suffix}", caption, _map(by_field, "u₁ − u₃ (meV)", None))
+            yield Drawing(
+                f"field-map{suffix}", caption, _map(by_field, "Potential of the first layer less the last (meV)", None)
+            )
     for suffix, others, group in series(
         points, "stack.twists" if any("twists" in key for key in points[0].values) else "stack.angles"
     ):
@@ -55,14 +57,15 @@ def _twists(config: Config) -> tuple[float, float]:
 
 
 def _overlay(points: list[Point]) -> Figure:
-    figure = style.new_figure(height=2.4 + 0.14 * len(points))
+    columns = 2 if max(len(point_label(point)) for point in points) < 24 else 1
+    figure = style.new_figure(height=2.4 + 0.14 * len(points) / columns)
     axes = figure.subplots()
     colours = style.CURVE_COLOURS if len(points) <= 3 else colormaps["viridis"](np.linspace(0, 0.85, len(points)))
     for point, colour in zip(points, colours, strict=False):
         result = point.load()
         axes.plot(1000 * result.energy, result.dos, color=colour, label=point_label(point))
     axes.set(xlabel=style.ENERGY_LABEL, ylabel=style.DOS_LABEL, ylim=(0, None), xmargin=0)
-    figure.legend(frameon=False, loc="outside upper center")
+    figure.legend(frameon=False, ncols=columns, loc="outside upper center")
     style.tidy(axes)
     return figure
 
@@ -97,7 +100,7 @@ def _angle_map(entries: dict[tuple[float, float], dict[str, Any]], model: Model)
         values = np.array([[entries.get((x, y), {}).get(key) for x in first] for y in last], float) * factor
         mesh = axes.pcolormesh(style.cell_edges(first), style.cell_edges(last), values, cmap=colours)
         figure.colorbar(mesh, ax=axes, label=label)
-        axes.set(xlabel="θ₁ − θ₂ (°)", ylabel="θ₃ − θ₂ (°)", facecolor="#dddddd")
+        axes.set(xlabel="Angle of layer 1, θ₁ − θ₂ (°)", ylabel="Angle of layer 3, θ₃ − θ₂ (°)", facecolor="#dddddd")
         axes.set(xlim=style.cell_edges(first)[[0, -1]], ylim=style.cell_edges(last)[[0, -1]])
         if model.dispersion.power == 1:
             _draw_magic_curve(axes, model)

@@ -86,5 +86,8 @@ class GateMap(Observable[GateMapResult]):
 
         draw_map(axes, result, **options)
 
+    def is_drawn_as_curves(self, result: GateMapResult, options: dict[str, Any]) -> bool:
+        return options.get("field") is not None
+
     def method(self, result: GateMapResult) -> str:
         return f"{METHOD.format(capacitor_of(result._config))} The map interpolates between runs at fixed potentials."

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from trimoire import style
 from trimoire.errors import ConfigError
@@ -56,6 +55,6 @@ def _filling_axes(axes: Axes, result: GateMapResult) -> None:
         one = density_of_one(interface.cell_area) / 1e12
         functions: Any = (lambda n, one=one: n / one), (lambda filling, one=one: filling * one)
         top = axes.secondary_xaxis(1 + 0.06 * interface.outer, functions=functions)
-        top.xaxis.set_major_locator(MaxNLocator(10, steps=[1, 2, 4, 10], integer=True))
+        top.xaxis.set_major_locator(style.whole_fillings())
         top.set_xlabel(name)
         top.xaxis.set_label_coords(-0.04, 1 + 0.06 * interface.outer + 0.02, axes.transAxes)

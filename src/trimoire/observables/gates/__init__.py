@@ -101,6 +101,7 @@ class Gates(Observable[GatesResult]):
         "dos_per_area": Dataset("", "1/(eV nm^2)", "density of states at the Fermi energy, of all flavours"),
         "dos_per_area_error": Dataset("", "1/(eV nm^2)", "its error"),
     }
+    has_trend = True
     sweep_columns: ClassVar = {
         "fermi_energy": SweepColumn("eV", "Fermi energy (meV)", 1000),
         "potential_difference": SweepColumn("eV", "Last layer less first (meV)", 1000),
@@ -182,6 +183,11 @@ class Gates(Observable[GatesResult]):
         from trimoire.observables.gates.figures import draw_potentials
 
         draw_potentials(axes, result)
+
+    def draw_sweep(self, axes: "Axes", points: list[Swept[GatesResult]]) -> None:
+        from trimoire.observables.gates.figures import draw_trend
+
+        draw_trend(axes, points)
 
     def sweep_drawings(self, points: list[Swept[GatesResult]]) -> Iterator[Drawing]:
         from trimoire.observables.gates.figures import sweep_drawings

@@ -1,6 +1,8 @@
 """Figures of the potentials between gates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,23 +34,36 @@ def draw_potentials(axes: Axes, result: GatesResult) -> None:
     style.tidy(axes)
 
 
+def draw_trend(axes: Axes, points: list[Swept[GatesResult]]) -> None:
+    """Against the key with the most values. Each value of the other keys adds a set of curves."""
+    key = longest_key(points)
+    for (_, others, group), marker in zip(series(points, key), cycle("os^vDx")):
+        label, placed, ticks = along(group, key)
+        results = [point.load() for point in placed.values()]
+        curves = {f"layer {j}": u for j, u in enumerate(np.transpose([result.potential for result in results]), 1)}
+        colours = (*style.LAYER_COLOURS[: len(curves)], style.INK)
+        curves["$E_F$"] = np.array([result.fermi_energy for result in results])
+        for (name, values), colour in zip(curves.items(), colours, strict=True):
+            axes.plot(
+                list(placed), 1000 * values, color=colour, label=f"{name}, {others}".strip(", "), marker=marker, ms=2.5
+            )
+        _label_axes(axes, label, "Potential (meV)", list(placed), ticks)
+    axes.legend(frameon=False)
+
+
 def sweep_drawings(points: list[Swept[GatesResult]]) -> Iterator[Drawing]:
     key = longest_key(points)
     for suffix, others, group in series(points, key):
         label, placed, ticks = along(group, key)
         results, figure = [point.load() for point in placed.values()], style.new_figure(style.PAGE)
         left, right = figure.subplots(1, 2)
-        for layer, values in enumerate(np.transpose([result.potential for result in results])):
-            left.plot(
-                list(placed), 1000 * values, "o-", ms=2, color=style.LAYER_COLOURS[layer], label=f"layer {layer + 1}"
-            )
-        left.plot(list(placed), [1000 * each.fermi_energy for each in results], "--", color=style.INK, label="$E_F$")
-        errors = [result.dos_per_area_error or 0 for result in results]
-        right.errorbar(
-            list(placed), [result.dos_per_area for result in results], errors, fmt="o-", ms=2, color=style.INK
-        )
-        left.legend(frameon=False)
-        for axes, name in (left, "Potential (meV)"), (right, style.FERMI_DOS_LABEL):
-            axes.set(xlabel=label, ylabel=name, **({"xticks": list(placed), "xticklabels": ticks} if ticks else {}))
-            style.tidy(axes)
+        draw_trend(left, [replace(point, values={key: point.values[key]}) for point in group])
+        dos, errors = np.transpose([(each.dos_per_area, each.dos_per_area_error or 0) for each in results])
+        right.errorbar(list(placed), dos, errors, fmt="o-", ms=2, color=style.INK)
+        _label_axes(right, label, style.FERMI_DOS_LABEL, list(placed), ticks)
         yield Drawing(f"sweep-gates{suffix}", f"The potentials, and the DoS at the Fermi energy. {others}", figure)
+
+
+def _label_axes(axes: Axes, x: str, y: str, places: list[float], ticks: list[str] | None) -> None:
+    axes.set(xlabel=x, ylabel=y, **({"xticks": places, "xticklabels": ticks} if ticks else {}))
+    style.tidy(axes)

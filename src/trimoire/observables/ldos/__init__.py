@@ -20,6 +20,7 @@ from trimoire.sampling.path import PathRule, path_momenta
 
 if TYPE_CHECKING:
     import h5py
+    import xarray
     from matplotlib.axes import Axes
 
 _MAX_MOMENTA = 100_000
@@ -99,6 +100,21 @@ class Ldos(SpectrumObservable[LdosResult]):
         from trimoire.observables.ldos.figures import draw_ldos
 
         draw_ldos(axes, result, **options)
+
+    def is_drawn_as_curves(self, result: LdosResult, options: dict[str, Any]) -> bool:
+        return not result._own.distance[-1]
+
+    def reshaped(self, result: LdosResult, data: "xarray.Dataset") -> "xarray.Dataset":
+        """A map's momenta are one list in its file. Here they are two axes too."""
+        if not (square := result._config.section(self.name).map):
+            return data
+        q, side, units = result._own.q, square.points, {"units": "1/angstrom"}
+        data = data.assign_coords(qx=("qx", q[:side, 0], units), qy=("qy", q[::side, 1], units))
+        for name in "ldos", "ldos_layer":
+            *before, _, energy = (flat := data[name]).dims
+            values = flat.values.reshape(*flat.shape[:-2], side, side, -1)
+            data[f"{name}_map"] = (*before, "qy", "qx", energy), values, flat.attrs
+        return data
 
     def sweep_drawings(self, points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
         from trimoire.observables.ldos.figures import sweep_drawings

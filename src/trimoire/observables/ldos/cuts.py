@@ -14,23 +14,26 @@ from trimoire.observables.ldos.result import LdosResult
 from trimoire.units import read_energy
 
 _MARK: Any = {"color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="black")]}
-_PLACES = (0.125, 0.375, 0.5, 0.625, 0.875)  # in the window
+_PLACES = np.array([[1, 2, 3], [5, 6, 7]]) / 8  # in the window
+_PLACES_IN_A_SWEEP = np.array([[2, 4, 6]]) / 8
 
 
 def cuts_figure(results: dict[str, LdosResult]) -> Figure:
-    """A row for each result. All share one colour scale."""
-    figure = style.new_figure(style.PAGE, 0.6 + 1.3 * len(results))
-    panels = figure.subplots(len(results), len(_PLACES), sharex="row", sharey="row", squeeze=False)
-    chosen = [[round(place * (len(r._own.energy) - 1)) for place in _PLACES] for r in results.values()]
-    options = style.log_image(
-        np.array([r._own.ldos[:, at].max() for r, at in zip(results.values(), chosen, strict=True)]), {}
-    )
-    for row, (title, result), places in zip(panels, results.items(), chosen, strict=True):
+    """Two rows of cuts for one result, or else a row for each. All share one colour scale."""
+    rows = [
+        (title, result, np.rint(places * (len(result._own.energy) - 1)).astype(int))
+        for title, result in results.items()
+        for places in (_PLACES if len(results) == 1 else _PLACES_IN_A_SWEEP)
+    ]
+    figure = style.new_figure(style.PAGE, 0.3 + 2.1 * len(rows))
+    panels = figure.subplots(len(rows), 3, sharex="row", sharey="row", squeeze=False)
+    options = style.log_image(np.array([result._own.ldos[:, places].max() for _, result, places in rows]), {})
+    for row, (title, result, places) in zip(panels, rows, strict=True):
         for axes, place in zip(row, places, strict=True):
             mesh = draw_cut(axes, result, result._own.ldos, result._own.energy[place], options)
             axes.label_outer()
         row[0].set_ylabel(f"{title}\n{row[0].get_ylabel()}".strip())
-    figure.colorbar(mesh, ax=figure.axes, label=style.LDOS_LABEL, shrink=0.8)
+    figure.colorbar(mesh, ax=figure.axes, label=style.LDOS_LABEL, shrink=0.8, aspect=30)
     return figure
 
 

@@ -1,5 +1,6 @@
 """Figures of the LDoS along a path."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +22,7 @@ _MOST_ENERGIES = 1500  # more than a printed figure can show
 def drawings(result: LdosResult) -> Iterator[Drawing]:
     if _is_map(result):
         yield Drawing(
-            "ldos", "The momentum LDoS at five energies. Crosses mark K of each layer.", cuts_figure({"": result})
+            "ldos", "The momentum LDoS at six energies. Crosses mark K of each layer.", cuts_figure({"": result})
         )
         return
     figure = style.new_figure(height=2.9)
@@ -35,7 +36,7 @@ def drawings(result: LdosResult) -> Iterator[Drawing]:
 def sweep_drawings(points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
     results = {point_label(point): point.load() for point in points[: style.MAX_PANELS]}
     if maps := {title: result for title, result in results.items() if _is_map(result)}:
-        yield Drawing("sweep-ldos-cuts", "The momentum LDoS of each point, at five energies.", cuts_figure(maps))
+        yield Drawing("sweep-ldos-cuts", "The momentum LDoS of each point, at three energies.", cuts_figure(maps))
     if panels := {title: (result, result._own.ldos) for title, result in results.items() if _is_image(result)}:
         yield Drawing("sweep-ldos", "The momentum LDoS of each point, on one colour scale.", _panels(panels))
 
@@ -95,7 +96,7 @@ def _panels(panels: dict[str, tuple[LdosResult, np.ndarray]]) -> Figure:
     for index, (title, (result, values)) in enumerate(panels.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
         mesh = _draw_image(axes, result, values, options)
-        axes.set_title(title.replace(", ", "\n"))
+        axes.set_title(textwrap.fill(title, 32))
         if index % columns:
             axes.set_ylabel("")
     figure.colorbar(mesh, ax=figure.axes, label=style.LDOS_LABEL)

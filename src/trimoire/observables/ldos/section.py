@@ -22,7 +22,7 @@ class LdosSection(Section):
         ("K1", "K2", "G12", "G23", "K2", "K3"),
         min_length=1,
         max_length=10_000,
-        description="The corners: K1, K2, K3, G12, G23, M12, M23, or [qx, qy] in 1/Å.",
+        description="The corners: K1, K2, K3, G12, G23, M12, M23, M13, M31, or [qx, qy] in 1/Å.",
     )
     points: Count = Field(60, ge=1, le=100_000, description="Momenta in each segment. The last corner is added.")
     map: MapSection | None = None

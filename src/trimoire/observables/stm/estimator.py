@@ -86,7 +86,7 @@ def _on_a_grid(reading: Reading) -> Found:
         coarse, fine = reading.observed(values)
         return values[1], float(np.abs(fine - coarse).max() / max(np.abs(fine).max(), 1e-300))
 
-    reading.requests.phase = "pilots"
+    reading.requests.phase = "trying cut-offs"
     step, cut = refine_through(
         range(_MOST_STEPS),
         lambda step: 1.5 * compared((step, _PILOT_GRID), (step + 1, _PILOT_GRID))[1],
