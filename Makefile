@@ -2,17 +2,25 @@ PYTHON ?= python3
 CONFIG ?= config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slurm lint benchmark schema lock
+.PHONY: run test test-slurm docs test-docs lint benchmark schema lock
 
 run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
 
 test: .venv/installed
-	$(BIN)/pytest -n 3 --dist worksteal --ignore tests/test_slurm.py
+	$(BIN)/pytest -n 3 --dist worksteal --ignore tests/test_slurm.py --ignore tests/test_snippets.py
 
 # Needs root, and Slurm installed.
 test-slurm: .venv/installed
 	$(BIN)/pytest -n 3 --dist worksteal tests/test_slurm.py
+
+docs: .venv/installed
+	$(BIN)/python -m pip install --quiet -r docs/requirements.txt
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
+
+# Runs the code that the manual shows, and opens its pages. Needs Chromium, its driver and Selenium.
+test-docs: docs
+	$(BIN)/pytest -n 2 --dist worksteal tests/test_snippets.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -29,6 +37,7 @@ schema: .venv/installed
 # Needs uv.
 lock:
 	uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 --extra dev --extra mpich pyproject.toml -o requirements.lock
+	printf "sphinx\nmyst-parser\nfuro\n" | uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 -c requirements.lock - -o docs/requirements.txt
 
 .venv/installed: requirements.lock pyproject.toml
 	@$(PYTHON) -c "import sys; sys.exit('trimoire needs Python 3.11 or later: make PYTHON=python3.12' if sys.version_info < (3, 11) else 0)"

@@ -1,13 +1,12 @@
-"""What the manual shows is run, or planned where it would take minutes."""
+"""The manual agrees with the product: its configs, links, keys and ranges."""
 
 import re
-import shlex
-import sys
+import json
 from pathlib import Path
 
 import numpy as np
-import pytest
-from support import CLUSTER, ROOT, command, config, difference, make_problem, plan
+from snippets import blocks
+from support import CLUSTER, ROOT, config, difference, make_problem, plan
 
 import trimoire
 from trimoire.campaign.run import load_run
@@ -21,23 +20,6 @@ from trimoire.sampling.path import Origin
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(page, language=r"\w+"):
-    return re.findall(rf"^```({language})\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
-
-
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/python.md"])
-def test_the_page_runs_from_top_to_bottom(page):
-    assert blocks(page)
-    for language, text in blocks(page):
-        if language == "yaml":
-            Path(text.split()[1]).write_text(text)
-        elif language == "python":
-            command(sys.executable, "-c", text)
-        else:
-            for line in text.splitlines():
-                command(*shlex.split(line))
-
-
 def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
     named = set()
     for page in PAGES:
@@ -45,7 +27,7 @@ def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
             Path("shown.yaml").write_text(text)
             load_run(read_document(Path("shown.yaml")))
         named |= set(re.findall(r"examples/[\w-]+\.yaml", page.read_text()))
-        for target in re.findall(r"\]\(([\w./-]+)[)#]", page.read_text()):
+        for target in re.findall(r'(?:\]\(|src=")([\w./-]+)[)#"]', page.read_text()):
             assert (page.parent / target).exists(), target
     assert {ROOT / name for name in named} == set(ROOT.glob("examples/*.yaml"))
     for name in named:
@@ -68,9 +50,28 @@ def test_the_table_of_keys_matches_the_schema():
             assert parse_config(merged(base, given)) == parse_config(merged(base, empty)), key
 
 
+def bounds_in(schema):
+    """The first pair of bounds anywhere in a key's schema."""
+    if isinstance(schema, dict) and {"maximum", "exclusiveMaximum"} & schema.keys():
+        return [schema.get(end, schema.get(f"exclusive{end.title()}")) for end in ("minimum", "maximum")]
+    inner = schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ()
+    return next(filter(None, map(bounds_in, inner)), None)
+
+
+def test_the_table_of_ranges_matches_the_schema():
+    schema = json.loads((ROOT / "workflow/config.schema.json").read_text())
+    text = (ROOT / "docs/configuration.md").read_text().replace("−", "-")
+    rows = re.findall(r"^\| ([-\d.e]+) \| ([\d.]+) \| (.*) \|", text, re.MULTILINE)
+    assert len(rows) > 20
+    for low, high, keys in rows:
+        for section, name in re.findall(r"`(?:(\w+)\.)?(\w+)`", keys):
+            owner = schema["$defs"][f"{section.title().replace('_', '')}Section"] if section else schema
+            assert bounds_in(owner["properties"][name]) == [float(low), float(high)], name
+
+
 def test_the_model_that_the_manual_adds_can_be_assembled():
     namespace = {}
-    exec(blocks("docs/architecture.md", "python")[0][1], namespace)
+    exec(blocks(ROOT / "docs/architecture.md", "python")[0][1], namespace)
     base = load_run(config()).config.system
     flat, curved = (
         make_problem(namespace["Curved"](curvature=c), base, 0.2, 6, 0, "double", None)

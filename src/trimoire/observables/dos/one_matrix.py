@@ -182,5 +182,6 @@ def check_margin(goal: Goal, radius: float | None, W: float) -> None:
     if goal.L and (needed := bounds.seed_extent(goal.system, W, radius or 1) + MIN_MARGIN) > goal.L:
         raise ConfigError(
             f"truncation.L is {goal.L:g} 1/Å, which is too small for the stochastic rule: some of the states that it "
-            f"samples would be lost. Use at least {math.ceil(needed)}, or auto{', or a smaller dos.radius' if radius else ''}."
+            f"samples would be lost. Use at least {math.ceil(needed)}, or auto"
+            f"{', or a smaller dos.radius' if radius else ''}."
         )

@@ -1,0 +1,66 @@
+"""The code that the manual shows is run, and the report and the built site are opened in a browser."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from browser import chromium, faults
+from snippets import run_gallery, run_page
+from support import ROOT, command, write_config
+
+
+def test_the_tutorial_runs_and_its_reports_open_in_a_browser():
+    printed = run_page(ROOT / "docs/tutorial.md")
+    assert "warning" not in printed and "above the tolerance" not in printed
+    reports = list(Path("results").glob("*/report.html"))
+    with chromium() as browser:
+        assert len(reports) == 3 and [fault for report in reports for fault in faults(browser, report)] == []
+
+
+def test_the_gallery_runs():
+    assert [path.stat().st_size > 20_000 for path in run_gallery()] == [True] * 4
+
+
+def test_the_python_page_runs():
+    assert "BandGroup(first=-1, last=1" in run_page(ROOT / "docs/python.md")
+
+
+def test_a_report_with_every_kind_of_figure_opens_in_a_browser():
+    document = {
+        "stack": {"twists": [2.5, 2.5], "shift": "AB"},
+        "model": "continuum",
+        "tolerance": 0.2,
+        "spectrum": {"resolution": 0.03},
+        "bands": {"points": 3, "count": 4},
+        "ldos": {"map": {"points": 3}},
+        "berry": {"points": 12},
+        "stm": {"points": 21},
+        "dos": True,
+    }
+    command("trimoire", "run", write_config(document))
+    with chromium() as browser:
+        assert faults(browser, Path("results/report.html")) == []
+        assert browser.execute_script("return document.images.length") >= 9
+    assert re.findall(r"\[(\d+)\] [A-Z]\. ", Path("results/report.html").read_text()) == ["1", "2", "3"]
+
+
+def test_the_browser_check_finds_each_kind_of_fault():
+    Path("bad.html").write_text('<img src="none.png"><div style="width: 500px">wide</div><script>nothing()</script>')
+    with chromium() as browser:
+        found = faults(browser, Path("bad.html"))
+    assert {fault.split(":")[0] for fault in found} == {"broken image", "overflow", "error"}
+    assert any("nothing is not defined" in fault for fault in found)
+
+
+@pytest.mark.skipif(not (ROOT / "site").exists(), reason="needs `make docs`")
+def test_the_site_opens_in_a_browser_with_its_equations():
+    with chromium() as browser:
+        assert {page.name: found for page in ROOT.glob("site/*.html") if (found := faults(browser, page))} == {}
+        browser.get((ROOT / "site/gates.html").as_uri())
+        assert browser.execute_script("return document.querySelector('mfrac').getBoundingClientRect().height") > 20
+
+
+def test_the_notebook_is_stored_with_its_outputs():
+    cells = [cell for cell in nbformat.read(ROOT / "examples/tour.ipynb", 4).cells if cell.cell_type == "code"]
+    assert all(cell.outputs for cell in cells)
