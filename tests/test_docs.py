@@ -1,7 +1,7 @@
 """The manual agrees with the product: its configs, links, keys and ranges."""
 
-import re
 import json
+import re
 from pathlib import Path
 
 import numpy as np

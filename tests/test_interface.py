@@ -32,6 +32,8 @@ from support import (
 import trimoire
 from trimoire import ConfigError, TrimoireWarning
 from trimoire.physics.lattice import rotation
+from trimoire.report.wording import cited_prose
+from trimoire.workflow.progress import WRITING, progress_display
 
 QUICK = {"angles": [-2.5, 0, 3.5], "W": 0.2, "L": 8, "resolution": "30 meV"}
 SLOW = config(truncation={"L": 40}, spectrum={"resolution": 0.002, "points": 401}, dos={"N": 30})
@@ -118,7 +120,8 @@ def test_plots_take_options_and_two_curves_differ_in_colour():
     result.plot(ax=axes, layer=2, x="filling")
     first, second = axes.lines
     assert first.get_color() != second.get_color() and first.get_linestyle() == "--" and first.get_label() == "all"
-    assert np.array_equal(second.get_xydata().T, [result.filling[0], result.dos_layer[1]])
+    assert np.array_equal(second.get_xdata(), result.filling[0])
+    assert second.get_ydata() / first.get_ydata() == pytest.approx(result.dos_layer[1] / result.dos)
 
 
 def test_the_geometry_is_public_and_the_ldos_axis_is_to_scale():
@@ -158,3 +161,33 @@ def test_the_example_notebook_runs_in_a_kernel(monkeypatch):
     assert not [output for output in outputs if output.output_type == "stream"]
     assert sum("image/png" in output.data for output in outputs) == 3
     assert any("<progress" in output.data.get("text/html", "") for output in outputs)
+
+
+def test_a_long_stage_is_not_silent(capsys):
+    printed = []
+    with progress_display(True, every=0.01) as progress:
+        progress.start_stage(WRITING)
+        wait_for(lambda: printed.append(capsys.readouterr().err) or f"{WRITING}: still working" in "".join(printed))
+
+
+def test_init_copies_an_example_and_keeps_the_users_config():
+    assert "mirror-bands" in command("trimoire", "init", "--example", "list")
+    assert "Did you mean mirror-bands?" in command("trimoire", "init", "--example", "miror-bands", status=2)
+    command("trimoire", "init", "--example", "mirror-bands")
+    assert "Next: trimoire run filling.yaml" in command("trimoire", "init", "--example", "filling")
+    for copy, example in ("config", "mirror-bands"), ("filling", "filling"):
+        assert Path(f"{copy}.yaml").read_bytes() == (ROOT / f"examples/{example}.yaml").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cited"),
+    [
+        ({"twists": [4], "model": "MoTe2"}, ["Beard", "Wu", "Wang"]),
+        ({"twists": [3], "model": "continuum", "relaxation": True}, ["Beard", "Bistritzer", "Carr"]),
+    ],
+)
+def test_the_report_cites_the_physics_that_was_used(keys, cited):
+    bands = trimoire.bands(**keys, count=2, points=1, tolerance=0.2)
+    prose = cited_prose([bands._config], {"bands": bands})
+    assert [re.search(r"[A-Z][a-z]+", text)[0] for text in prose["references"].values()] == cited
+    assert re.findall(r"\[(\d)\]", prose["methods"]) == ["1", "2", "3"]
