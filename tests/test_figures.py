@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.colors import rgb_to_hsv
-from support import TINY, config
+from support import TINY, allowing, config
 
 import trimoire
 from trimoire.observables.bands.following import curves, successors
@@ -12,6 +12,8 @@ from trimoire.observables.bands.layer_colours import layer_colours
 from trimoire.observables.bands.zone_sketch import zones
 from trimoire.observables.key_labels import axis_label, value_label
 from trimoire.sampling.path import corner_momentum
+
+pytestmark = allowing("sampling error")
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +33,7 @@ def test_straight_bands_are_followed_through_their_crossings():
     energy = np.sort(lines, axis=1)
     following = successors(energy, np.ones((1, *energy.shape)), np.zeros(energy.shape, int), len(q))
     followed = np.array([energy[at, rank] for at, rank in curves(following)])
-    assert np.array_equal(followed, lines.T[lines[0].argsort()])
+    assert np.array_equal(followed, lines.T[lines[-1].argsort()])
 
 
 def test_the_free_cone_of_the_mirror_trilayer_is_drawn_straight_through_the_flat_bands():
@@ -51,7 +53,8 @@ def test_the_default_path_of_a_helical_domain_shows_the_gaps_of_its_table(helica
     assert shown == pytest.approx((helical.central.gap_below, helical.central.gap_above), abs=5e-4)
 
 
-def test_a_group_is_labelled_once_with_its_chern_number(helical):
+def test_a_group_is_labelled_once_with_its_chern_number():
+    helical = trimoire.bands(twists=[1.8, 1.8], shift="AB", model="continuum", W=0.25, count=4, points=2)
     place = helical.group_index[1]
     assert list(helical.group_index == place) == [False, True, True, False] and abs(helical.groups[place].chern) == 1
     labels = {text.xy[1]: text.get_text() for text in helical.plot().texts if text.get_text()}

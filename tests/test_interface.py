@@ -64,7 +64,7 @@ def test_a_run_says_what_it_does_that_it_is_repeated_and_what_has_moved():
     assert [row["column"] for row in table("results/dos.units.txt")] == list(table("results/dos.csv")[0])
 
     moved = command("trimoire", "run", "--config", "spectrum.resolution=0.04")
-    assert re.search(r"moved to results/superseded/\d{4}-\d\d-\d\d_.*-2.5_0_3.5", moved)
+    assert re.search(r"moved to results/superseded/\d{4}-\d\d-\d\d_.*twists_2.5_3.5_helical", moved)
     assert len(command("trimoire", "run", "--frobnicate", status=2).splitlines()) == 1
 
 
@@ -95,7 +95,7 @@ def test_keywords_a_folder_and_what_a_result_offers():
     stored = batch_times("kept")
     assert np.array_equal(trimoire.dos(**QUICK, N=4, folder="kept").dos, result.dos) and batch_times("kept") == stored
     assert difference(result.evaluate(points=41).dos, trimoire.dos(TINY).dos) < 1e-12
-    assert "−2.5°, 0°, 3.5°" in repr(result)
+    assert "twists 2.5°, 3.5° (helical)" in repr(result)
     data = result.to_xarray()
     assert np.array_equal(data.dos_layer.sel(layer=2), result.dos_layer[1]) and data.dos.units == "1/eV"
     result.to_csv("mine.csv")
@@ -183,7 +183,7 @@ def test_init_copies_an_example_and_keeps_the_users_config():
     ("keys", "cited"),
     [
         ({"twists": [4], "model": "MoTe2"}, ["Beard", "Wu", "Wang"]),
-        ({"twists": [3], "model": "continuum", "relaxation": True}, ["Beard", "Bistritzer", "Carr"]),
+        ({"twists": [3], "model": "continuum", "pressure": 1}, ["Beard", "Bistritzer", "Carr"]),
     ],
 )
 def test_the_report_cites_the_physics_that_was_used(keys, cited):

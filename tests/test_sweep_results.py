@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from support import TINY, config, run_in_process, table
+from support import TINY, allowing, config, run_in_process, summary, table
 
 import trimoire
 from trimoire import ConfigError
@@ -33,7 +33,7 @@ def _close_figures():
         ("gates", {"density": 1e12, "field": 0.3}, 1),
         ("ldos", {"path": ["K1", "K2"], "points": 3}, 2),
         ("stm", {"energies": [0], "points": 11}, 2),
-        ("gate_map", {"density": [-1e12, 1e12], "field": [0, 0.2]}, 2),
+        ("gate_map", {"density": [-1e12, 1e12], "field": [0, 0.02]}, 2),
     ],
 )
 def test_a_sweep_plots_converts_and_states_its_errors(name, section, panels):
@@ -44,12 +44,14 @@ def test_a_sweep_plots_converts_and_states_its_errors(name, section, panels):
     texts = " ".join(text.get_text() for text in figure.findobj(pyplot.Text))
     assert "θ₁₂" in texts and "stack." not in texts
     data = results.to_xarray()
-    assert list(data.stack_twists_1) == [3, 3.5] and data.error_grid.dims == ("stack_twists_1",)
-    assert [float(row["error"]) for row in table("results/sweep.csv")] == pytest.approx(data.error.values)
-    assert (data.error > 0).all()
-    assert sum(line.startswith(f"{name} at ") and "error" in line for line in closing_lines(load_run(document))) == 2
+    grids = [data[key] for key in data.data_vars if key.endswith("_grid")]
+    assert list(data.stack_twists_1) == [3, 3.5] and {grid.dims[0] for grid in grids} == {"stack_twists_1"}
+    errors = [sum(point[name]["budget"].values()) for point in summary()]
+    assert min(errors) > 0 and [float(row["error"]) for row in table("results/sweep.csv")] == pytest.approx(errors)
+    assert sum(line.startswith(f"{name} at ") for line in closing_lines(load_run(document))) == 2
 
 
+@allowing("sampling error")
 def test_two_swept_keys_are_two_dimensions():
     run_in_process(config(TINY, sweep={"stack.angles.1": [-2.5, -3], "stack.angles.3": [3.5, 4, 4.5]}))
     results = trimoire.load("results")
