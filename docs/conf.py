@@ -21,10 +21,11 @@ html_math_renderer = "mathml"
 
 def _write_equation(writer, node):
     """As MathML, which browsers draw without a script. An equation that does not parse stops the build."""
-    equation = tex2mathml(node.astext(), as_block=True)
-    writer.body.append(f'<div style="overflow-x: auto; margin: 1em 0; padding: .3em 0">{equation}</div>')
+    equation = tex2mathml(node.astext(), as_block=(is_block := isinstance(node, nodes.math_block)))
+    scrolling = f'<div style="overflow-x: auto; margin: 1em 0; padding: .3em 0">{equation}</div>'
+    writer.body.append(scrolling if is_block else equation)
     raise nodes.SkipNode
 
 
 def setup(app):
-    app.add_html_math_renderer("mathml", block_renderers=(_write_equation, None))
+    app.add_html_math_renderer("mathml", (_write_equation, None), (_write_equation, None))

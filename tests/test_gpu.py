@@ -9,8 +9,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import sparse
-from support import EMULATED_GPU, ROOT, command, difference, make_problem, stack
+from support import (
+    EMULATED_GPU,
+    ROOT,
+    TINY,
+    allowing,
+    command,
+    config,
+    dataset,
+    difference,
+    make_problem,
+    stack,
+    write_config,
+)
 
+import trimoire
 from trimoire import RunError
 from trimoire.execute.engines import choose_engine, local_backend, self_check
 from trimoire.kpm import gpu
@@ -147,6 +160,7 @@ def test_the_kernel_compiles_for_a100_and_h100_with_no_spills():
     log = real_cupy("""
 import numpy as np
 from cupy.cuda import nvrtc
+import trimoire
 from trimoire.kpm.gpu import SOURCE, TEAMS, compile_options
 for architecture in ("sm_80", "sm_90"):
     for dtype in ("float32", "float64"):
@@ -175,6 +189,7 @@ def test_real_cupy_has_everything_that_the_emulator_stands_in_for():
     said = real_cupy("""
 import cupy
 from cupy import cuda
+import trimoire
 from trimoire.execute.engines import local_backend
 print(local_backend("auto")[0], all(map(callable, [
     cupy.RawModule.get_function, cupy.asarray, cupy.zeros, cupy.ndarray.get, cupy.get_default_memory_pool,
@@ -199,3 +214,20 @@ def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
     on_device = command("trimoire", "measure-gpu", "--radius", "1", "--order", "2", PYTHONPATH=EMULATED_GPU)
     assert "cuSPARSE" in on_device
     assert all(line.count("|") == 11 for line in on_device.splitlines() if line.startswith("|"))
+
+
+@allowing("NOT met", "against a larger W", "sum rule")
+def test_a_strained_gated_sample_on_the_gpu_back_end_equals_that_on_a_cpu(driver):
+    document = config(TINY, truncation={"W": 0.12, "L": 4}, spectrum={"resolution": 0.08}, dos={"N": 1})
+    document |= {"gates": {"density": 1e12, "field": 0.3}, "strain": {"uniaxial": [0.003, 0, 0]}}
+    on_a_gpu, on_a_cpu = (trimoire.gates(document, backend=backend).dos_per_area for backend in ("gpu", "cpu"))
+    assert 0 < difference(on_a_gpu, on_a_cpu) < 1e-3
+
+
+@allowing("NOT met", "against a larger W")
+def test_stm_spectra_of_a_dichalcogenide_on_two_ranks_and_the_gpu_back_end_equal_those_on_a_cpu():
+    document = {"stack": {"twists": [4, 5.3]}, "model": "MoTe2", "truncation": {"W": 0.15}, "tolerance": 0.4}
+    document |= {"spectrum": {"resolution": 0.05}, "stm": {"positions": [[0, 0], [9, 4]]}}
+    write_config(document | {"compute": {"ranks": 2, "backend": "gpu"}})
+    command("trimoire", "run", PYTHONPATH=EMULATED_GPU, EMULATED_GPUS="2")
+    assert 0 < difference(dataset("results/stm.h5", "spectra"), trimoire.stm(document).spectra) < 1e-3

@@ -241,7 +241,7 @@ def test_a_sweep_of_bands_on_two_ranks_fills_its_files():
     document = {"stack": {"angles": [-2, 0, 2]}, "model": "continuum", "truncation": {"W": 0.22}}
     document |= {"bands": {"points": 3, "count": 2}, "sweep": {"stack.shift": ["AB", "BA"]}, "compute": {"ranks": 2}}
     write_config(document)
-    assert "Bands at 13 momenta" in command("trimoire", "plan")
+    assert "Bands at 16 momenta" in command("trimoire", "plan")
     command("trimoire", "run")
     assert [point["chern"] for point in summary()] == [1, -1]
     folder = Path("results/stack.shift=AB")

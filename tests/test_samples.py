@@ -5,12 +5,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from flake import flake, plane_wave_at
 from support import allowing, difference, reference, run_in_process, summary
 
 import trimoire
 from trimoire.campaign.run import load_run
 from trimoire.config.reader import parse_config
+from trimoire.config.sample import RelaxationSection
+from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene import BONDS, GRAPHENE, NEAREST_HOPPING
+from trimoire.physics.graphene.tight_binding import TightBinding
+from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
 from trimoire.physics.lattice import rotation
 
 pytestmark = allowing("NOT met", "under the", "spaced", "too coarse", "sum rule")
@@ -55,6 +60,36 @@ def test_strain_moves_the_dirac_point_of_a_free_layer_as_its_bonds_say():
         ).max()
         < 1e-9
     )
+
+
+def test_the_matrix_acts_on_a_plane_wave_as_a_strained_flake_does():
+    angles, uniaxial, q = [-2, 0, 3], np.array([0.004, -0.006, 0.002]), np.array([1.7, 0.01])
+    tensors = uniaxial[:, None, None] * (rotation(0.4) @ np.diag([1, -0.16]) @ rotation(-0.4))
+    bonds = RelaxationSection(harmonics=1, corrugation=0).build()
+    x, layer, orbital, real_space = flake(np.radians(angles), 24, lambda x: x @ tensors, bonds)
+    x = x + np.einsum("nij,nj->ni", tensors[layer], x)
+    wave = real_space @ (np.exp(1j * x @ q) * ((layer == 1) & (orbital == 0)))
+    central = np.flatnonzero(np.linalg.norm(x, axis=1) < 13)[::3]
+
+    def miss(strain):
+        system = parse_config({"stack": {"angles": angles}, "strain": strain}).system
+        basis = truncated_basis(system, q, 0.42, 12.5)
+        source = np.zeros((len(basis), 2))
+        source[~basis.g.any(axis=1) & (basis.layer == 1), 0] = 1
+        H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=14), system, 0.42, 1e-6, None), basis)
+        found = plane_wave_at(basis, (H @ source.ravel()).reshape(-1, 2), x[central], layer[central], orbital[central])
+        return np.abs(found - wave[central]).max()
+
+    assert miss({"uniaxial": list(uniaxial), "direction": math.degrees(0.4)}) < 0.002 < 0.03 < miss({})
+
+
+def test_a_trilayer_whose_third_layer_is_cut_off_is_a_bilayer_and_a_cone():
+    settings = {"model": "continuum", "W": 0.25, "q": [1.69, 0.02]}
+    H = trimoire.hamiltonian(twists=[2, -2], shift="AA", drop=0, **settings)
+    matrix, third = H.matrix.toarray(), np.repeat(H.sites[:, 0] == 3, 2)
+    assert np.linalg.eigvalsh(matrix[~third][:, ~third]) == pytest.approx(levels(angles=[-2, 0], layers=2, **settings))
+    cone = 5.2656 * np.linalg.norm(H.k[third[::2]] - trimoire.geometry(twists=[2, -2]).point("K3"), axis=1)
+    assert np.linalg.eigvalsh(matrix[third][:, third]) == pytest.approx(np.sort([*cone, *-cone]), rel=1e-4)
 
 
 def test_the_strained_trilayer_of_pytwist():

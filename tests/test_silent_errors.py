@@ -213,7 +213,7 @@ def test_a_users_files_stay_and_old_results_go_without_the_work_folder():
     run_in_process(config(stack={"angles": [-2, 0, 3]}))
     assert all(path.exists() for path in mine) and not Path("results/ldos.h5").exists()
     (attic,) = Path("results/superseded").iterdir()
-    assert "-2.5_0_3.5_tight-binding" in attic.name and (attic / "ldos.h5").exists()
+    assert "twists_2.5_3.5_helical_tight-binding" in attic.name and (attic / "ldos.h5").exists()
 
 
 def test_the_rerun_command_keeps_the_overrides():

@@ -127,9 +127,10 @@ def mark_fermi_energy(panels: Sequence[Axes], energy: Any) -> None:
         if any(line.get_gid() == name for line in axes.lines):
             continue
         if axes.get_xlabel() == ENERGY_LABEL:
-            axes.axvline(1000 * energy, ymax=0.7, gid=name, **look)
-            axes.annotate(" $E_F$", (1000 * energy, 0.66), xycoords=("data", "axes fraction"), color=look["color"])
+            axes.axvline(1000 * energy, ymax=0.72, gid=name, **look)
+            place: Any = {"xycoords": ("data", "axes fraction"), "ha": "center", "va": "bottom", "color": look["color"]}
+            axes.annotate("$E_F$", (1000 * energy, 0.72), **place)
         elif axes.get_ylabel() == ENERGY_LABEL:
             axes.axhline(1000 * energy, gid=name, **look)
-            place: Any = {"xycoords": ("axes fraction", "data"), "va": "bottom", "color": look["color"]}
+            place = {"xycoords": ("axes fraction", "data"), "va": "bottom", "color": look["color"]}
             axes.annotate("$E_F$", (0.01, 1000 * energy), **place)

@@ -26,14 +26,14 @@ _PATHS: WeakKeyDictionary[Axes, dict[Any, np.ndarray]] = WeakKeyDictionary()  # 
 def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
     figure = style.new_figure(style.PAGE, 3.3)
     panels = figure.subplots(1, 3 if dos else 2, width_ratios=(3.2, 1, 1.3) if dos else (3.2, 1.3))
+    if dos:
+        both = 1000 * result._own.energy, 1000 * dos.energy
+        panels[0].set_ylim(max(energy.min() for energy in both), min(energy.max() for energy in both))
     result.plot(panels[0])
     if dos:
         panels[1].sharey(panels[0])
-        low, high = panels[0].get_ylim()
         panels[1].plot(dos.dos, 1000 * dos.energy, color=style.INK)
-        panels[1].set(
-            xlabel="DoS (1/eV)", xlim=(0, None), ylim=(max(low, 1000 * dos.energy[0]), min(high, 1000 * dos.energy[-1]))
-        )
+        panels[1].set(xlabel="DoS (1/eV)", xlim=(0, None))
         panels[1].tick_params(labelleft=False)
         style.tidy(panels[1])
         panels[1].locator_params("x", nbins=2)
@@ -67,7 +67,8 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
         for name, colour in (key := colour_key(len(weights))).items():
             axes.plot([], [], color=colour, label=name, linewidth=2)
         spacing: Any = {"handlelength": 0.9, "handletextpad": 0.4, "columnspacing": 0.9}
-        axes.legend(ncols=len(key), loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False, **spacing)
+        columns = len(key) if axes.bbox.width / axes.figure.dpi > 3.2 else 4
+        axes.legend(ncols=columns, loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False, **spacing)
     else:
         index = style.layer_index(layer, len(weights))
         shading: Any = {"cmap": "viridis", "norm": scale}
@@ -96,10 +97,13 @@ def _successors(result: BandsResult) -> np.ndarray:
 def _mark_groups(axes: Axes, result: BandsResult) -> None:
     """The groups nearest the zero of density come first, and one whose label would overlap theirs is not marked."""
     taken: list[float] = []
+    low, high = axes.get_ylim()
     for group in sorted(result.groups, key=lambda group: min(abs(group.first), abs(group.last))):
         ends = 1000 * (group.bottom + np.array([0, group.width]))
-        if math.isnan(group.chern) or any(abs(ends.mean() - other) < 0.04 * np.ptp(axes.get_ylim()) for other in taken):
+        is_crowded = any(abs(ends.mean() - other) < 0.04 * (high - low) for other in taken)
+        if math.isnan(group.chern) or is_crowded or not low < ends.mean() < high:
             continue
+        ends = ends.clip(low, high)
         taken.append(ends.mean())
         place: Any = {"xycoords": ("axes fraction", "data"), "annotation_clip": False}
         bar = {"arrowstyle": "|-|,widthA=0.15,widthB=0.15", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.6}

@@ -41,8 +41,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 METHOD = (
-    "The layer potentials were found self-consistently from the Hartree energy of evenly charged, polarisable layers "
-    "(Slizovskiy et al., Nano Lett. 21, 6678), with a permittivity of {0.permittivity:g} and a spacing of "
+    "The layer potentials were found self-consistently from the Hartree energy of evenly charged, polarisable layers, "
+    "with a permittivity of {0.permittivity:g} and a spacing of "
     "{0.spacing:g} Å."
 )
 _LIKELY_STEPS = 6
