@@ -1,16 +1,13 @@
-"""What a user meets: the terminal, the Python functions, a notebook, maps and figures."""
+"""What a user meets: the terminal, the Python functions, maps and figures."""
 
 import os
 import pty
 import re
 import signal
 import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -149,18 +146,6 @@ def test_a_map_is_the_ldos_on_a_square_with_its_error():
     assert np.array_equal(image.ravel(), result.ldos[:, 10]) and Path("results/figures/ldos.pdf").exists()
     with pytest.raises(ConfigError, match="place of a path"):
         trimoire.ldos(document, path=["K1"])
-
-
-def test_the_example_notebook_runs_in_a_kernel(monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
-    notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(f"import sys; assert sys.prefix == {sys.prefix!r}"))
-    nbclient.NotebookClient(notebook, timeout=600).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert not [output for output in outputs if output.output_type == "stream"]
-    assert sum("image/png" in output.data for output in outputs) == 3
-    assert any("<progress" in output.data.get("text/html", "") for output in outputs)
 
 
 def test_a_long_stage_is_not_silent(capsys):

@@ -1,8 +1,10 @@
 """The code that the manual shows is run, and the report and the built site are opened in a browser."""
 
 import re
+import sys
 from pathlib import Path
 
+import nbclient
 import nbformat
 import pytest
 from browser import chromium, faults
@@ -59,6 +61,18 @@ def test_the_site_opens_in_a_browser_with_its_equations():
         assert {page.name: found for page in ROOT.glob("site/*.html") if (found := faults(browser, page))} == {}
         browser.get((ROOT / "site/gates.html").as_uri())
         assert browser.execute_script("return document.querySelector('mfrac').getBoundingClientRect().height") > 20
+
+
+def test_the_example_notebook_runs_in_a_kernel(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(f"import sys; assert sys.prefix == {sys.prefix!r}"))
+    nbclient.NotebookClient(notebook, timeout=600).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output for output in outputs if output.output_type == "stream"]
+    assert sum("image/png" in output.data for output in outputs) == 3
+    assert any("<progress" in output.data.get("text/html", "") for output in outputs)
 
 
 def test_the_notebook_is_stored_with_its_outputs():
