@@ -40,7 +40,7 @@ def renew(example: str) -> None:
     for figure, name in FIGURES[example].items():
         image = Image.open(f"results/{example}/figures/{figure}.png").convert("RGB")
         image.thumbnail((PIXELS_ACROSS, PIXELS_ACROSS), Image.Resampling.LANCZOS)
-        image.quantize(256, dither=Image.Dither.NONE).save(DOCS / "figures" / f"{name}.png", optimize=True)
+        image.save(DOCS / "figures" / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":
