@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from snippets import blocks
-from support import CLUSTER, ROOT, config, difference, make_problem, plan
+from support import ROOT, config, difference, make_problem
 
 import trimoire
 from trimoire.campaign.run import load_run
@@ -20,7 +20,7 @@ from trimoire.sampling.path import Origin
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
+def test_every_config_shown_is_valid_and_every_link_leads_somewhere():
     named = set()
     for page in PAGES:
         for _, text in blocks(page, "yaml"):
@@ -31,11 +31,7 @@ def test_every_config_shown_can_be_planned_and_every_link_leads_somewhere():
             assert (page.parent / target).exists(), target
     assert {ROOT / name for name in named} == set(ROOT.glob("examples/*.yaml"))
     for name in named:
-        document = read_document(ROOT / name)
-        load_run(document)
-        if any(word in name for word in ("map", "study", "width", "strain")):  # each value costs an interval or more
-            document |= {"sweep": {}, "convergence": {}}
-        assert plan(document, CLUSTER).jobs
+        load_run(read_document(ROOT / name))
 
 
 def test_the_table_of_keys_matches_the_schema():

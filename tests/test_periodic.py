@@ -247,7 +247,7 @@ def test_a_sweep_of_bands_on_two_ranks_fills_its_files():
     folder = Path("results/stack.shift=AB")
     loaded, direct = trimoire.load(folder), trimoire.bands(config(document, sweep=None, stack={"shift": "AB"}))
     assert np.array_equal(loaded.energy, direct.energy) and loaded.groups == direct.groups
-    assert dataset(folder / "bands.h5", "weight_layer").sum(axis=0) == pytest.approx(np.ones((13, 2)))
+    assert dataset(folder / "bands.h5", "weight_layer").sum(axis=0) == pytest.approx(np.ones((16, 2)))
     assert [float(row["energy"]) for row in table(folder / "bands.csv")] == loaded.energy.ravel().tolist()
     assert float(table(folder / "band-groups.csv")[0]["width"]) == loaded.groups[0].width
     assert Path("results/figures/sweep-band-widths.pdf").exists() and not (folder / "dos.h5").exists()

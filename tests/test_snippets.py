@@ -9,7 +9,9 @@ import nbformat
 import pytest
 from browser import chromium, faults
 from snippets import run_gallery, run_page
-from support import ROOT, command, write_config
+from support import CLUSTER, ROOT, command, plan, write_config
+
+from trimoire.config.document import read_document
 
 
 def test_the_tutorial_runs_and_its_reports_open_in_a_browser():
@@ -18,6 +20,14 @@ def test_the_tutorial_runs_and_its_reports_open_in_a_browser():
     reports = list(Path("results").glob("*/report.html"))
     with chromium() as browser:
         assert len(reports) == 3 and [fault for report in reports for fault in faults(browser, report)] == []
+
+
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.stem)
+def test_every_example_can_be_planned(example):
+    document = read_document(example)
+    if any(word in example.stem for word in ("map", "study", "width", "strain")):  # each value costs an interval
+        document |= {"sweep": {}, "convergence": {}}
+    assert plan(document, CLUSTER).jobs
 
 
 def test_the_gallery_runs():

@@ -53,11 +53,12 @@ def test_a_sweep_plots_converts_and_states_its_errors(name, section, panels):
 
 @allowing("sampling error")
 def test_two_swept_keys_are_two_dimensions():
-    run_in_process(config(TINY, sweep={"stack.angles.1": [-2.5, -3], "stack.angles.3": [3.5, 4, 4.5]}))
+    document = config(TINY, truncation={"W": 0.22})
+    run_in_process(config(document, sweep={"stack.angles.1": [-2.5, -3], "stack.angles.3": [3.5, 4, 4.5]}))
     results = trimoire.load("results")
     data = results.to_xarray()
     assert data.dos.dims == ("point", "energy") and data.dos_grid.shape == (2, 3, 41)
-    single = trimoire.dos(TINY, angles=[-3, 0, 4])
+    single = trimoire.dos(document, angles=[-3, 0, 4])
     assert data.dos_grid.sel(stack_angles_1=-3, stack_angles_3=4).values == pytest.approx(single.dos, rel=1e-4)
     assert len(results.plot(x="filling").lines) == 6
 
