@@ -35,7 +35,8 @@ def test_the_gallery_runs():
 
 
 def test_the_python_page_runs():
-    assert "BandGroup(first=-1, last=1" in run_page(ROOT / "docs/python.md")
+    chern_numbers = re.findall(r"chern=(-?\d)", run_page(ROOT / "docs/python.md"))
+    assert sum(map(int, chern_numbers)) == 1
 
 
 def test_a_report_with_every_kind_of_figure_opens_in_a_browser():

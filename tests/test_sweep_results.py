@@ -53,7 +53,7 @@ def test_a_sweep_plots_converts_and_states_its_errors(name, section, panels):
 
 @allowing("sampling error")
 def test_two_swept_keys_are_two_dimensions():
-    document = config(TINY, truncation={"W": 0.22})
+    document = config(TINY, truncation={"W": 0.22}, dos={"N": 8})
     run_in_process(config(document, sweep={"stack.angles.1": [-2.5, -3], "stack.angles.3": [3.5, 4, 4.5]}))
     results = trimoire.load("results")
     data = results.to_xarray()
