@@ -48,6 +48,19 @@ def test_a_map_equals_the_spectra_at_its_points_and_its_mean_is_the_layers_dos(s
     assert found.maps[:, 100, 100] == pytest.approx(found.evaluate([0, 0])[:, 0])
 
 
+def test_a_maps_error_holds_against_a_finer_run():
+    settings = BROAD | {"twists": [2.5, 5], "energies": [0, 0.08]}
+    found, finer = (trimoire.stm(**settings, tolerance=tolerance) for tolerance in (0.1, 0.005))
+    assert finer.error < found.error / 3
+    assert np.abs(found.evaluate(size=500).maps - finer.evaluate(size=500).maps).max() <= found.error
+
+
+def test_a_map_shows_the_error_of_a_W_that_cannot_rise():
+    slow = {"model": {"name": "continuum", "velocity": 0.6}, "twists": [4, 4], "shift": "AB", "resolution": 0.02}
+    found = trimoire.stm(**BROAD | slow, energies=[0.15], tolerance=0.01)
+    assert not found.converged
+
+
 def test_equal_outer_angles_with_no_shift_are_the_mirror_stack_at_the_origin():
     settings = BROAD | {"twists": [-3, 3], "tolerance": 0.03, "positions": PLACES}
     free, periodic = trimoire.stm(**settings), trimoire.stm(**settings, shift="AA")

@@ -15,8 +15,8 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests, together
 from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable
 from trimoire.observables.result import budget_verdict, with_cutoffs
-from trimoire.observables.stm.estimator import CUTOFFS, Found, ask_for_a_likely_run, has_room, to_tolerance
-from trimoire.observables.stm.readings import Maps, Reading, Spectra
+from trimoire.observables.stm.estimator import ask_for_a_likely_run, has_room, to_tolerance
+from trimoire.observables.stm.readings import CUTOFFS, Found, Maps, Reading, Spectra
 from trimoire.observables.stm.result import StmResult
 from trimoire.observables.stm.section import StmSection
 from trimoire.physics.system import System

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,24 @@ from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.real_space import PLACES_IN_A_TASK, AskingRule, Place, harmonic_indices
 from trimoire.sampling.rule import Rule
 
-_LEAST_REACH = 4  # of the harmonics of an aperiodic stack; each level has one more
+CUTOFFS = "cut-offs"
+_REACHES = 4, 5, 7, 9, 11, 12, 13  # of the harmonics of an aperiodic stack, for each step of L
 _CHECKED_PLACES = np.random.RandomState(0).uniform(-3000, 3000, (1500, 2))  # Å: they stand for every place of any map
+
+
+class Found(NamedTuple):
+    """A reading's values, with their errors as shares of the largest, and the finest cut-offs."""
+
+    values: np.ndarray
+    budget: dict[str, float]
+    cutoffs: Cutoffs
+
+
+def with_harmonics(goal: Goal, cutoffs: Cutoffs, step: int) -> Cutoffs:
+    """The cut-offs with this many harmonics of relaxation above the least, unless their number is given."""
+    if not goal.relaxation or goal.relaxation.harmonics:
+        return cutoffs
+    return cutoffs.but(harmonics=min(goal.scheme.least_harmonics + step, goal.scheme.most_harmonics))
 
 
 class Reading(ABC):
@@ -101,11 +117,14 @@ class Maps(Reading):
 
     def observed(self, values: np.ndarray) -> np.ndarray:
         places = np.vstack([[0, 0], _CHECKED_PLACES])
-        waves = np.exp(1j * self.g @ self.goal.system.generators.T @ places.T)
-        return (self.harmonics(values) @ waves).real.reshape(*values.shape[:-1], -1)
+        harmonics = self.harmonics(values)
+        held = harmonics.reshape(-1, len(self.g)).any(axis=0)  # no two sites differ by most of the far ones
+        phase = (self.g[held] @ self.goal.system.generators.T).astype(np.float32) @ places.T.astype(np.float32)
+        maps = harmonics.real[..., held] @ np.cos(phase) - harmonics.imag[..., held] @ np.sin(phase)
+        return maps.reshape(*values.shape[:-1], -1)
 
     def _reach(self, level: int) -> int:
-        return self._across_the_disc if self.goal.scheme.has_bands else _LEAST_REACH + level
+        return self._across_the_disc if self.goal.scheme.has_bands else _REACHES[level]
 
     @cached_property
     def _across_the_disc(self) -> int:
