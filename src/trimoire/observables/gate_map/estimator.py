@@ -6,7 +6,6 @@ and the Fermi energy. Both are interpolated at a fixed density: at a fixed energ
 
 import itertools
 from contextlib import suppress
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from trimoire.config.schema import Config
 from trimoire.errors import RunError
 from trimoire.estimate.refinement import refine, refine_through
-from trimoire.estimate.task_sums import Pending, TaskRequests, together
+from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gate_map.table import PotentialTable, box_about, place_of, potentials_at
@@ -31,6 +30,7 @@ _NODE_SHARES, _NODE_ROOM = (
     0.8,
 )  # of the tolerance: asked of a DoS, and left to it at fixed density
 _GAIN = 3  # at the least, by which twice the nodes lower the error of a spline
+_CUTOFF_SHARE = 0.4  # of the potentials' tolerance: cut-offs that keep to it serve the higher efforts too
 _NUDGE = 1e-5  # eV
 
 
@@ -140,12 +140,12 @@ class GateMapEstimator:
         box = self._box(coarse.places, 0.003)
 
         def measure(effort: int) -> Solution:
-            corner = potentials_at(box[:, 1])
-            steps: Any = (
-                partial(self._charge_table, box, effort),
-                partial(self._sums.cut_error, corner, effort, self._densities, self._capacitor),
+            cutoff_effort, of_cutoffs = refine_through(
+                range(1, effort + 1),
+                lambda each: self._sums.cut_error(potentials_at(box[:, 1]), each, self._densities, self._capacitor),
+                lambda error: error.max() <= _CUTOFF_SHARE * POTENTIAL_TOLERANCE,
             )
-            table, of_cutoffs = together(*steps)
+            table = self._charge_table(box, effort, cutoff_effort)
             fine = self._solved(table, of_cutoffs)
             thinned = (self._solved(table.thinned(axis)).places for axis in range(self._layers - 1))
             changes = [np.abs(potentials_at(places - fine.places)).max(axis=-1) for places in thinned]
@@ -169,10 +169,10 @@ class GateMapEstimator:
             box[0] = np.abs(box[0]).max() * np.array([-1, 1])
         return box
 
-    def _charge_table(self, box: np.ndarray, effort: int) -> PotentialTable:
+    def _charge_table(self, box: np.ndarray, effort: int, cutoff_effort: int | None = None) -> PotentialTable:
         def at(added: np.ndarray) -> np.ndarray:
             way = self._way(added)
-            counts = self._sums.counts(added[::way], effort)
+            counts = self._sums.counts(added[::way], effort, cutoff_effort)
             charges = counts.charges(self._densities, fermi := counts.fermi_energies(self._densities))[0]
             error = (
                 counts.potential_error(self._densities, self._capacitor, self._sums.goal.sigma) if effort else 0 * fermi
