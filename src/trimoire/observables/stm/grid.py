@@ -82,8 +82,8 @@ def _settled_cutoffs(reading: Reading) -> tuple[_Steps, float]:
         worst = names[found[1].argmax()]
         return steps.raised(worst) if getattr(steps, worst) < last[worst] else None
 
-    steps, (error, _) = refine(_Steps(), measure, lambda found: found[0] <= _CUTOFF_SHARE * goal.tolerance, finer)
-    return steps, error
+    steps, found = refine(_Steps(), measure, lambda found: found[0] <= _CUTOFF_SHARE * goal.tolerance, finer)
+    return steps, found[0]
 
 
 def _compared(reading: Reading, *settings: tuple[_Steps, int]) -> tuple[np.ndarray, np.ndarray]:
