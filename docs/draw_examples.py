@@ -30,6 +30,7 @@ FIGURES = {
     "relaxed-magic": {"sweep-dos": "relaxed-magic"},
     "relaxed-mirror": {"sweep-bands": "relaxed-mirror-bands", "sweep-dos": "relaxed-mirror-dos"},
     "relaxed-quasicrystal": {"sweep-dos": "relaxed-quasicrystal"},
+    "stm-domains": {"stm-map-1": "stm-domains"},
     "width-against-angle": {"sweep-band-widths": "width-against-angle"},
 }
 
