@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 W, L, ARITHMETIC, RELAXATION, SAMPLING = "W", "L", "arithmetic", "relaxation", "sampling"
 CUTOFF_PARTS = (W, L, ARITHMETIC)
+CUTOFFS = "cut-offs"  # the same parts, where they are measured as one
 REMEDIES = {
     W: "Raise truncation.W, or set it to auto.",
     L: "Raise truncation.L, or set it to auto.",

@@ -159,6 +159,12 @@ class Goal:
         low, high = self.window
         return np.linspace(low, high, min(20_000, 3 + math.ceil(4 * (high - low) / self.sigma)))
 
+    def harmonics_at_step(self, cutoffs: Cutoffs, step: int) -> Cutoffs:
+        """The cut-offs with this many harmonics of relaxation above the least, unless their number is given."""
+        if not self.relaxation or self.relaxation.harmonics:
+            return cutoffs
+        return cutoffs.but(harmonics=min(self.scheme.least_harmonics + step, self.scheme.most_harmonics))
+
     def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
         """A given L wins over the one proposed."""
         check_window(self.model, self.system, self.window, W)

@@ -11,7 +11,7 @@ from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
 from trimoire.estimate.advice import budget_settings, remedy
-from trimoire.estimate.budget import CUTOFF_PARTS, RELAXATION, SAMPLING, Budget, Error, percent
+from trimoire.estimate.budget import CUTOFF_PARTS, CUTOFFS, RELAXATION, SAMPLING, Budget, Error, percent
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
@@ -172,7 +172,7 @@ class SpectrumObservable(Observable[S]):
         budget = result.budget
         if not self.raises_cutoffs_together(result) or parts.W not in budget:
             return budget
-        return {"cut-offs": sum(budget.pop(part, 0) for part in CUTOFF_PARTS)} | budget
+        return {CUTOFFS: sum(budget.pop(part, 0) for part in CUTOFF_PARTS)} | budget
 
     def raises_cutoffs_together(self, result: S) -> bool:
         return True
@@ -191,9 +191,9 @@ class SpectrumObservable(Observable[S]):
 
     def budget_listing(self, result: S, sampling: str) -> Listing:
         settings, budget = budget_settings(result._config) | {SAMPLING: sampling}, self.measured(result)
-        if "cut-offs" in budget:
+        if CUTOFFS in budget:
             together = "; ".join(f"{part} {settings.pop(part)}" for part in CUTOFF_PARTS if part in settings)
-            settings = {"cut-offs": together} | settings
+            settings = {CUTOFFS: together} | settings
         rows = [
             (part, text, percent(budget[part]) if part in budget else "not measured") for part, text in settings.items()
         ]

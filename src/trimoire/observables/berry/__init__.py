@@ -8,6 +8,7 @@ from pydantic import Field
 from trimoire.config.schema import Config
 from trimoire.config.values import Auto, Section
 from trimoire.errors import ConfigError
+from trimoire.estimate.budget import CUTOFFS
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskList, TaskRequests
 from trimoire.observables.berry.estimator import BerryEstimator, OnGrid
@@ -43,7 +44,7 @@ class BerryEstimate(Estimate[BerryResult]):
         grid, group, budget = self._found
         arrays = {"q": cell_momentum(config.system, grid.places), "curvature": grid.curvature, "metric": grid.metric}
         arrays |= dict(zip(("chern", "metric_integral"), grid.integrals, strict=True))
-        arrays["error"] = budget["cut-offs"] * grid.fields[1].max()
+        arrays["error"] = budget[CUTOFFS] * grid.fields[1].max()
         arrays["integral_error"] = sum(budget.values()) * grid.integrals[1]
         return BerryResult(with_cutoffs(config, self.finest.problem.cutoffs, berry={"bands": group}), arrays, budget)
 

@@ -8,7 +8,7 @@ import numpy as np
 from trimoire.errors import ConfigError
 from trimoire.estimate.band_energies import BandEstimator
 from trimoire.estimate.band_groups import CellSurvey
-from trimoire.estimate.budget import SAMPLING
+from trimoire.estimate.budget import CUTOFFS, SAMPLING
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.refinement import refine
 from trimoire.estimate.task_sums import TaskList, TaskRequests
@@ -73,7 +73,7 @@ class BerryEstimator:
         fine, coarse = (self.on_grid(cutoffs, group, each) for each in (N, N // 2))
         chern, total = fine.integrals
         sampling = max(np.abs(fine.integrals - coarse.integrals).max(), abs(chern - round(chern))) / total
-        return fine, group, {"cut-offs": cut, SAMPLING: float(sampling)}
+        return fine, group, {CUTOFFS: cut, SAMPLING: float(sampling)}
 
     def ask(self, cutoffs: Cutoffs, group: tuple[int, int], N: int) -> TaskList[Geometries]:
         check_dense_size(self._goal.system, cutoffs.W)

@@ -161,9 +161,7 @@ class ChargeSums:
         cutoffs = Cutoffs(W=W, L=goal.L or 0, drop=goal.fixed_drop, precision=goal.precision, graded=goal.graded)
         if self._N:
             return cutoffs
-        if goal.relaxation and not goal.relaxation.harmonics:
-            harmonics = goal.scheme.least_harmonics + max(0, effort - 1)
-            cutoffs = cutoffs.but(harmonics=min(harmonics, goal.scheme.most_harmonics))
+        cutoffs = goal.harmonics_at_step(cutoffs, max(0, effort - 1))
         if not self._disc:
             return cutoffs
         if goal.drop is None:

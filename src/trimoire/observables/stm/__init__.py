@@ -10,13 +10,13 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.budget import percent
+from trimoire.estimate.budget import CUTOFFS, percent
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests, together
 from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable
 from trimoire.observables.result import budget_verdict, with_cutoffs
 from trimoire.observables.stm.estimator import ask_for_a_likely_run, has_room, to_tolerance
-from trimoire.observables.stm.readings import CUTOFFS, Found, Maps, Reading, Spectra
+from trimoire.observables.stm.readings import Found, Maps, Reading, Spectra
 from trimoire.observables.stm.result import StmResult
 from trimoire.observables.stm.section import StmSection
 from trimoire.physics.system import System

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trimoire.estimate.budget import SAMPLING
+from trimoire.estimate.budget import CUTOFFS, SAMPLING
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.refinement import refine
 from trimoire.observables.dos.levels import cutoffs as ladder
@@ -15,7 +15,7 @@ from trimoire.observables.dos.levels.allocation import (
 )
 from trimoire.observables.dos.levels.differences import Telescope
 from trimoire.observables.stm.grid import ask_for_a_likely_grid, on_a_grid
-from trimoire.observables.stm.readings import CUTOFFS, Found, Reading, with_harmonics
+from trimoire.observables.stm.readings import Found, Reading
 from trimoire.physics import bounds
 from trimoire.sampling.problem import Cutoffs
 
@@ -61,7 +61,7 @@ def _levels(goal: Goal) -> ladder.Levels:
 
     def suited(cutoffs: Cutoffs, level: int) -> Cutoffs:
         L = min(cutoffs.L + _WIDER_MARGINS[level], goal.L or np.inf)
-        return with_harmonics(goal, cutoffs.but(L=round(L, 2), precision=goal.precision), level)
+        return goal.harmonics_at_step(cutoffs.but(L=round(L, 2), precision=goal.precision), level)
 
     below, on_top = (
         [suited(each, level) for level, each in enumerate(way or ())] for way in (levels.cutoffs, levels.on_top)

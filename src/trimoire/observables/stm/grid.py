@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimoire.estimate.budget import SAMPLING
+from trimoire.estimate.budget import CUTOFFS, SAMPLING
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.refinement import refine, refine_through
 from trimoire.estimate.task_sums import together
-from trimoire.observables.stm.readings import CUTOFFS, Found, Reading, with_harmonics
+from trimoire.observables.stm.readings import Found, Reading
 from trimoire.physics import bounds
 from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Cutoffs
@@ -113,7 +113,7 @@ def _cutoffs(goal: Goal, steps: _Steps) -> Cutoffs:
         cutoffs = goal.cutoffs(W, bounds.paper_L(goal.system, W) + _MARGINS[steps.L], goal.drop)
         if goal.drop is None:
             cutoffs = cutoffs.but(drop=3e-4 / finer, graded="W" if goal.relaxation else "")
-        return with_harmonics(goal, cutoffs, steps.couplings)
+        return goal.harmonics_at_step(cutoffs, steps.couplings)
     check_dense_size(goal.system, W)
     cutoffs = goal.cutoffs(W, 0, 3e-5 / finer if goal.drop is None else goal.drop)
-    return with_harmonics(goal, cutoffs, 2 * steps.couplings + 1)
+    return goal.harmonics_at_step(cutoffs, 2 * steps.couplings + 1)

@@ -18,7 +18,6 @@ from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.real_space import PLACES_IN_A_TASK, AskingRule, Place, harmonic_indices
 from trimoire.sampling.rule import Rule
 
-CUTOFFS = "cut-offs"
 _REACHES = 4, 5, 7, 9, 11, 12, 13  # of the harmonics of an aperiodic stack, for each step of L
 _CHECKED_PLACES = np.random.RandomState(0).uniform(-3000, 3000, (1500, 2))  # Å: they stand for every place of any map
 
@@ -29,13 +28,6 @@ class Found(NamedTuple):
     values: np.ndarray
     budget: dict[str, float]
     cutoffs: Cutoffs
-
-
-def with_harmonics(goal: Goal, cutoffs: Cutoffs, step: int) -> Cutoffs:
-    """The cut-offs with this many harmonics of relaxation above the least, unless their number is given."""
-    if not goal.relaxation or goal.relaxation.harmonics:
-        return cutoffs
-    return cutoffs.but(harmonics=min(goal.scheme.least_harmonics + step, goal.scheme.most_harmonics))
 
 
 class Reading(ABC):
