@@ -45,7 +45,9 @@ def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
     dense = np.kron((rng.random((rows, rows)) < 0.05) | np.eye(rows, dtype=bool), np.ones((2, 2)))
     dense *= rng.normal(size=dense.shape) / 10
     H = sparse.bsr_array((dense + dense.T).astype(np.float32), blocksize=(2, 2))
-    matrix = BlockMatrix(H.indptr.astype(np.int64), H.indices, H.data, rng.integers(0, 3, rows).astype(np.int8))
+    row = np.repeat(np.arange(rows), np.diff(H.indptr))
+    order = np.lexsort((H.indices != row, row))
+    matrix = BlockMatrix(H.indptr.astype(np.int64), H.indices[order], H.data[order], rng.integers(0, 3, rows).astype(np.int8))
     for vectors in (3, 8, 16, 37):
         seeds = Seeds(sparse.csc_array(rng.normal(size=(2 * rows, vectors))), None)
         expected = reference_moments(matrix, seeds, INTERVAL, 40)
@@ -60,10 +62,7 @@ def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, 
     problem = replace(PROBLEM, system=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
     matrix, rng, fronts = problem.prepare(ORIGIN)[0], np.random.default_rng(0), []
     seeds = Seeds(sparse.csc_array(rng.choice([-0.5, 0, 0, 0.5], (2 * matrix.rows, vectors))), None)
-    for user in ("fixed_point", "lockstep"):
-        monkeypatch.setattr(
-            f"trimoire.kpm.{user}.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1]
-        )
+    monkeypatch.setattr("trimoire.kpm.lockstep.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1])
     moments = cpu_moments(matrix, seeds, INTERVAL, 53)
     assert fronts[0].depth > 3 and len(fronts[0].band_start) > 4
     assert difference(moments, reference_moments(matrix, seeds, INTERVAL, 53)) < tolerance
@@ -162,7 +161,7 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
     x[far * lanes :] = 3
     y, sums = np.zeros(lanes, np.float32), np.zeros(6 * lanes)
     offset, blocks = np.full(64, far * lanes // 2, np.uint32), np.array([2, 2, 0, 0], np.float32)
-    structure = np.array([0, 1]), offset, blocks, np.array([0, 1]), np.zeros(1, np.int8), np.array([0, 1]), 1
+    structure = offset, blocks, np.array([0, 1]), np.array([0, 1]), np.zeros(1, np.int8), np.array([0, 1]), 1
     _recurrence(
         *structure,
         np.zeros(6, np.float32),

@@ -5,11 +5,10 @@ two broadcasts and two multiply-adds, into  straight += (p, s)·x  and  crossed 
 is straight + crossed with the pairs of crossed swapped. With few vectors, two or four rows share one SIMD value.
 """
 
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from llvmlite import binding
 
 from trimoire.compiled import compiled
 from trimoire.kpm.fixed_point import fixed_point_moments
@@ -24,6 +23,7 @@ from trimoire.kpm.simd import (
     load_pairs,
     multiply_add,
     prefetch,
+    row_bytes,
     store,
     subtract,
     swap_pairs,
@@ -52,13 +52,14 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
     while first < seeds.count:
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
         size = lanes // (2 * count)
-        position, *structure = bundled(size, count)
+        rows = bundled(size, count, (0, 3, 2, 1))
         batch = seeds.vectors[:, first : first + count].tocoo()
-        x, y = (aligned_zeros((position[-1] // size + 1) * lanes, dtype) for _ in range(2))
-        x.reshape(-1, count, 2)[position[batch.row // 2], batch.col, batch.row % 2] = batch.data
+        x, y = (aligned_zeros(rows.count * lanes, dtype) for _ in range(2))
+        x.reshape(-1, count, 2)[rows.position[batch.row // 2], batch.col, batch.row % 2] = batch.data
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)
-        _recurrence(*structure, constants, x, y, of_run, sums, (0,) * size, (0,) * (2 * count), (0,) * lanes)
+        widths = (0,) * size, (0,) * (2 * count), (0,) * lanes
+        _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, x, y, of_run, sums, *widths)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
             by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
             by_lane[0, :, 1] /= 2
@@ -72,12 +73,6 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
     return moments_from_products(products, order)
 
 
-@cache
-def row_bytes() -> tuple[int, ...]:
-    """The sizes of a row of x to choose from. Two sums of the widest must fit the registers."""
-    return (64, 128, 256) if binding.get_host_cpu_features().get("avx512f") else (32, 64, 128)
-
-
 def _vectors_at_once(left: int, itemsize: int) -> int:
     counts = [size // (2 * itemsize) for size in row_bytes()]
     return next((count for count in counts if count >= left), counts[-1])
@@ -85,9 +80,9 @@ def _vectors_at_once(left: int, itemsize: int) -> int:
 
 @compiled
 def _recurrence(
-    bundle_start: np.ndarray,
     offset: np.ndarray,
     blocks: np.ndarray,
+    bundle_start: np.ndarray,
     run_start: np.ndarray,
     run_part: np.ndarray,
     band_start: np.ndarray,

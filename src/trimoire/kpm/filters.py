@@ -30,7 +30,7 @@ def filtered(
 ) -> np.ndarray:
     """(rows, series, VECTORS, 2), on these rows alone. It is infinite if the interval misses part of the spectrum."""
     dtype, blocks = matrix.blocks.dtype, matrix.blocks.reshape(-1, 4)[:, [0, 3, 2, 1]]
-    blocks[matrix.column == np.repeat(np.arange(matrix.rows), np.diff(matrix.row_start)), :2] -= interval.centre
+    blocks[matrix.row_start[:-1], :2] -= interval.centre
     blocks *= 2 / interval.half_width
     padded = np.pad(seeds.toarray(), ((0, 0), (0, VECTORS - seeds.shape[1])))
     x = np.ascontiguousarray(padded.reshape(-1, 2, VECTORS).swapaxes(1, 2), dtype).ravel()

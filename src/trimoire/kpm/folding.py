@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.compiled import compiled
-from trimoire.kpm.assembly import symmetric_matrix
+from trimoire.kpm.assembly import row_lengths, symmetric_matrix
 from trimoire.kpm.block_product import Sparse, product, transpose
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 
@@ -41,10 +41,12 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
     half = product(
         dressing, product(Sparse(matrix.row_start, matrix.column, values, size), T, drop / 2), drop, importance
     )
-    places = np.arange(count, dtype=np.int32)
-    rows, columns = np.append(half.row, places), np.append(half.column, places)
-    blocks = np.append(half.values, np.tile(values.dtype.type(centre) * unit, count)).reshape(-1, 2, 2)
-    small = symmetric_matrix(rows, columns, _symmetrised(rows, columns, blocks), places, matrix.row_part[inner])
+    places, rows = np.arange(count, dtype=np.int32), half.row
+    triangle = [
+        (places, places, np.tile(values.dtype.type(centre) * unit, count)),
+        (rows, half.column, _symmetrised(rows, half.column, half.values.reshape(-1, 2, 2))),
+    ]
+    small = symmetric_matrix(triangle, row_lengths(triangle, count), places, matrix.row_part[inner])
     vectors = _dressed(*T[:3], count, seeds.vectors.indptr, seeds.vectors.indices, seeds.vectors.data)
     return small, Seeds(sparse.csc_array(vectors, shape=(2 * count, seeds.count)), seeds.part)
 
@@ -68,7 +70,7 @@ def _jacobi(
     distance, new_start = np.empty(len(start) - 1), np.zeros_like(start)
     new_column, new, at = np.empty_like(column), np.empty_like(values), 0
     for row in range(len(distance)):
-        own = 4 * (start[row] + np.searchsorted(column[start[row] : start[row + 1]], row))
+        own = 4 * start[row]
         values[own] -= centre
         values[own + 3] -= centre
         a, b, d = values[own], values[own + 1], values[own + 3]

@@ -1,7 +1,7 @@
-"""The matrix as the CPU kernel reads it: bundles of rows that advance in lockstep, one block of each at a time.
+"""The matrix as the CPU kernels read it: bundles of rows that advance in lockstep, one block of each at a time.
 
-With few vectors, one row cannot keep the multiply-add units busy. A bundle's shorter rows are padded with zero blocks,
-and empty rows fill a bundle where the part changes.
+One row cannot keep the multiply-add units busy, since each sum waits for the one before. A bundle's shorter rows are
+padded with zero blocks, and empty rows fill a bundle where the part changes.
 """
 
 from typing import NamedTuple
@@ -10,49 +10,61 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.matrix import BlockMatrix
+from trimoire.kpm.matrix import PARTS, BlockMatrix
 from trimoire.kpm.simd import uint64
 from trimoire.kpm.wavefront import wavefront
 
+Entries = tuple[int, int, int, int]  # the order in which a block's numbers are stored
 LOOKAHEAD = 32  # columns that may be read past the last block
 _NEGLIGIBLE = 1e-15  # smaller entries would make denormal products
 _RUN = 32  # bundles whose inner products are summed in working precision before they join the double sums
+_SORTED_TOGETHER = 256  # rows: more would need less padding, and lose the cache
 
 
-class LockstepRows(NamedTuple):
-    position: np.ndarray  # of each of the matrix's rows among the padded rows
-    bundle_start: np.ndarray  # (bundles + 1,), in blocks
-    offset: np.ndarray  # of each block's row of x, in pairs of numbers
-    blocks: np.ndarray  # of 2X, with [[p, q], [r, s]] as p, s, r, q
+class Bundles(NamedTuple):
+    """The order in which a kernel walks the rows."""
+
+    start: np.ndarray  # (bundles + 1,), in blocks
     run_start: np.ndarray  # the bounds of short runs of bundles that share a part
     run_part: np.ndarray
     band_start: np.ndarray
     depth: int
 
 
-def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int) -> LockstepRows:
-    bounds = np.concatenate([[0], np.flatnonzero(np.diff(matrix.row_part)) + 1, [matrix.rows]])
-    first_bundle = np.concatenate([[0], np.cumsum(-(-np.diff(bounds) // size))])
-    bundles = first_bundle[-1]
-    if bundles * size * vectors >= 2**32:
+class LockstepRows(NamedTuple):
+    position: np.ndarray  # of each of the matrix's rows among the padded rows
+    offset: np.ndarray  # of each block's row of x, in pairs of numbers
+    blocks: np.ndarray
+    bundles: Bundles
+
+    @property
+    def count(self) -> int:
+        """Of the bundles."""
+        return len(self.bundles.start) - 1
+
+
+def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int, entries: Entries) -> LockstepRows:
+    """Bundles of `size` rows of 2X, for this many vectors at once."""
+    length = np.diff(matrix.row_start)
+    group = np.arange(matrix.rows) // _SORTED_TOGETHER * PARTS + matrix.row_part
+    order, members = np.argsort((group << 24) - length, kind="stable"), np.bincount(group)
+    first_row, first_bundle = (np.append(0, np.cumsum(each)) for each in (members, -(-members // size)))
+    if first_bundle[-1] * size * vectors >= 2**32:
         raise OverflowError(f"A matrix of {matrix.rows:,} rows is too large for the CPU kernel.")
-    position = np.arange(matrix.rows) + np.repeat(size * first_bundle[:-1] - bounds[:-1], np.diff(bounds))
+    places, position = np.arange(matrix.rows) + np.repeat((size * first_bundle - first_row)[:-1], members), length.copy()
+    position[order] = places
 
-    length = np.zeros((size, bundles), np.int64)
-    length[position % size, position // size] = np.diff(matrix.row_start)
-    bundle_start = np.concatenate([[0], size * np.cumsum(length.max(axis=0))])
-    offset = np.zeros(bundle_start[-1] + LOOKAHEAD, np.uint32)
-    blocks = np.zeros((bundle_start[-1], 4), matrix.blocks.dtype)
-    first_block = bundle_start[position // size] + position % size
-    interleave(matrix, interval, first_block, size, position * vectors, (0, 3, 2, 1), offset, blocks)
+    start = np.append(0, size * np.cumsum(length[order[places % size == 0]]))
+    offset, blocks = np.zeros(start[-1] + LOOKAHEAD, np.uint32), np.zeros((start[-1], 4), matrix.blocks.dtype)
+    first_block = start[position // size] + position % size
+    interleave(matrix, interval, first_block, size, position * vectors, entries, offset, blocks)
 
-    run_start = np.union1d(first_bundle, np.arange(0, bundles, _RUN))
-    first_row = np.searchsorted(position, size * run_start[:-1])
-    last_bundle = position[np.maximum.reduceat(matrix.column, matrix.row_start[first_row])] // size
-    front = wavefront(
-        run_start, last_bundle, offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
-    )
-    return LockstepRows(position, bundle_start, offset, blocks.ravel(), run_start, matrix.row_part[first_row], *front)
+    run_start = np.union1d(first_bundle, np.arange(0, first_bundle[-1], _RUN))
+    run_part = matrix.row_part[order[np.searchsorted(places, size * run_start[:-1])]]
+    last_bundle = np.maximum.reduceat(offset, start[run_start[:-1]]) // (size * vectors)
+    total_bytes = offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
+    front = wavefront(run_start, last_bundle, total_bytes)
+    return LockstepRows(position, offset, blocks.ravel(), Bundles(start, run_start, run_part, *front))
 
 
 def interleave(
@@ -61,14 +73,14 @@ def interleave(
     first_block: np.ndarray,
     stride: int,
     row_offset: np.ndarray,
-    entries: tuple[int, int, int, int],
+    entries: Entries,
     offset: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
     """Writes each row's blocks of 2X from its `first_block` on, `stride` apart, with their entries in this order."""
     scale, source = 2 / interval.half_width, matrix.blocks.ravel()
-    factors = source.dtype.type(scale), scale * interval.centre
-    places = first_block, stride, row_offset, entries
+    factors = source.dtype.type(scale), source.dtype.type(_NEGLIGIBLE), scale * interval.centre
+    places = np.argsort(first_block), first_block, stride, row_offset, entries  # so that the writes are in order
     _interleave(matrix.row_start, matrix.column, source, *factors, *places, offset, blocks.ravel())
 
 
@@ -78,23 +90,24 @@ def _interleave(
     column: np.ndarray,
     source: np.ndarray,
     scale: float,
+    least: float,
     shift: float,
+    rows: np.ndarray,
     first_block: np.ndarray,
     stride: int,
     row_offset: np.ndarray,
-    entries: tuple[int, int, int, int],
+    entries: Entries,
     offset: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    for row in range(len(first_block)):
-        at = diagonal = first_block[row]
+    for row in rows:
+        at = first_block[row]
         for block in range(row_start[row], row_start[row + 1]):
             offset[uint64(at)] = row_offset[uint64(column[uint64(block)])]
             for place in range(4):
                 value = source[uint64(4 * block + entries[place])] * scale
-                blocks[uint64(4 * at + place)] = value * (abs(value) >= _NEGLIGIBLE)
-            diagonal = at if column[uint64(block)] == row else diagonal
+                blocks[uint64(4 * at + place)] = value if abs(value) >= least else least - least
             at += stride
         for place in range(4):
             if entries[place] % 3 == 0:
-                blocks[uint64(4 * diagonal + place)] -= shift
+                blocks[uint64(4 * first_block[row] + place)] -= shift

@@ -18,7 +18,7 @@ PARTS = 3  # moments come split into this many parts
 
 @dataclass(frozen=True)
 class BlockMatrix:
-    """Compressed sparse rows of 2×2 blocks. Every row holds its diagonal block."""
+    """Compressed rows of 2×2 blocks. A row starts with its diagonal block, and the others follow in any order."""
 
     row_start: np.ndarray  # (rows + 1,) int64
     column: np.ndarray  # (blocks,) int32

@@ -4,15 +4,22 @@ The number of lanes travels as the length of a tuple, so that it is part of the 
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 uint64 = types.uint64  # as an index, it spares Numba's test for negative ones
+
+
+@cache
+def row_bytes() -> tuple[int, ...]:
+    """The sizes of a SIMD value to choose from. Two sums of the widest must fit the registers."""
+    return (64, 128, 256) if binding.get_host_cpu_features().get("avx512f") else (32, 64, 128)
 
 
 class Lanes(types.Type):
@@ -102,14 +109,13 @@ def load_pairs(typing: Any, array: Any, index: Any, bundle: Any, width: Any) -> 
     lanes = Lanes(array.dtype, width.count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        # Two singles travel as one double, which every vector unit can broadcast straight from memory.
-        doubles, pieces = array.dtype.bitwidth // 32, []
+        # A pair travels as whole words, which every vector unit can broadcast straight from memory.
+        word, words = ir.IntType(32) if array.dtype.bitwidth == 16 else ir.DoubleType(), -(-array.dtype.bitwidth // 32)
+        pieces = []
         for i in range(bundle.count):
             at = builder.add(args[1], args[1].type(4 * i))
-            pair = builder.load(
-                _address(context, builder, array, args[0], at, ir.VectorType(ir.DoubleType(), doubles)), align=4
-            )
-            pieces.append(_shuffled(builder, pair, list(range(doubles)) * (lanes.count // bundle.count // 2)))
+            pair = builder.load(_address(context, builder, array, args[0], at, ir.VectorType(word, words)), align=4)
+            pieces.append(_shuffled(builder, pair, list(range(words)) * (lanes.count // bundle.count // 2)))
         return builder.bitcast(_concatenated(builder, pieces), context.get_value_type(lanes))
 
     return lanes(array, types.intp, bundle, width), generate
@@ -172,20 +178,6 @@ def _binary(instruction: str) -> Callable[..., Any]:
 
 
 add, subtract = _binary("add"), _binary("sub")
-
-
-@intrinsic
-def repeated_pair(typing: Any, array: Any, index: Any, width: Any) -> Any:
-    """array[index] and the number after it, both of 16 bits, in all lanes."""
-    lanes = Lanes(types.int16, width.count)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pair = builder.load(
-            _address(context, builder, array, args[0], args[1], ir.VectorType(ir.IntType(32), 1)), align=2
-        )
-        return builder.bitcast(_shuffled(builder, pair, [0] * (lanes.count // 2)), context.get_value_type(lanes))
-
-    return lanes(array, types.intp, width), generate
 
 
 @intrinsic

@@ -77,10 +77,11 @@ def dense_matrix(problem: Problem, basis: Basis) -> np.ndarray:
     if problem.system.material.orbitals == 1:
         return sparse_hamiltonian(problem.terms(), basis).toarray()
     real, imaginary = real_and_imaginary(problem.terms(), basis, np.float64)
-    matrix = np.zeros((2 * len(basis),) * 2, complex if len(imaginary.row) else float)
-    _add_blocks(matrix.real, *real, 1.0)
-    if len(imaginary.row):
-        _add_blocks(matrix.imag, *imaginary, -1.0)
+    matrix = np.zeros((2 * len(basis),) * 2, complex if imaginary else float)
+    for piece in real:
+        _add_blocks(matrix.real, *piece, 1.0)
+    for piece in imaginary:
+        _add_blocks(matrix.imag, *piece, -1.0)
     return matrix
 
 

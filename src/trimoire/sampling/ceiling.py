@@ -33,9 +33,9 @@ def lower_the_rim(matrix: BlockMatrix, centre: float, ceiling: float) -> None:
 @compiled
 def _scale(row_start: np.ndarray, column: np.ndarray, blocks: np.ndarray, centre: float, ceiling: float) -> None:
     rows = len(row_start) - 1
-    diagonal, reach = np.empty(rows, np.int64), np.empty(rows)
+    reach = np.empty(rows)
     for row in range(rows):
-        diagonal[row] = at = row_start[row] + np.searchsorted(column[row_start[row] : row_start[row + 1]], row)
+        at = row_start[row]
         a, b, d = blocks[at, 0, 0] - centre, blocks[at, 0, 1], blocks[at, 1, 1] - centre
         reach[row] = max(ceiling, abs(a + d) / 2 + math.sqrt((a - d) ** 2 / 4 + b * b))
     weight = reach / ceiling
@@ -53,4 +53,4 @@ def _scale(row_start: np.ndarray, column: np.ndarray, blocks: np.ndarray, centre
                 for j in range(2):
                     blocks[at, i, j] *= both
         for i in range(2):
-            blocks[diagonal[row], i, i] += centre * (1 - factor[row] ** 2)
+            blocks[row_start[row], i, i] += centre * (1 - factor[row] ** 2)

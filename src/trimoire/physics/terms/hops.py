@@ -63,13 +63,17 @@ def _slot(key: int, table: np.ndarray) -> int:
 
 @compiled
 def _hashed(keys: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """These sites by their keys, each in the first free slot from its own on. Most slots stay free, and hold −1."""
-    table = np.full(2 ** math.ceil(math.log2(8 * (stop - start) + 8)), -1, np.int32)
+    """These sites by their keys, each in the first free slot from its own on. Most slots stay free, and hold 0.
+
+    A slot holds 2·(site + 1), plus 1 if another site had to pass it.
+    """
+    table = np.zeros(2 ** math.ceil(math.log2(4 * (stop - start) + 8)), np.int32)
     for site in range(start, stop):
         slot = _slot(keys[site], table)
-        while table[slot] >= 0:
+        while table[slot]:
+            table[slot] |= 1
             slot = (slot + 1) & (len(table) - 1)
-        table[slot] = site
+        table[slot] = 2 * (site + 1)
     return table
 
 
@@ -85,15 +89,21 @@ def _look_up(
     least: np.ndarray,
     found: np.ndarray,
 ) -> tuple[int, int]:
+    """Whether a partner exists cannot be predicted, so only a slot that was passed takes a branch."""
     count = 0
     while site < stop and count < _PAIRS_AT_ONCE:
-        for hop in range(np.searchsorted(least, amplitudes[site], "right")):
-            key = keys[site] + shifts[hop]
+        own_key, own = keys[site], amplitudes[site]
+        for hop in range(len(hops)):
+            if least[hop] > own:
+                break
+            key = own_key + shifts[hop]
             slot = _slot(key, table)
-            while table[slot] >= 0 and keys[table[slot]] != key:
+            entry = table[np.uint64(slot)]
+            while entry & 1 and keys[(entry >> 1) - 1] != key:
                 slot = (slot + 1) & (len(table) - 1)
-            partner = table[slot]
-            found[0, count], found[1, count], found[2, count] = hops[hop], site, partner
-            count += (partner >= 0) & (amplitudes[site] * amplitudes[partner] >= least[hop])
+                entry = table[slot]
+            partner, at = np.uint64(max(entry >> 1, 1) - 1), np.uint64(count)
+            found[0, at], found[1, at], found[2, at] = hops[hop], site, partner
+            count += (entry != 0) & (keys[partner] == key) & (own * amplitudes[partner] >= least[hop])
         site += 1
     return site, count

@@ -41,7 +41,7 @@ class Interlayer:
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
-            layer = interface.outer
+            layer, entries = interface.outer, (0,) * self.system.material.orbitals**2
             found = pairs(basis, layer, MIDDLE, hops.key_shift)
             if self.grading and hops.size is not None:
                 least = least_amplitudes(hops.size, self.drop)
@@ -49,7 +49,7 @@ class Interlayer:
             for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
                 values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])
-                count = _scale_and_thin(values, hops.factor, hop, site, partner, self.drop)
+                count = _scale_and_thin(values.ravel(), hops.factor.ravel(), hop, site, partner, self.drop, entries)
                 yield Blocks(site[:count], partner[:count], values[:count])
 
 
@@ -78,16 +78,22 @@ def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Int
 
 @compiled
 def _scale_and_thin(
-    values: np.ndarray, factor: np.ndarray, hop: np.ndarray, site: np.ndarray, partner: np.ndarray, drop: float
+    values: np.ndarray,
+    factor: np.ndarray,
+    hop: np.ndarray,
+    site: np.ndarray,
+    partner: np.ndarray,
+    drop: float,
+    entries: tuple[int, ...],
 ) -> int:
-    """In place. Returns how many are kept."""
-    count = 0
+    """In place. Returns how many are kept. The length of `entries` makes the size of a block a constant."""
+    count, size = 0, len(entries)
     for i in range(len(hop)):
-        largest = 0.0
-        for a in range(values.shape[1]):
-            for b in range(values.shape[1]):
-                values[count, a, b] = value = values[i, a, b] * factor[hop[i], a, b]
-                largest = max(largest, value.real**2 + value.imag**2)
-        site[count], partner[count] = site[i], partner[i]
-        count += largest >= drop * drop and largest > 0
+        is_kept = False
+        for entry in range(size):
+            value = values[np.uint64(size * i + entry)] * factor[np.uint64(size * hop[i] + entry)]
+            values[np.uint64(size * count + entry)] = value
+            is_kept |= value.real**2 + value.imag**2 >= max(drop * drop, 5e-324)
+        site[np.uint64(count)], partner[np.uint64(count)] = site[i], partner[i]
+        count += is_kept
     return count
