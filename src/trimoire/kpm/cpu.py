@@ -52,7 +52,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
     while first < seeds.count:
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
         size = lanes // (2 * count)
-        rows = bundled(size, count, (0, 3, 2, 1))
+        rows = bundled(size, count, is_crossed=True)
         batch = seeds.vectors[:, first : first + count].tocoo()
         x, y = (aligned_zeros(rows.count * lanes, dtype) for _ in range(2))
         x.reshape(-1, count, 2)[rows.position[batch.row // 2], batch.col, batch.row % 2] = batch.data

@@ -48,7 +48,7 @@ def sliced_ellpack(matrix: BlockMatrix, interval: Interval, height: int) -> tupl
     slice_start = np.concatenate([[0], np.cumsum(lengths.reshape(-1, height).max(axis=1) * height)])
     column, blocks = np.zeros(slice_start[-1], np.uint32), np.zeros((slice_start[-1], 4), matrix.blocks.dtype)
     first = slice_start[position // height] + position % height
-    interleave(matrix, interval, first, height, position, (0, 1, 2, 3), column, blocks)
+    interleave(matrix, interval, first, height, position, False, column, blocks)
     return Sliced(slice_start, column.view(np.int32), blocks, parts.astype(np.int8)), position
 
 

@@ -44,7 +44,7 @@ _AS_IT_IS = Interval(0, 2)  # on this, 2X is the matrix itself
 def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
     """For seeds with entries up to 1, split by the part of the row."""
     size = row_bytes()[-1] // (2 * len(_ROW))
-    rows = lockstep_rows(_rounded(matrix, interval), _AS_IT_IS, size, VECTORS, (0, 1, 2, 3))
+    rows = lockstep_rows(_rounded(matrix, interval), _AS_IT_IS, size, VECTORS, is_crossed=False)
     constants = np.tile(np.array([1, 0, 2**_MATRIX_BITS // 2, 0], np.int16), size)
     products, entries = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors.tocoo()
     for first in range(0, seeds.count, VECTORS):

@@ -11,12 +11,12 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import PARTS, BlockMatrix
-from trimoire.kpm.simd import uint64
+from trimoire.kpm.simd import add, diagonal_first, load, multiply, store, subtract, uint64
 from trimoire.kpm.wavefront import wavefront
 
-Entries = tuple[int, int, int, int]  # the order in which a block's numbers are stored
 LOOKAHEAD = 32  # columns that may be read past the last block
-_NEGLIGIBLE = 1e-15  # smaller entries would make denormal products
+_FLUSH = 2.0**-27  # added and taken away again, it rounds off the entries that would make denormal products
+_BLOCK = (0,) * 4
 _RUN = 32  # bundles whose inner products are summed in working precision before they join the double sums
 _SORTED_TOGETHER = 256  # rows: more would need less padding, and lose the cache
 
@@ -43,7 +43,7 @@ class LockstepRows(NamedTuple):
         return len(self.bundles.start) - 1
 
 
-def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int, entries: Entries) -> LockstepRows:
+def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int, is_crossed: bool) -> LockstepRows:
     """Bundles of `size` rows of 2X, for this many vectors at once."""
     length = np.diff(matrix.row_start)
     group = np.arange(matrix.rows) // _SORTED_TOGETHER * PARTS + matrix.row_part
@@ -57,7 +57,7 @@ def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: i
     start = np.append(0, size * np.cumsum(length[order[places % size == 0]]))
     offset, blocks = np.zeros(start[-1] + LOOKAHEAD, np.uint32), np.zeros((start[-1], 4), matrix.blocks.dtype)
     first_block = start[position // size] + position % size
-    interleave(matrix, interval, first_block, size, position * vectors, entries, offset, blocks)
+    interleave(matrix, interval, first_block, size, position * vectors, is_crossed, offset, blocks)
 
     run_start = np.union1d(first_bundle, np.arange(0, first_bundle[-1], _RUN))
     run_part = matrix.row_part[order[np.searchsorted(places, size * run_start[:-1])]]
@@ -73,15 +73,17 @@ def interleave(
     first_block: np.ndarray,
     stride: int,
     row_offset: np.ndarray,
-    entries: Entries,
+    is_crossed: bool,
     offset: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
-    """Writes each row's blocks of 2X from its `first_block` on, `stride` apart, with their entries in this order."""
+    """Writes each row's blocks of 2X from its `first_block` on, `stride` apart. Crossed, p, q, r, s is p, s, r, q."""
     scale, source = 2 / interval.half_width, matrix.blocks.ravel()
-    factors = source.dtype.type(scale), source.dtype.type(_NEGLIGIBLE), scale * interval.centre
-    places = np.argsort(first_block), first_block, stride, row_offset, entries  # so that the writes are in order
-    _interleave(matrix.row_start, matrix.column, source, *factors, *places, offset, blocks.ravel())
+    constants = np.repeat([scale, _FLUSH], 4).astype(source.dtype)
+    places = np.argsort(first_block), first_block, stride, row_offset, is_crossed  # so that the writes are in order
+    _interleave(matrix.row_start, matrix.column, source, constants, *places, offset, blocks.ravel())
+    if interval.centre:
+        blocks[first_block[:, None], [0, 1 if is_crossed else 3]] -= np.float64(scale * interval.centre)
 
 
 @compiled
@@ -89,25 +91,20 @@ def _interleave(
     row_start: np.ndarray,
     column: np.ndarray,
     source: np.ndarray,
-    scale: float,
-    least: float,
-    shift: float,
+    constants: np.ndarray,
     rows: np.ndarray,
     first_block: np.ndarray,
     stride: int,
     row_offset: np.ndarray,
-    entries: Entries,
+    is_crossed: bool,
     offset: np.ndarray,
     blocks: np.ndarray,
 ) -> None:
+    scale, flush = load(constants, 0, _BLOCK), load(constants, 4, _BLOCK)
     for row in rows:
         at = first_block[row]
         for block in range(row_start[row], row_start[row + 1]):
             offset[uint64(at)] = row_offset[uint64(column[uint64(block)])]
-            for place in range(4):
-                value = source[uint64(4 * block + entries[place])] * scale
-                blocks[uint64(4 * at + place)] = value if abs(value) >= least else least - least
+            scaled = subtract(add(multiply(load(source, 4 * block, _BLOCK), scale), flush), flush)
+            store(blocks, 4 * at, diagonal_first(scaled, is_crossed))
             at += stride
-        for place in range(4):
-            if entries[place] % 3 == 0:
-                blocks[uint64(4 * first_block[row] + place)] -= shift

@@ -139,14 +139,18 @@ def doubled(typing: Any, value: Any, which: Any) -> Any:
     return value(value, which), generate
 
 
-@intrinsic
-def transposed(typing: Any, block: Any, wanted: Any) -> Any:
-    """Four lanes as a 2×2 block, or the block as it is, without a branch."""
+def _reordering(order: list[int]) -> Callable[..., Any]:
+    def operation(typing: Any, block: Any, wanted: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(args[1], _shuffled(builder, args[0], order), args[0])
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[1], _shuffled(builder, args[0], [0, 2, 1, 3]), args[0])
+        return block(block, types.boolean), generate
 
-    return block(block, types.boolean), generate
+    return intrinsic(operation)
+
+
+# A 2×2 block p, q, r, s as p, r, q, s or as p, s, r, q where that is wanted, and else as it is, without a branch.
+transposed, diagonal_first = _reordering([0, 2, 1, 3]), _reordering([0, 3, 2, 1])
 
 
 @intrinsic
@@ -177,7 +181,7 @@ def _binary(instruction: str) -> Callable[..., Any]:
     return intrinsic(operation)
 
 
-add, subtract = _binary("add"), _binary("sub")
+add, subtract, multiply = _binary("add"), _binary("sub"), _binary("mul")
 
 
 @intrinsic

@@ -40,12 +40,13 @@ class Interlayer:
     grading: Grading | None = None
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
+        amplitudes = self.grading.amplitudes(basis) if self.grading else None
         for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
             layer, entries = interface.outer, (0,) * self.system.material.orbitals**2
             found = pairs(basis, layer, MIDDLE, hops.key_shift)
-            if self.grading and hops.size is not None:
+            if amplitudes is not None and hops.size is not None:
                 least = least_amplitudes(hops.size, self.drop)
-                found = graded_pairs(basis, layer, MIDDLE, hops.key_shift, self.grading.amplitudes(basis), least)
+                found = graded_pairs(basis, layer, MIDDLE, hops.key_shift, amplitudes, least)
             for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
                 values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])

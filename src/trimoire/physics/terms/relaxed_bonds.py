@@ -39,11 +39,12 @@ class RelaxedBonds:
             self.hops.append((g, site_keys(g), blocks[kept]))
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
+        amplitudes = self._grading.amplitudes(basis) if self._grading else None
         for layer, (_, key_shifts, blocks) in enumerate(self.hops):
             found = pairs(basis, layer, layer, key_shifts)
-            if self._grading:
+            if amplitudes is not None:
                 least = least_amplitudes(np.abs(blocks).max(axis=(1, 2)), self._drop)
-                found = graded_pairs(basis, layer, layer, key_shifts, self._grading.amplitudes(basis), least)
+                found = graded_pairs(basis, layer, layer, key_shifts, amplitudes, least)
             for hop, column, row in found:
                 yield Blocks(row, column, blocks.take(hop, axis=0))
 
