@@ -12,5 +12,5 @@ def keep_freed_memory() -> None:
     It holds for the whole process, so only the command does this, and never the Python functions.
     """
     if platform.system() == "Linux" and platform.libc_ver()[0] == "glibc":
-        for option, value in ((_TRIM_THRESHOLD, 256 << 20), (_MMAP_MAX, 0), (_ARENA_MAX, 1)):
+        for option, value in ((_TRIM_THRESHOLD, 1 << 30), (_MMAP_MAX, 0), (_ARENA_MAX, 1)):
             ctypes.CDLL(None).mallopt(option, value)

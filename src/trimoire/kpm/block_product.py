@@ -25,17 +25,19 @@ class Sparse(NamedTuple):
         return np.repeat(np.arange(len(self.start) - 1, dtype=np.int32), np.diff(self.start))
 
 
-def product(a: Sparse, b: Sparse, least: float, by_column: np.ndarray | None = None) -> Sparse:
-    """a·b, without the blocks whose entries are all below `least`.
+def product(
+    a: Sparse, b: Sparse, least: float | np.ndarray, by_column: np.ndarray | None = None, is_symmetric: bool = False
+) -> Sparse:
+    """a·b, without the blocks (i, j) whose entries are all below least[i]·by_column[j]. One `least` may serve all rows.
 
-    With `by_column`, the product is known to be symmetric. Only its lower triangle is formed, and block (i, j) must
-    reach least·by_column[i]·by_column[j].
+    Of a product that is known to be symmetric, only the lower triangle is kept.
     """
     ranked, room = _ranked(b.start, b.column, b.values), 2 * (len(a.column) + len(b.column)) + b.columns
-    factors = np.ones(0, np.float32) if by_column is None else by_column.astype(np.float32)
+    by_row = np.full(len(a.start) - 1, least, np.float32)
+    limits = by_row, np.full(b.columns, 1 if by_column is None else by_column, np.float32), is_symmetric
     while True:
         start, column, values = np.zeros_like(a.start), np.empty(room, np.int32), np.empty(4 * room, a.values.dtype)
-        if _multiply(a.start, a.column, a.values, b.start, *ranked, b.columns, least, factors, start, column, values):
+        if _multiply(a.start, a.column, a.values, b.start, *ranked, *limits, start, column, values):
             return Sparse(start, column[: start[-1]], values[: 4 * start[-1]], b.columns)
         room *= 4
 
@@ -47,7 +49,7 @@ def transpose(a: Sparse) -> Sparse:
 
 
 @compiled
-def _size(values: np.ndarray, block: int) -> float:
+def block_size(values: np.ndarray, block: int) -> float:
     at = uint64(4 * block)
     return max(
         max(abs(values[at]), abs(values[at + uint64(1)])), max(abs(values[at + uint64(2)]), abs(values[at + uint64(3)]))
@@ -60,7 +62,7 @@ def _ranked(start: np.ndarray, column: np.ndarray, values: np.ndarray) -> tuple[
     new_column, new_values, bound = np.empty_like(column), np.empty_like(values), np.empty(len(column), np.float32)
     size, free = np.empty(len(column), np.float32), np.empty(17, np.int64)
     for block in range(len(column)):
-        size[block] = _size(values, block)
+        size[block] = block_size(values, block)
     rank = np.minimum(np.maximum(127 - (size.view(np.int32) >> 23), 0), 15).astype(np.uint8)
     powers = (2.0 ** (1 - np.arange(16))).astype(np.float32)
     for row in range(len(start) - 1):
@@ -88,24 +90,21 @@ def _multiply(
     b_column: np.ndarray,
     b_values: np.ndarray,
     b_bound: np.ndarray,
-    columns: int,
-    least: float,
-    factors: np.ndarray,
+    by_row: np.ndarray,
+    by_column: np.ndarray,
+    is_symmetric: bool,
     start: np.ndarray,
     column: np.ndarray,
     values: np.ndarray,
 ) -> bool:
     """Gustavson's method: a row is summed in a dense array. Tells whether the result has found room."""
-    sums, seen, met = (
-        np.zeros(4 * columns + 4, values.dtype),
-        np.full(columns, -1, np.int32),
-        np.empty(columns + 1, np.int32),
-    )
-    zero, kept, is_symmetric = load(sums, 4 * columns, _BLOCK), 0, len(factors) > 0
+    columns = len(by_column)
+    sums, met = np.zeros(4 * columns + 4, values.dtype), np.empty(columns + 1, np.int32)
+    zero, seen, kept = load(sums, 4 * columns, _BLOCK), np.full(columns, -1, np.int32), 0
     for row in range(len(a_start) - 1):
-        count, own = 0, least * factors[row] if is_symmetric else least
+        count, own, last = 0, by_row[row], row if is_symmetric else columns
         for block in range(a_start[row], a_start[row + 1]):
-            needed, middle = _TERM_SHARE * own / _size(a_values, block), uint64(a_column[uint64(block)])
+            needed, middle = _TERM_SHARE * own / block_size(a_values, block), uint64(a_column[uint64(block)])
             left = load(a_values, 4 * block, _BLOCK)
             first, second, at, end = doubled(left, 0), doubled(left, 1), b_start[middle], b_start[middle + uint64(1)]
             while at < end and b_bound[uint64(at)] >= needed:
@@ -122,10 +121,7 @@ def _multiply(
             j = met[uint64(place)]
             column[uint64(kept)] = j
             store(values, 4 * kept, load(sums, 4 * j, _BLOCK))
-            if is_symmetric:
-                kept += (j <= row) & (_size(sums, j) >= own * factors[uint64(j)])
-            else:
-                kept += _size(sums, j) >= own
+            kept += (j <= last) & (block_size(sums, j) >= own * by_column[uint64(j)])
             store(sums, 4 * j, zero)
         start[row + 1] = kept
     return True

@@ -13,7 +13,7 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.fixed_point import fixed_point_moments
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows
+from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows, place_seeds
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
@@ -53,9 +53,8 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
         size = lanes // (2 * count)
         rows = bundled(size, count, is_crossed=True)
-        batch = seeds.vectors[:, first : first + count].tocoo()
         x, y = (aligned_zeros(rows.count * lanes, dtype) for _ in range(2))
-        x.reshape(-1, count, 2)[rows.position[batch.row // 2], batch.col, batch.row % 2] = batch.data
+        place_seeds(rows, seeds.vectors, range(first, first + count), x)
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)
         widths = (0,) * size, (0,) * (2 * count), (0,) * lanes

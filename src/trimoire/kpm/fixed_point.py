@@ -12,7 +12,7 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.lockstep import lockstep_rows
+from trimoire.kpm.lockstep import lockstep_rows, place_seeds
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
@@ -46,12 +46,11 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
     size = row_bytes()[-1] // (2 * len(_ROW))
     rows = lockstep_rows(_rounded(matrix, interval), _AS_IT_IS, size, VECTORS, is_crossed=False)
     constants = np.tile(np.array([1, 0, 2**_MATRIX_BITS // 2, 0], np.int16), size)
-    products, entries = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors.tocoo()
+    products, whole = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors * 2**_VECTOR_BITS
+    np.rint(whole.data, out=whole.data)
     for first in range(0, seeds.count, VECTORS):
         x, y = (aligned_zeros(rows.count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
-        ours = (first <= entries.col) & (entries.col < first + VECTORS)
-        row, vector = entries.row[ours], entries.col[ours] - first
-        x[rows.position[row >> 1] * len(_ROW) + 2 * vector + (row & 1)] = np.rint(entries.data[ours] * 2**_VECTOR_BITS)
+        place_seeds(rows, whole, range(first, first + VECTORS), x)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
         widths = (0,) * size, _ROW * size
         _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, np.zeros(2, np.float32), x, y, sums, *widths)

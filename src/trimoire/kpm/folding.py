@@ -14,11 +14,11 @@ from scipy import sparse
 
 from trimoire.compiled import compiled
 from trimoire.kpm.assembly import row_lengths, symmetric_matrix
-from trimoire.kpm.block_product import Sparse, product, transpose
+from trimoire.kpm.block_product import Sparse, block_size, product, transpose
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 
 # These enter every stored task that is folded, so they must not change.
-_PRUNE = 1e-3  # the least block of T
+_PRUNE, _MOST_PRUNE = 25, 0.01  # the least block of T: for each eV of `drop`, and at most
 _CORE, _FALL = 0.4, 2.0  # beyond this share of the fold's energy, a row's blocks must be larger to be kept
 
 
@@ -29,26 +29,31 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
     inner, size = distance < energy, matrix.rows
     count, unit = int(inner.sum()), np.array([1, 0, 0, 1], values.dtype)
     T = Sparse(np.append(0, np.cumsum(inner)), np.arange(count, dtype=np.int32), np.tile(unit, count), count)
+    prune = min(_PRUNE * drop, _MOST_PRUNE)
     for _ in range(2):
-        T = product(Sparse(start, column, step, size), T, _PRUNE)
+        T = product(Sparse(start, column, step, size), T, prune)
     _normalise(T.column, T.values, count)
-    root = product(transpose(T), T, 2 * _PRUNE)
+    root = product(transpose(T), T, 2 * prune)
     root.values[:] *= -0.5
     root.values.reshape(-1, 4)[root.row == root.column] += 1.5 * unit
-    T = product(T, root, _PRUNE)
+    T = product(T, root, prune)
 
     dressing, importance = transpose(T), np.exp(_FALL * np.maximum(0, distance[inner] / energy - _CORE))
-    half = product(
-        dressing, product(Sparse(matrix.row_start, matrix.column, values, size), T, drop / 2), drop, importance
-    )
+    # A row of A·T need only be as exact as what it is multiplied by next asks for.
+    weight = _row_weights(T.start, T.column, T.values, importance)
+    A = Sparse(matrix.row_start, matrix.column, values, size)
+    half = product(dressing, product(A, T, drop / weight, importance), drop * importance, importance, True)
     places, rows = np.arange(count, dtype=np.int32), half.row
     triangle = [
         (places, places, np.tile(values.dtype.type(centre) * unit, count)),
         (rows, half.column, _symmetrised(rows, half.column, half.values.reshape(-1, 2, 2))),
     ]
     small = symmetric_matrix(triangle, row_lengths(triangle, count), places, matrix.row_part[inner])
-    vectors = _dressed(*T[:3], count, seeds.vectors.indptr, seeds.vectors.indices, seeds.vectors.data)
-    return small, Seeds(sparse.csc_array(vectors, shape=(2 * count, seeds.count)), seeds.part)
+    dense = np.zeros((seeds.count, 2 * count), values.dtype)
+    _dress(*T[:3], seeds.vectors.indptr, seeds.vectors.indices, seeds.vectors.data, dense)
+    orbitals, starts = np.tile(np.arange(2 * count, dtype=np.int32), seeds.count), 2 * count * np.arange(seeds.count + 1)
+    vectors = sparse.csc_array((dense.ravel(), orbitals, starts.astype(np.int32)), shape=dense.T.shape)
+    return small, Seeds(vectors, seeds.part)
 
 
 @compiled
@@ -102,26 +107,29 @@ def _normalise(column: np.ndarray, values: np.ndarray, columns: int) -> None:
 
 
 @compiled
-def _dressed(
+def _row_weights(start: np.ndarray, column: np.ndarray, values: np.ndarray, importance: np.ndarray) -> np.ndarray:
+    """The largest entry of each row, over its column's `importance`."""
+    weight = np.full(len(start) - 1, 1e-9)
+    for row in range(len(weight)):
+        for block in range(start[row], start[row + 1]):
+            weight[row] = max(weight[row], block_size(values, block) / importance[column[block]])
+    return weight
+
+
+@compiled
+def _dress(
     start: np.ndarray,
     column: np.ndarray,
     values: np.ndarray,
-    columns: int,
     seed_start: np.ndarray,
     orbital: np.ndarray,
     entry: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Tᵀ·seeds, as compressed columns."""
-    vectors, size = len(seed_start) - 1, 2 * columns
-    dense = np.zeros((vectors, size))
-    for vector in range(vectors):
+    dense: np.ndarray,
+) -> None:
+    """Adds Tᵀ·seeds to `dense`, which has a row for each vector."""
+    for vector in range(len(dense)):
         for i in range(seed_start[vector], seed_start[vector + 1]):
             row, which = orbital[i] >> 1, orbital[i] & 1
             for block in range(start[row], start[row + 1]):
                 dense[vector, 2 * column[block]] += entry[i] * values[4 * block + 2 * which]
                 dense[vector, 2 * column[block] + 1] += entry[i] * values[4 * block + 2 * which + 1]
-    return (
-        dense.ravel(),
-        (np.arange(vectors * size) % max(size, 1)).astype(np.int32),
-        (size * np.arange(vectors + 1)).astype(np.int32),
-    )

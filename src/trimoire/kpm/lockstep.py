@@ -7,6 +7,7 @@ padded with zero blocks, and empty rows fill a bundle where the part changes.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
@@ -65,6 +66,19 @@ def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: i
     total_bytes = offset.nbytes + blocks.nbytes + 4 * matrix.rows * vectors * blocks.itemsize
     front = wavefront(run_start, last_bundle, total_bytes)
     return LockstepRows(position, offset, blocks.ravel(), Bundles(start, run_start, run_part, *front))
+
+
+def place_seeds(rows: LockstepRows, seeds: sparse.csc_array, vectors: range, x: np.ndarray) -> None:
+    """Writes these vectors into the rows (a₀, b₀, a₁, b₁, …) of x. The range may go beyond the last seed."""
+    starts = seeds.indptr[vectors.start : vectors.stop + 1]
+    _place(starts, seeds.indices, seeds.data, rows.position, x.reshape(-1, len(vectors), 2))
+
+
+@compiled
+def _place(start: np.ndarray, orbital: np.ndarray, entry: np.ndarray, position: np.ndarray, x: np.ndarray) -> None:
+    for vector in range(len(start) - 1):
+        for i in range(start[vector], start[vector + 1]):
+            x[position[orbital[i] >> 1], vector, orbital[i] & 1] = entry[i]
 
 
 def interleave(

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from trimoire.compiled import compiled
 from trimoire.physics.basis import Basis, site_keys
@@ -18,6 +19,8 @@ from trimoire.physics.system import MIDDLE, Interface, System
 from trimoire.physics.terms import Blocks
 from trimoire.physics.terms.grading import Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
+
+_LEAST_SQUARE = 1e-300  # eV²: even a `drop` of zero leaves out blocks of zeros
 
 
 class Hops(NamedTuple):
@@ -41,6 +44,7 @@ class Interlayer:
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         amplitudes = self.grading.amplitudes(basis) if self.grading else None
+        latest = np.zeros(len(basis), np.int32)
         for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
             layer, entries = interface.outer, (0,) * self.system.material.orbitals**2
             found = pairs(basis, layer, MIDDLE, hops.key_shift)
@@ -50,7 +54,7 @@ class Interlayer:
             for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
                 values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])
-                count = _scale_and_thin(values.ravel(), hops.factor.ravel(), hop, site, partner, self.drop, entries)
+                count = _thin(values.ravel(), hops.factor.ravel(), hop, site, partner, self.drop, latest, entries)
                 yield Blocks(site[:count], partner[:count], values[:count])
 
 
@@ -78,23 +82,34 @@ def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Int
 
 
 @compiled
-def _scale_and_thin(
+def _thin(
     values: np.ndarray,
     factor: np.ndarray,
     hop: np.ndarray,
     site: np.ndarray,
     partner: np.ndarray,
     drop: float,
+    latest: np.ndarray,
     entries: tuple[int, ...],
 ) -> int:
-    """In place. Returns how many are kept. The length of `entries` makes the size of a block a constant."""
+    """Multiplies the blocks by their hops' factors, in place, and returns how many are kept.
+
+    A third of the satellites end where another does. `latest` remembers each partner's block, so that they join it.
+    The length of `entries` makes the size of a block a constant.
+    """
     count, size = 0, len(entries)
     for i in range(len(hop)):
-        is_kept = False
+        a, b, own, of_hop, is_kept = site[i], partner[i], size * i, size * hop[i], False
         for entry in range(size):
-            value = values[np.uint64(size * i + entry)] * factor[np.uint64(size * hop[i] + entry)]
-            values[np.uint64(size * count + entry)] = value
-            is_kept |= value.real**2 + value.imag**2 >= max(drop * drop, 5e-324)
-        site[np.uint64(count)], partner[np.uint64(count)] = site[i], partner[i]
-        count += is_kept
+            value = values[uint64(own + entry)] * factor[uint64(of_hop + entry)]
+            is_kept |= value.real**2 + value.imag**2 >= max(drop * drop, _LEAST_SQUARE)
+        before = min(latest[uint64(b)], count)
+        joins = is_kept & (before < count) & (site[uint64(before)] == a) & (partner[uint64(before)] == b)
+        to, share = before if joins else count, 1.0 * joins
+        for entry in range(size):
+            value, old = values[uint64(own + entry)] * factor[uint64(of_hop + entry)], values[uint64(size * to + entry)]
+            values[uint64(size * to + entry)] = complex(value.real + share * old.real, value.imag + share * old.imag)
+        site[uint64(count)], partner[uint64(count)] = a, b
+        latest[uint64(b)] = to if is_kept else before
+        count += is_kept & ~joins
     return count

@@ -37,7 +37,7 @@ _MOST_BYTES = 2.5e9  # of one relaxed sample, so that two fit a laptop
 LOWERED, FOLDED = -1, -2
 # The first levels of FOLDED: W over `base_W`, the margin and `drop`. Then, for those that are folded: the fold over
 # v·W, its least value in eV, and its own `drop`.
-_FOLDED_LEVELS = (1.155, 2.5, 1e-4), (1.275, 4.5, 2.4e-5), (1.41, 7.0, 8e-6)
+_FOLDED_LEVELS = (1.155, 4.0, 1e-4), (1.275, 6.5, 2.4e-5), (1.41, 10.0, 8e-6)
 _FOLDS = (0.58, 0.7, 4e-4), (0.64, 0.88, 8e-5)
 _LEAST_RADIUS = 8  # 1/Å: a given L that leaves less for the seeds is too small for levels
 
