@@ -40,18 +40,24 @@ def test_the_fused_kernel_matches_scipy(precision, tolerance, vectors, by_vector
 @pytest.mark.parametrize("sizes", [(32, 64, 128), (64, 128, 256)])
 @pytest.mark.parametrize("rows", [1, 2, 7, 150])
 def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
-    monkeypatch.setattr("trimoire.kpm.cpu.row_bytes", lambda: sizes)
+    for user in ("cpu", "fixed_point", "simd"):
+        monkeypatch.setattr(f"trimoire.kpm.{user}.row_bytes", lambda: sizes)
     rng = np.random.default_rng(rows)
     dense = np.kron((rng.random((rows, rows)) < 0.05) | np.eye(rows, dtype=bool), np.ones((2, 2)))
     dense *= rng.normal(size=dense.shape) / 10
     H = sparse.bsr_array((dense + dense.T).astype(np.float32), blocksize=(2, 2))
     row = np.repeat(np.arange(rows), np.diff(H.indptr))
     order = np.lexsort((H.indices != row, row))
-    matrix = BlockMatrix(H.indptr.astype(np.int64), H.indices[order], H.data[order], rng.integers(0, 3, rows).astype(np.int8))
+    matrix = BlockMatrix(
+        H.indptr.astype(np.int64), H.indices[order], H.data[order], rng.integers(0, 3, rows).astype(np.int8)
+    )
     for vectors in (3, 8, 16, 37):
         seeds = Seeds(sparse.csc_array(rng.normal(size=(2 * rows, vectors))), None)
         expected = reference_moments(matrix, seeds, INTERVAL, 40)
         assert difference(cpu_moments(matrix, seeds, INTERVAL, 40), expected) < 2e-5
+        signs = Seeds(sparse.csc_array(rng.choice([-0.5, 0.5], (2 * rows, vectors))), None)
+        coarse = cpu_moments(replace(matrix, is_coarse=True), signs, INTERVAL, 40)
+        assert difference(coarse, reference_moments(matrix, signs, INTERVAL, 40)) < 2e-3
 
 
 @pytest.mark.parametrize(
@@ -62,7 +68,9 @@ def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, 
     problem = replace(PROBLEM, system=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
     matrix, rng, fronts = problem.prepare(ORIGIN)[0], np.random.default_rng(0), []
     seeds = Seeds(sparse.csc_array(rng.choice([-0.5, 0, 0, 0.5], (2 * matrix.rows, vectors))), None)
-    monkeypatch.setattr("trimoire.kpm.lockstep.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1])
+    monkeypatch.setattr(
+        "trimoire.kpm.lockstep.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1]
+    )
     moments = cpu_moments(matrix, seeds, INTERVAL, 53)
     assert fronts[0].depth > 3 and len(fronts[0].band_start) > 4
     assert difference(moments, reference_moments(matrix, seeds, INTERVAL, 53)) < tolerance
@@ -169,6 +177,7 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
         y,
         np.zeros(2 * lanes, np.float32),
         sums,
+        (0,),
         (0,),
         (0,) * lanes,
         (0,) * lanes,

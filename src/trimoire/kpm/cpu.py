@@ -18,6 +18,7 @@ from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
+    fetched_ahead,
     gather,
     load,
     load_pairs,
@@ -57,7 +58,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         place_seeds(rows, seeds.vectors, range(first, first + count), x)
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)
-        widths = (0,) * size, (0,) * (2 * count), (0,) * lanes
+        widths = (0,) * size, fetched_ahead(size), (0,) * (2 * count), (0,) * lanes
         _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, x, y, of_run, sums, *widths)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
             by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
@@ -92,6 +93,7 @@ def _recurrence(
     of_run: np.ndarray,
     sums: np.ndarray,
     rows: Any,
+    fetched: Any,
     row_width: Any,
     width: Any,
 ) -> None:
@@ -112,7 +114,7 @@ def _recurrence(
                 while block < end:
                     if len(rows) > 1:  # a single row asks for its blocks all at once, above
                         prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ONE)
-                    for row in range(len(rows)):
+                    for row in range(len(fetched)):
                         prefetch(x, 2 * offset[uint64(block + row + LOOKAHEAD)], row_width)
                     neighbours = gather(x, offset, block, rows, width)
                     straight = multiply_add(load_pairs(blocks, 4 * block, rows, width), neighbours, straight)

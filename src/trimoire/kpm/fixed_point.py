@@ -12,11 +12,12 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.lockstep import lockstep_rows, place_seeds
+from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows, place_seeds
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
+    fetched_ahead,
     gather,
     load,
     load_pairs,
@@ -43,7 +44,7 @@ _AS_IT_IS = Interval(0, 2)  # on this, 2X is the matrix itself
 
 def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
     """For seeds with entries up to 1, split by the part of the row."""
-    size = row_bytes()[-1] // (2 * len(_ROW))
+    size = 4 if row_bytes()[-1] == 256 else 1  # without AVX-512, one row fills the registers
     rows = lockstep_rows(_rounded(matrix, interval), _AS_IT_IS, size, VECTORS, is_crossed=False)
     constants = np.tile(np.array([1, 0, 2**_MATRIX_BITS // 2, 0], np.int16), size)
     products, whole = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors * 2**_VECTOR_BITS
@@ -52,7 +53,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
         x, y = (aligned_zeros(rows.count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
         place_seeds(rows, whole, range(first, first + VECTORS), x)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
-        widths = (0,) * size, _ROW * size
+        widths = (0,) * size, fetched_ahead(size), _ROW * size
         _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, np.zeros(2, np.float32), x, y, sums, *widths)
         if max(x.max(), y.max(), -int(x.min()), -int(y.min())) > _ESCAPED:
             return np.full((PARTS, order), np.inf)
@@ -110,6 +111,7 @@ def _recurrence(
     odd: np.ndarray,
     sums: np.ndarray,
     rows: Any,
+    fetched: Any,
     width: Any,
 ) -> None:
     half = pair_products(load_pairs(constants, 0, rows, width), load_pairs(constants, 2, rows, width))
@@ -126,6 +128,8 @@ def _recurrence(
                 while block < end:
                     prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ONE)
                     prefetch(offset, block + _BLOCKS_AHEAD, _ONE)
+                    for row in range(len(fetched)):
+                        prefetch(x, 2 * offset[uint64(block + row + LOOKAHEAD)], _ONE)
                     neighbours = gather(x, offset, block, rows, width)
                     a = add(a, pair_products(neighbours, load_pairs(blocks, 4 * block, rows, width)))
                     b = add(b, pair_products(neighbours, load_pairs(blocks, 4 * block + 2, rows, width)))

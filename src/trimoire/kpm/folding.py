@@ -51,7 +51,10 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
     small = symmetric_matrix(triangle, row_lengths(triangle, count), places, matrix.row_part[inner])
     dense = np.zeros((seeds.count, 2 * count), values.dtype)
     _dress(*T[:3], seeds.vectors.indptr, seeds.vectors.indices, seeds.vectors.data, dense)
-    orbitals, starts = np.tile(np.arange(2 * count, dtype=np.int32), seeds.count), 2 * count * np.arange(seeds.count + 1)
+    orbitals, starts = (
+        np.tile(np.arange(2 * count, dtype=np.int32), seeds.count),
+        2 * count * np.arange(seeds.count + 1),
+    )
     vectors = sparse.csc_array((dense.ravel(), orbitals, starts.astype(np.int32)), shape=dense.T.shape)
     return small, Seeds(vectors, seeds.part)
 

@@ -52,7 +52,10 @@ def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: i
     first_row, first_bundle = (np.append(0, np.cumsum(each)) for each in (members, -(-members // size)))
     if first_bundle[-1] * size * vectors >= 2**32:
         raise OverflowError(f"A matrix of {matrix.rows:,} rows is too large for the CPU kernel.")
-    places, position = np.arange(matrix.rows) + np.repeat((size * first_bundle - first_row)[:-1], members), length.copy()
+    places, position = (
+        np.arange(matrix.rows) + np.repeat((size * first_bundle - first_row)[:-1], members),
+        length.copy(),
+    )
     position[order] = places
 
     start = np.append(0, size * np.cumsum(length[order[places % size == 0]]))

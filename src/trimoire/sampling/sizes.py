@@ -119,8 +119,7 @@ def _relaxed_couplings(problem: Problem) -> float:
         return within * _overlap(along / problem.L)
 
     count = 0.0
-    for interface in system.interfaces:
-        found = satellites(problem.model, moved, problem.relaxation, interface, W, problem.drop)
+    for found in satellites(problem.model, moved, problem.relaxation, W, problem.drop):
         count += found.share @ kept(found.distance, found.index_steps, np.asarray(found.hops.size))
     for g, _, blocks in relaxed_bonds(moved, problem.relaxation.beta, problem.drop).hops:
         count += kept(np.linalg.norm(g @ system.generators.T, axis=1), g, np.abs(blocks).max(axis=(1, 2))).sum()

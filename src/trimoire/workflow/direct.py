@@ -7,8 +7,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from scipy import fft
-
 from trimoire.campaign.current_results import is_current
 from trimoire.campaign.reduce import reduce_run
 from trimoire.campaign.rounds import Campaign, Round, rounds
@@ -114,14 +112,13 @@ def compute_rounds(
 ) -> bool:
     """Until nothing is missing. Tells whether anything was."""
     computed = False
-    with fft.set_workers(campaign.hardware.cores):  # for the relaxation, between the rounds
-        for round_ in rounds(campaign.plan):
-            for text in campaign.save(round_):
-                warn(text)
-            progress.start_round(round_.requests.phase, round_.requests.error, len(round_.requests.missing))
-            do(campaign, round_, progress)
-            progress.start_stage(PLANNING)
-            computed = True
+    for round_ in rounds(campaign.plan):
+        for text in campaign.save(round_):
+            warn(text)
+        progress.start_round(round_.requests.phase, round_.requests.error, len(round_.requests.missing))
+        do(campaign, round_, progress)
+        progress.start_stage(PLANNING)
+        computed = True
     for text in campaign.save(campaign.latest):
         warn(text)
     return computed

@@ -7,7 +7,7 @@ the root of their stiffness. The elastic energy is then their sum of squares, an
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Energy:
     """
 
     def __init__(self, torus: Torus, relaxation: Relaxation, symmetric: bool) -> None:
-        self.torus, self._stacking = torus, np.array(relaxation.stacking)
+        self.torus, self._stacking = torus, tuple(map(float, relaxation.stacking))
         self._half, self._is_odd = len(torus.g) // 2, symmetric and torus.is_odd
         self._interfaces, self._layers = torus.system.interfaces, len(torus.system.layers)
         self.size = self._layers * self._half * 2 * (1 if self._is_odd else 2)
@@ -54,40 +54,37 @@ class Energy:
         return np.einsum("lga,gma->lgm", u[:, : self._half], duals).ravel().view(float)
 
     def __call__(self, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
-        fields, energy = self._stackings(unknowns), float(unknowns @ unknowns)
-        for field in fields:
-            in_all = _stacking_energy(field.reshape(len(field), -1), self._weights, self._stacking)
-            energy += in_all / (self.torus.points**self.torus.axes * self.unit)
-        return energy, 2 * unknowns - self._pull(fields)
+        u, sums = self.displacement(unknowns), np.zeros(len(self._interfaces))
+
+        def slopes(number: int) -> np.ndarray:
+            field = self._local_stacking(u, number)
+            sums[number] = _stacking_energy(field.reshape(len(field), -1), self._weights, self._stacking)
+            return field
+
+        gradient = 2 * unknowns - self._pull(slopes)
+        return float(unknowns @ unknowns + sums.sum() / (self.torus.points**self.torus.axes * self.unit)), gradient
 
     def curvature(self, unknowns: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         """The product with the Hessian, and the force that a small shift of the last layer along a₁ would add."""
-        bends = [_bends(field.ravel(), self._stacking) for field in self._stackings(unknowns)]
-
-        def pull(slips: Iterable[np.ndarray]) -> np.ndarray:
-            return self._pull([_bent(bend, slip) for bend, slip in zip(bends, slips, strict=True)])
+        u, last = self.displacement(unknowns), len(self._interfaces) - 1
+        bends = [_bends(self._local_stacking(u, number).ravel(), self._stacking) for number in range(last + 1)]
 
         def product(step: np.ndarray) -> np.ndarray:
-            u = self.displacement(step := np.ascontiguousarray(step).ravel())
-            return 2 * step + pull(self.torus.slip(u, interface) for interface in self._interfaces)
+            du = self.displacement(step := np.ascontiguousarray(step).ravel())
+            return 2 * step + self._pull(lambda i: _bent(bends[i], self.torus.slip(du, self._interfaces[i])))
 
         shape = (self.torus.points,) * self.torus.axes
-        return product, -pull(
-            np.full(shape, complex(interface is self._interfaces[-1])) for interface in self._interfaces
-        )
+        return product, -self._pull(lambda i: _bent(bends[i], np.full(shape, complex(i == last))))
 
-    def _stackings(self, unknowns: np.ndarray) -> list[np.ndarray]:
-        u, planes = self.displacement(unknowns), len(self._weights)
-        return [
-            rigid - self.torus.slip(u, interface, planes)
-            for interface, rigid in zip(self._interfaces, self._rigid, strict=True)
-        ]
+    def _local_stacking(self, u: np.ndarray, number: int) -> np.ndarray:
+        slip = self.torus.slip(u, self._interfaces[number], len(self._weights))
+        return np.subtract(self._rigid[number], slip, out=slip)
 
-    def _pull(self, slope_fields: list[np.ndarray]) -> np.ndarray:
+    def _pull(self, slope_field: Callable[[int], np.ndarray]) -> np.ndarray:
         """The force on the unknowns, from the slopes of the stacking energy along φ₁ and φ₂ of each interface."""
         force = np.zeros((self._layers, len(self.torus.g), 2), complex)
-        for interface, field in zip(self._interfaces, slope_fields, strict=True):
-            both = self.torus.coefficients(field)
+        found = self.torus.for_each_interface(lambda number: self.torus.coefficients(slope_field(number)))
+        for interface, both in zip(self._interfaces, found, strict=True):
             slopes = np.stack([both + both[::-1].conj(), (both - both[::-1].conj()) / 1j], axis=1) / 2
             force[interface.outer] = slopes @ interface.mean_reciprocal.T
             force[MIDDLE] -= force[interface.outer]
@@ -99,7 +96,7 @@ class Energy:
 
 
 @compiled
-def _star_terms(phi: complex, c: np.ndarray) -> tuple[complex, ...]:
+def _star_terms(phi: complex, c: tuple[float, ...]) -> tuple[complex, ...]:
     """c_i·exp(i·m·φ) for m = (1,0), (0,1), (1,1); (2,1), (1,2), (1,−1); and twice the first three."""
     a, b = complex(math.cos(phi.real), math.sin(phi.real)), complex(math.cos(phi.imag), math.sin(phi.imag))
     ab = a * b
@@ -108,7 +105,7 @@ def _star_terms(phi: complex, c: np.ndarray) -> tuple[complex, ...]:
 
 
 @compiled
-def _stacking_energy(field: np.ndarray, weights: np.ndarray, c: np.ndarray) -> float:
+def _stacking_energy(field: np.ndarray, weights: np.ndarray, c: tuple[float, ...]) -> float:
     """The sum over weighted planes. The field goes in as φ₁ + i·φ₂, and comes out as the slopes along them."""
     total = 0.0
     for plane in range(len(field)):
@@ -124,7 +121,7 @@ def _stacking_energy(field: np.ndarray, weights: np.ndarray, c: np.ndarray) -> f
 
 
 @compiled
-def _bends(field: np.ndarray, c: np.ndarray) -> np.ndarray:
+def _bends(field: np.ndarray, c: tuple[float, ...]) -> np.ndarray:
     """The second derivatives of the stacking energy at each point: along φ₁, mixed, and along φ₂."""
     bends = np.empty((len(field), 3), np.float32)
     for i in range(len(field)):

@@ -7,14 +7,19 @@ points an axis.
 """
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
 from trimoire.physics.lattice import THIRD_TURN, integer_square, squared_norm
 from trimoire.physics.system import MIDDLE, Interface, System
 
+T = TypeVar("T")
 _ZERO = 1e-9
+_POINTS_FOR_THREADS = 100_000
 
 
 class Torus:
@@ -37,6 +42,14 @@ class Torus:
     @property
     def axis(self) -> np.ndarray:
         return 2 * math.pi * np.arange(self.points) / self.points
+
+    def for_each_interface(self, work: Callable[[int], T]) -> list[T]:
+        """By their numbers, and side by side where the grid is large."""
+        numbers = range(len(self.system.interfaces))
+        if self.points**self.axes < _POINTS_FOR_THREADS:
+            return list(map(work, numbers))
+        with ThreadPoolExecutor(len(numbers)) as pool:
+            return list(pool.map(work, numbers))
 
     def on_grid(self, coefficients: np.ndarray, planes: int | None = None) -> np.ndarray:
         """Σ_g c(g)·exp(i·g·x), on the first `planes` of the grid.

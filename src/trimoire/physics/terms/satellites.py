@@ -46,12 +46,18 @@ def relaxed_interlayer(
     drop: float,
     grading: Grading | None,
 ) -> Interlayer:
-    hops = tuple(satellites(model, moved, relaxation, each, W, drop).hops for each in moved.torus.system.interfaces)
+    hops = tuple(found.hops for found in satellites(model, moved, relaxation, W, drop))
     return Interlayer(model, system, hops, drop, grading)
 
 
-@lru_cache(maxsize=64)
-def satellites(
+@lru_cache(maxsize=32)
+def satellites(model: Model, moved: Displacement, relaxation: Relaxation, W: float, drop: float) -> list[Satellites]:
+    """Of each interface."""
+    interfaces = moved.torus.system.interfaces
+    return moved.torus.for_each_interface(lambda i: _across(model, moved, relaxation, interfaces[i], W, drop))
+
+
+def _across(
     model: Model, moved: Displacement, relaxation: Relaxation, interface: Interface, W: float, drop: float
 ) -> Satellites:
     torus, system, drop = moved.torus, moved.torus.system, max(drop, SMALLEST_DROP)
@@ -86,7 +92,7 @@ def coefficients(
     for factor, power in zip((first, second), step, strict=True):
         for _ in range(abs(power)):
             wave = wave * (factor if power > 0 else factor.conj())
-    F = fft.fftn(wave, norm="forward")
+    F = fft.fftn(wave, norm="forward", overwrite_x=any(step))
     F = F.real if torus.is_odd else F
     places = np.argwhere(np.abs(F) >= least)
     places = places[(places != torus.points // 2).all(axis=1)]  # this one stands for both g and −g
