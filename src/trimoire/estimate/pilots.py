@@ -29,6 +29,13 @@ class Measured(NamedTuple):
     error: Error
 
 
+def W_ladder(goal: Goal, at_least: float, lower: float = 1) -> Sequence[float]:
+    """The values worth trying. `lower` starts them below the likely W."""
+    first = goal.likely_W * min(1, (0.01 / goal.tolerance) ** 0.1) * 0.97 * lower
+    ladder = [W for W in goal.W_steps if max(first, at_least, 1.15 * goal.least_W) <= W]
+    return ladder if len(ladder) > 2 else goal.W_steps[-3:]
+
+
 @dataclass
 class Pilots:
     """Each `try_` method returns values to choose from, coarsest first. A value that the goal gives stands alone."""
@@ -40,8 +47,6 @@ class Pilots:
     def try_W(
         self, rule: Rule, L_for: Callable[[float], float], at_least: float = 0, lower: float = 1
     ) -> list[Measured]:
-        """`lower` starts the ladder below the likely W."""
-
         goal = self.goal
 
         def pilot(W: float, finest: float) -> Cutoffs:
@@ -52,9 +57,7 @@ class Pilots:
             limit = math.floor(1e4 * goal.system.material.W_limit) / 1e4
             other = min(1.32 * goal.W, limit) if limit > 1.15 * goal.W else goal.W / 1.15
             return self.climb([goal.W, round(other, 3)], pilot, rule, at_once=1, scale=_GIVEN_TAIL)
-        first = goal.likely_W * min(1, (0.01 / goal.tolerance) ** 0.1) * 0.97 * lower
-        ladder = [W for W in goal.W_steps if max(first, at_least, 1.15 * goal.least_W) <= W]
-        return self.climb(ladder if len(ladder) > 2 else goal.W_steps[-3:], pilot, rule, at_once=2, gap=2)
+        return self.climb(W_ladder(goal, at_least, lower), pilot, rule, at_once=2, gap=2)
 
     def try_margins(self, rule: Rule, W: float, base: float, given: float | None, scale: float = 1) -> list[Measured]:
         """Margins of L beyond `base`. Their errors are multiplied by `scale`."""

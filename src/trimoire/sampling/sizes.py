@@ -19,6 +19,7 @@ from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
+_MOST_RELAXED_BYTES = 2.5e9  # of one task, so that two fit a laptop
 _L_GRADING = 15  # measured at twists near 1.5°: by how much grading in L raises the `drop` of a typical site
 _SAMPLES, _DISC_POINTS = 6, 128
 
@@ -94,6 +95,13 @@ def matrix_size(problem: Problem) -> Size:
     )
     itemsize = 8 if problem.precision == "double" else 4
     return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", dense, bool(problem.fold))
+
+
+def is_affordable(problem: Problem) -> bool:
+    """Whether `auto` may go on to this matrix."""
+    if reachable_sites(problem.system, problem.W, problem.L) > MAX_SITES:
+        return False
+    return not problem.relaxation or matrix_size(problem).host_bytes <= _MOST_RELAXED_BYTES
 
 
 def _rigid_couplings(problem: Problem) -> float:

@@ -18,8 +18,9 @@ from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.cutoff_search import cheapest_cutoffs, likely_cutoffs
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.harmonics import comparing_curves, settle_harmonics
-from trimoire.estimate.pilots import Measured, Pilots
+from trimoire.estimate.pilots import Measured, Pilots, W_ladder
 from trimoire.estimate.refinement import refine
+from trimoire.estimate.single_steps import stepped_cutoffs
 from trimoire.estimate.studies import ROUNDING_FLOOR
 from trimoire.estimate.task_sums import TaskRequests, TaskSum, common_interval, together
 from trimoire.observables.ldos.result import LdosResult
@@ -30,9 +31,9 @@ from trimoire.sampling.path import PathRule
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import MAX_SITES, reachable_sites
 
-_PILOT_MOMENTA = 8
-_PILOT_MARGIN = 14.0
-_L_STEP, _SHORT_L_STEP = 1.6, 1.25  # of the margin; the second where L has under a tenth of the tolerance
+_PILOT_MOMENTA, _STEPPED_MOMENTA = 8, 5
+_PILOT_MARGIN, _FIRST_MARGIN = 14.0, 8.0
+_L_STEP = 1.6  # of the margin
 _MOST_STEPS = 6
 _BETWEEN_ENERGIES = 1.03  # for maxima between the energies at which matrices are compared
 
@@ -61,9 +62,6 @@ class LdosEstimator:
 
     def __init__(self, goal: Goal, momenta: np.ndarray, requests: TaskRequests) -> None:
         self.goal, self.momenta, self.requests = replace(goal, graded=drop.grading_for_ldos(goal)), momenta, requests
-        # Relaxed matrices are dear, so their pilots are fewer, and L may take a shorter step.
-        self._is_thrifty = self.goal.graded == "WL" and not requests.store.has_early_tasks
-        self._L_step = _L_STEP
 
     def choose(self) -> LdosEstimate:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
@@ -83,10 +81,9 @@ class LdosEstimator:
         goal = self.goal
         if goal.W and goal.basis_is_given:
             return self._on_one_matrix(goal.cutoffs(goal.W, goal.L or 0), {})
-        first, piloted = self._first_cutoffs()
-        if self._is_thrifty and piloted[parts.L].relative < goal.tolerance / 10:
-            self._L_step = _SHORT_L_STEP
-        pieces, budget = self._climb(first, piloted)
+        # Release 0.2 had pilots for graded matrices too, and its stored tasks are found by them.
+        is_stepped = goal.graded == "WL" and not self.requests.store.has_early_tasks
+        pieces, budget = self._climb(*(self._stepped_cutoffs() if is_stepped else self._piloted_cutoffs()))
         if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
             return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
         return LdosEstimate(goal, pieces, budget)
@@ -103,11 +100,20 @@ class LdosEstimator:
     def _base_L(self, W: float) -> float:
         return bounds.seed_extent(self.goal.system, W, 0)
 
-    def _first_cutoffs(self) -> tuple[Cutoffs, Budget]:
-        goal, momenta = self.goal, self.momenta
+    def _some_momenta(self, count: int) -> PathRule:
+        return PathRule.through(
+            self.momenta[np.unique(np.linspace(0, len(self.momenta) - 1, count).round().astype(int))]
+        )
+
+    def _stepped_cutoffs(self) -> tuple[Cutoffs, Budget]:
+        goal = self.goal
+        W = goal.W or W_ladder(goal, 1.05 * self._farthest)[0]
+        first = goal.cutoffs(W, self._base_L(W) + _FIRST_MARGIN, drop.trials(goal, 1).values[0])
+        return stepped_cutoffs(goal, self.requests, self._some_momenta(_STEPPED_MOMENTA), first, self._finer)
+
+    def _piloted_cutoffs(self) -> tuple[Cutoffs, Budget]:
+        goal, few = self.goal, self._some_momenta(_PILOT_MOMENTA)
         pilots = Pilots(goal, self.requests, good_enough=0.4)
-        count = _PILOT_MOMENTA - 3 * self._is_thrifty
-        few = PathRule.through(momenta[np.unique(np.linspace(0, len(momenta) - 1, count).round().astype(int))])
 
         def margins_at(W: float) -> list[Measured]:
             return pilots.try_margins(few, W, self._base_L(W), goal.L and goal.L - self._base_L(W))
@@ -125,7 +131,7 @@ class LdosEstimator:
         """One step in each cut-off, long enough to halve its error at the least."""
         W = self.goal.W_above(cutoffs.W) or max(cutoffs.W, self.goal.W_steps[-1])
         margin = cutoffs.L - self._base_L(cutoffs.W)
-        L = round(self._base_L(W) + max(margin + 7, self._L_step * margin), 2)
+        L = round(self._base_L(W) + max(margin + 7, _L_STEP * margin), 2)
         return cutoffs.but(W=W, L=L, drop=drop.finer(self.goal, cutoffs.drop))
 
     def _as_given(self, cutoffs: Cutoffs) -> Cutoffs:

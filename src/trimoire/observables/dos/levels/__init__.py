@@ -37,7 +37,6 @@ from trimoire.observables.dos.levels.allocation import (
 from trimoire.observables.dos.levels.cutoffs import (
     FOLDED,
     Levels,
-    is_affordable,
     levels_for,
     sample_seconds,
     seed_disc,
@@ -49,6 +48,7 @@ from trimoire.observables.dos.section import DosSection
 from trimoire.physics import bounds
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.seed_disc import pilot_radius
+from trimoire.sampling.sizes import is_affordable
 from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 
@@ -124,7 +124,7 @@ class LevelEstimator:
                 continue
             matrices = levels.up_to(len(counts))
             above = levels.up_to(len(counts) + 1)[-1:] if len(counts) < len(levels.cutoffs) else []
-            matrices += [each for each in above if is_affordable(self.goal, each)]
+            matrices += [each for each in above if is_affordable(self.goal.problem(each))]
             costs = np.array([sample_seconds(self.goal, each, disc.vectors) for each in matrices])
             if (wanted := wanted_counts(found, room, costs)) is None:
                 return found

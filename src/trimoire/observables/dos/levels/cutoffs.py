@@ -18,7 +18,7 @@ from trimoire.physics import bounds
 from trimoire.sampling.ceiling import SPREAD, centre_energy
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.seed_disc import cheapest_disc, radius_within
-from trimoire.sampling.sizes import MAX_SITES, matrix_size, reachable_sites
+from trimoire.sampling.sizes import matrix_size
 from trimoire.sampling.stochastic import MIN_MARGIN, SeedDisc
 from trimoire.tasks.times import Cpu
 
@@ -32,7 +32,6 @@ _COARSE_LEVELS = 3  # may be computed in 16 bits, whose bias would show on highe
 _LEAST_CEILING, _CEILING_SHARE = 0.8, 0.62  # in eV, and of v·W: lower ones add more noise than they save time
 _FOLD_SPREAD = 0.43  # eV: nearer to the fold than this, the states are not those of the whole matrix
 _UPPER_LEVELS = 3e-4  # the variance whose samples cost as much as the fewest on the upper levels
-_MOST_BYTES = 2.5e9  # of one relaxed sample, so that two fit a laptop
 # Values of `steps_up` for a narrow window. The levels are those of 0 steps, but the lowest have a narrower spectrum.
 LOWERED, FOLDED = -1, -2
 # The first levels of FOLDED: W over `base_W`, the margin and `drop`. Then, for those that are folded: the fold over
@@ -136,9 +135,3 @@ def sample_seconds(goal: Goal, cutoffs: Cutoffs, vectors: int) -> float:
     W = min(cutoffs.W, goal.model.dispersion.distance_at(cutoffs.ceiling or cutoffs.fold or math.inf))
     order = goal.at_sigma.kernel.moments_needed(Interval(0, goal.model.likely_half_width(W)))
     return Cpu().seconds(matrix_size(goal.problem(cutoffs)), vectors, order)
-
-
-def is_affordable(goal: Goal, cutoffs: Cutoffs) -> bool:
-    if reachable_sites(goal.system, cutoffs.W, cutoffs.L) > MAX_SITES:
-        return False
-    return not goal.relaxation or matrix_size(goal.problem(cutoffs)).host_bytes <= _MOST_BYTES
