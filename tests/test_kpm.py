@@ -40,7 +40,7 @@ def test_the_fused_kernel_matches_scipy(precision, tolerance, vectors, by_vector
 @pytest.mark.parametrize("sizes", [(32, 64, 128), (64, 128, 256)])
 @pytest.mark.parametrize("rows", [1, 2, 7, 150])
 def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
-    for user in ("cpu", "fixed_point", "simd"):
+    for user in ("cpu", "fixed_point"):
         monkeypatch.setattr(f"trimoire.kpm.{user}.row_bytes", lambda: sizes)
     rng = np.random.default_rng(rows)
     dense = np.kron((rng.random((rows, rows)) < 0.05) | np.eye(rows, dtype=bool), np.ones((2, 2)))
@@ -177,7 +177,6 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
         y,
         np.zeros(2 * lanes, np.float32),
         sums,
-        (0,),
         (0,),
         (0,) * lanes,
         (0,) * lanes,

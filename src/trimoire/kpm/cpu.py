@@ -13,12 +13,11 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.fixed_point import fixed_point_moments
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows, place_seeds
+from trimoire.kpm.lockstep import LOOKAHEAD, SELF_FETCHING, lockstep_rows, place_seeds
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
-    fetched_ahead,
     gather,
     load,
     load_pairs,
@@ -58,7 +57,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         place_seeds(rows, seeds.vectors, range(first, first + count), x)
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)
-        widths = (0,) * size, fetched_ahead(size), (0,) * (2 * count), (0,) * lanes
+        widths = (0,) * size, (0,) * (2 * count), (0,) * lanes
         _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, x, y, of_run, sums, *widths)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
             by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
@@ -93,7 +92,6 @@ def _recurrence(
     of_run: np.ndarray,
     sums: np.ndarray,
     rows: Any,
-    fetched: Any,
     row_width: Any,
     width: Any,
 ) -> None:
@@ -114,7 +112,7 @@ def _recurrence(
                 while block < end:
                     if len(rows) > 1:  # a single row asks for its blocks all at once, above
                         prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ONE)
-                    for row in range(len(fetched)):
+                    for row in range(len(rows) * (len(rows) < SELF_FETCHING)):
                         prefetch(x, 2 * offset[uint64(block + row + LOOKAHEAD)], row_width)
                     neighbours = gather(x, offset, block, rows, width)
                     straight = multiply_add(load_pairs(blocks, 4 * block, rows, width), neighbours, straight)

@@ -12,12 +12,11 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.lockstep import LOOKAHEAD, lockstep_rows, place_seeds
+from trimoire.kpm.lockstep import LOOKAHEAD, SELF_FETCHING, lockstep_rows, place_seeds
 from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
-    fetched_ahead,
     gather,
     load,
     load_pairs,
@@ -53,7 +52,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
         x, y = (aligned_zeros(rows.count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
         place_seeds(rows, whole, range(first, first + VECTORS), x)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
-        widths = (0,) * size, fetched_ahead(size), _ROW * size
+        widths = (0,) * size, _ROW * size
         _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, np.zeros(2, np.float32), x, y, sums, *widths)
         if max(x.max(), y.max(), -int(x.min()), -int(y.min())) > _ESCAPED:
             return np.full((PARTS, order), np.inf)
@@ -111,7 +110,6 @@ def _recurrence(
     odd: np.ndarray,
     sums: np.ndarray,
     rows: Any,
-    fetched: Any,
     width: Any,
 ) -> None:
     half = pair_products(load_pairs(constants, 0, rows, width), load_pairs(constants, 2, rows, width))
@@ -128,7 +126,7 @@ def _recurrence(
                 while block < end:
                     prefetch(blocks, 4 * (block + _BLOCKS_AHEAD), _ONE)
                     prefetch(offset, block + _BLOCKS_AHEAD, _ONE)
-                    for row in range(len(fetched)):
+                    for row in range(len(rows) * (len(rows) < SELF_FETCHING)):
                         prefetch(x, 2 * offset[uint64(block + row + LOOKAHEAD)], _ONE)
                     neighbours = gather(x, offset, block, rows, width)
                     a = add(a, pair_products(neighbours, load_pairs(blocks, 4 * block, rows, width)))

@@ -15,6 +15,7 @@ from trimoire.kpm.matrix import PARTS, BlockMatrix
 from trimoire.kpm.simd import add, diagonal_first, load, multiply, store, subtract, uint64
 from trimoire.kpm.wavefront import wavefront
 
+SELF_FETCHING = 4  # rows: with so many loads under way, asking the cache ahead only costs time
 LOOKAHEAD = 32  # columns that may be read past the last block
 _FLUSH = 2.0**-27  # added and taken away again, it rounds off the entries that would make denormal products
 _BLOCK = (0,) * 4

@@ -22,11 +22,6 @@ def row_bytes() -> tuple[int, ...]:
     return (64, 128, 256) if binding.get_host_cpu_features().get("avx512f") else (32, 64, 128)
 
 
-def fetched_ahead(rows: int) -> tuple[int, ...]:
-    """The rows of a bundle for which a kernel asks ahead. Cores with AVX-512 look far enough by themselves."""
-    return (0,) * rows * (row_bytes()[-1] < 256)
-
-
 class Lanes(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count

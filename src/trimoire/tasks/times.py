@@ -19,13 +19,13 @@ _DENSE_SECONDS = 6e-11  # a few states of a real matrix, over the cube of its ro
 class Cpu:
     """One core. The defaults are nominal, so that a plan does not depend on where it is made."""
 
-    block_seconds: float = 0.3e-9  # one block and one vector in single precision, at full width
-    assembly_seconds: float = 0.15e-6  # one block
+    block_seconds: float = 0.22e-9  # one block and one vector in single precision, at full width
+    assembly_seconds: float = 0.06e-6  # one block
 
     def seconds(self, size: Size, vectors: int, order: int) -> float:
         # Walking the matrix costs as much as about three more vectors, however few there are.
         lanes = vectors * size.itemsize / 4
-        lanes = (lanes + 3 * math.ceil(lanes / 16)) / (2 if size.is_coarse else 1)
+        lanes = (lanes + 3 * math.ceil(lanes / 16)) / (3 if size.is_coarse else 1)
         kernel = self.block_seconds * lanes * 16 / 19 * steps_for(order) / (1 + size.is_folded)
         return 0.004 + size.blocks * (self.assembly_seconds * (1 + size.is_folded) + kernel)
 

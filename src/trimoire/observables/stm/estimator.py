@@ -17,6 +17,7 @@ from trimoire.observables.dos.levels.differences import Telescope
 from trimoire.observables.stm.grid import ask_for_a_likely_grid, on_a_grid
 from trimoire.observables.stm.readings import Found, Reading
 from trimoire.physics import bounds
+from trimoire.sampling.sizes import is_affordable
 from trimoire.sampling.problem import Cutoffs
 
 _WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: here the sites far from the seeds are read too
@@ -86,7 +87,7 @@ def _on_levels(reading: Reading, seed: int) -> Found:
     def more(counts: list[int], found: _Levelled) -> list[int] | None:
         matrices = levels.up_to(min(len(counts) + 1, len(levels.cutoffs)))
         matrices = [
-            each for level, each in enumerate(matrices) if level < len(counts) or ladder.is_affordable(goal, each)
+            each for level, each in enumerate(matrices) if level < len(counts) or is_affordable(goal.problem(each))
         ]
         wanted = wanted_counts(found, room, np.array([ladder.sample_seconds(goal, each, 16) for each in matrices]))
         return None if wanted is None else next_counts(counts, wanted)

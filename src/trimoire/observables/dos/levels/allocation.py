@@ -10,6 +10,7 @@ from trimoire.observables.dos.levels.differences import Telescope
 
 FEWEST_ON_LEVEL_0, FEWEST = 12, 3  # for a variance that can be trusted, and for one that is only a small correction
 MOST_SAMPLES = 100_000
+_RISK = 1.25  # a further level must promise to save this much, since what it brings is only a guess
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ def wanted_counts(found: Telescope, room: float, costs: np.ndarray) -> np.ndarra
     if can_climb:
         # A further level is likely to have a sixth of the top's variance, and to leave a tenth of its bias.
         higher = Forecast(np.append(variances, variances[-1] / 6), costs, factor)
-        options.append(higher.counts_for(max(room - bias / 10, room / 2), [*counts, FEWEST]))
-    return min(options, key=lambda option: option @ costs[: len(option)])
+        options.append(higher.counts_for(max(room - bias / 10, room / 2), [*counts, FEWEST + 1]))
+    return min(options, key=lambda option: option @ costs[: len(option)] * _RISK ** len(option))
 
 
 def next_counts(counts: list[int], wanted: np.ndarray) -> list[int]:

@@ -65,9 +65,18 @@ class Telescope(ABC):
         return curves[: len(means)], np.split(curves, ends)[1:-1]
 
     @cached_property
+    def _variances_by_energy(self) -> np.ndarray:
+        return np.array([(scatter**2).sum(axis=0) for scatter in self._curves[1]])
+
+    @property
     def variances(self) -> np.ndarray:
-        """Of each part's mean, where it is largest."""
-        return np.array([(scatter**2).sum(axis=0).max() for scatter in self._curves[1]])
+        """Of each part's mean, averaged over the energies where their sum is large, which set the error.
+
+        The largest value would overstate that of few samples.
+        """
+        in_all = self._variances_by_energy.sum(axis=0)
+        weights = (in_all / max(in_all.max(), 1e-300)) ** 2
+        return self._variances_by_energy @ weights / max(weights.sum(), 1e-300)
 
     @cached_property
     def sampling_error(self) -> float:
@@ -90,7 +99,8 @@ class Telescope(ABC):
 
     @property
     def bias(self) -> Error:
-        return Error(self._tail * max(float(np.abs(self._curves[0][-1]).max()), math.sqrt(self.variances[-1])))
+        noise = math.sqrt(self._variances_by_energy[-1].max())
+        return Error(self._tail * max(float(np.abs(self._curves[0][-1]).max()), noise))
 
 
 class LevelSum(Telescope):
