@@ -160,10 +160,14 @@ class Goal:
         return np.linspace(low, high, min(20_000, 3 + math.ceil(4 * (high - low) / self.sigma)))
 
     def harmonics_at_step(self, cutoffs: Cutoffs, step: int) -> Cutoffs:
-        """The cut-offs with this many harmonics of relaxation above the least, unless their number is given."""
+        """The cut-offs with this many harmonics of relaxation above the least, unless their number is given.
+
+        Beyond the most, steps go down by one and up again, so that each still shows the error of the harmonics.
+        """
         if not self.relaxation or self.relaxation.harmonics:
             return cutoffs
-        return cutoffs.but(harmonics=min(self.scheme.least_harmonics + step, self.scheme.most_harmonics))
+        wanted, most = self.scheme.least_harmonics + step, self.scheme.most_harmonics
+        return cutoffs.but(harmonics=wanted if wanted <= most else most - (wanted - most) % 2)
 
     def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
         """A given L wins over the one proposed."""

@@ -65,7 +65,12 @@ class TaskRequests:
     problems: set[Problem] = field(default_factory=set)  # the relaxed ones among those that are used
     notes: list[tuple[str, Any]] = field(default_factory=list)
     phase: str = "computing"  # what the missing tasks are for
-    error: float | None = None  # as it stands without them
+    error: float | None = None  # as it stands without them, and without `settled_error`
+    settled_error: float = 0  # that of relaxation's harmonics, which are chosen first
+
+    @property
+    def whole_error(self) -> float | None:
+        return None if self.error is None else self.error + self.settled_error
 
     def sum(
         self, goal: Goal, cutoffs: Cutoffs, rule: Rule, kernels: tuple[Kernel, ...] = (), interval_W: float = 0
@@ -125,6 +130,7 @@ class TaskRequests:
     def include(self, other: "TaskRequests") -> None:
         if other.missing and not self.missing:
             self.phase, self.error = other.phase, other.error
+            self.settled_error = other.settled_error or self.settled_error
         self.used |= other.used
         self.problems |= other.problems
         self.notes += other.notes

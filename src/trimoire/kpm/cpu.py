@@ -53,7 +53,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         count = _vectors_at_once(seeds.count - first, dtype.itemsize)
         size = lanes // (2 * count)
         rows = bundled(size, count, is_crossed=True)
-        x, y = (aligned_zeros(rows.count * lanes, dtype) for _ in range(2))
+        x, y = (aligned_zeros(rows.bundle_count * lanes, dtype) for _ in range(2))
         place_seeds(rows, seeds.vectors, range(first, first + count), x)
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)

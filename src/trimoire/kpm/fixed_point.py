@@ -49,7 +49,7 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
     products, whole = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors * 2**_VECTOR_BITS
     np.rint(whole.data, out=whole.data)
     for first in range(0, seeds.count, VECTORS):
-        x, y = (aligned_zeros(rows.count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
+        x, y = (aligned_zeros(rows.bundle_count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
         place_seeds(rows, whole, range(first, first + VECTORS), x)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
         widths = (0,) * size, _ROW * size

@@ -40,8 +40,7 @@ class LockstepRows(NamedTuple):
     bundles: Bundles
 
     @property
-    def count(self) -> int:
-        """Of the bundles."""
+    def bundle_count(self) -> int:
         return len(self.bundles.start) - 1
 
 

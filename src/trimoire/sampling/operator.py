@@ -49,7 +49,8 @@ def real_and_imaginary(terms: Sequence[Term], basis: Basis, dtype: type) -> tupl
         if values.shape[1] == 1:
             real.append(Blocks(row, column, (values.real * np.eye(2) + values.imag * [[0, -1], [1, 0]]).astype(dtype)))
             continue
-        R, I = (np.empty((len(row), 2, 2), dtype) for _ in range(2))  # noqa: E741
+        R: np.ndarray = np.empty((len(row), 2, 2), dtype)
+        I = np.empty_like(R)  # noqa: E741
         if _rotate(np.ascontiguousarray(values).ravel(), R.ravel(), I.ravel()):
             is_complex = np.abs(I).max(axis=(1, 2)) > _ROUNDING
             imaginary.append(Blocks(row[is_complex], column[is_complex], I[is_complex]))

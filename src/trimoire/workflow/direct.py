@@ -115,7 +115,7 @@ def compute_rounds(
     for round_ in rounds(campaign.plan):
         for text in campaign.save(round_):
             warn(text)
-        progress.start_round(round_.requests.phase, round_.requests.error, len(round_.requests.missing))
+        progress.start_round(round_.requests.phase, round_.requests.whole_error, len(round_.requests.missing))
         do(campaign, round_, progress)
         progress.start_stage(PLANNING)
         computed = True

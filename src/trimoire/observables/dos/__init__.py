@@ -9,12 +9,13 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
+from trimoire.estimate.budget import total
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import StudyPlan
 from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.observables.dos.estimate import DosEstimate
 from trimoire.observables.dos.levels import REUSED, LevelEstimator
-from trimoire.observables.dos.levels.cutoffs import has_room_for_levels
+from trimoire.observables.dos.levels.cutoffs import suits_levels
 from trimoire.observables.dos.one_matrix import OneMatrixEstimator, check_margin
 from trimoire.observables.dos.peaks import Feature, central_peak
 from trimoire.observables.dos.result import DosResult
@@ -74,6 +75,7 @@ class Dos(SpectrumObservable[DosResult]):
     def estimate(self, config: Config, requests: TaskRequests) -> DosEstimate:
         single, on_levels = self._estimators(config, self.goal(config), requests)
         goal, of_harmonics = single.settle_harmonics(is_repeated=bool(on_levels and on_levels.dos.levels))
+        requests.settled_error = total(of_harmonics)
         single, on_levels = self._estimators(config, goal, requests)
         if requests.store.has_early_tasks and on_levels and (goal.W or goal.L) and not on_levels.dos.levels:
             with suppress(Pending):  # they were on one matrix
@@ -98,14 +100,14 @@ class Dos(SpectrumObservable[DosResult]):
     def _estimators(
         self, config: Config, goal: Goal, requests: TaskRequests
     ) -> tuple[OneMatrixEstimator, LevelEstimator | None]:
-        """Levels need the freedom to choose one cut-off at the least, the samples and the interval."""
+        """Levels need the freedom to choose the samples and the interval."""
         dos = self.wanted(config)
         assert dos
         N = dos.N or (max(config.convergence.N, default=None) if dos.method != "stochastic" else None)
         if dos.levels and not (dos.radius and _ends_at(dos.levels[-1].cutoffs(), goal)):  # it is of other settings
             dos = dos.model_copy(update={"levels": None})
-        is_free = dos.levels or (not (goal.W and goal.L) and has_room_for_levels(goal, dos.radius))
-        is_free = is_free and not (N or goal.half_width or dos.method == "grid") and goal.scheme.has_stochastic_rule
+        is_free = not (N or goal.half_width or dos.method == "grid") and goal.scheme.has_stochastic_rule
+        is_free = is_free and bool(dos.levels or suits_levels(goal, dos.radius))
         return OneMatrixEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
 
     def studies(self, config: Config, estimate: Any) -> dict[str, StudyPlan]:

@@ -67,6 +67,7 @@ class LdosEstimator:
         goal, W = self.goal, self.goal.W or round(self.goal.likely_W / 1.15, 3)
         compare = comparing_curves(goal, self.requests, PathRule.through(self.momenta), W, self._base_L(W) + 7)
         self.goal, of_harmonics = settle_harmonics(goal, compare, goal.basis_is_given)
+        self.requests.settled_error = parts.total(of_harmonics)
         estimate = self._with_fixed_harmonics()
         estimate.of_harmonics = of_harmonics
         return estimate

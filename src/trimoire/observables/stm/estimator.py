@@ -17,8 +17,8 @@ from trimoire.observables.dos.levels.differences import Telescope
 from trimoire.observables.stm.grid import ask_for_a_likely_grid, on_a_grid
 from trimoire.observables.stm.readings import Found, Reading
 from trimoire.physics import bounds
-from trimoire.sampling.sizes import is_affordable
 from trimoire.sampling.problem import Cutoffs
+from trimoire.sampling.sizes import is_affordable
 
 _WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: here the sites far from the seeds are read too
 

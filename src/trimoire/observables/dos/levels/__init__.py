@@ -78,21 +78,22 @@ class LevelEstimator:
     def choose(self, grid_seconds: Callable[[Cutoffs], float]) -> LevelEstimate | None:
         """None if the grid rule would be cheaper."""
         self.goal.cutoffs(self.goal.W_steps[-1], 1)  # refuses a window that no W can hold
-        trial, remarks = TaskRequests(self.requests.store), []
+        trial = TaskRequests(self.requests.store)
+        # Earlier releases shared out the samples otherwise, and their folders must give the same result again.
+        found = reused = self._from_earlier_runs() if self.requests.store.has_early_tasks else None
         try:
-            found = self._grow(trial, grid_seconds)
+            found = found or self._grow(trial, grid_seconds)
         except Pending:
-            if not (found := self._from_earlier_runs()):
+            if not (found := (reused := self._from_earlier_runs())):
                 self.requests.include(trial)
                 raise
-            remarks.append(REUSED)
         else:
             self.requests.include(trial)
         if not found:
             return None
         self._leave_a_note(found)
         estimate = LevelEstimate(found, self._unseen_errors(self.requests, found))
-        estimate.remarks = remarks
+        estimate.remarks = [REUSED] if reused else []
         return estimate
 
     def guess(self) -> LevelEstimate:
@@ -114,7 +115,8 @@ class LevelEstimator:
         requests.phase = "first samples"
         while True:
             found = LevelSum(self.goal, requests, self._levels, self.dos.seed, counts)
-            unseen = self._unseen_errors(requests, found)
+            phase, unseen = requests.phase, self._unseen_errors(requests, found)
+            requests.phase = phase  # the pilots are done
             room, error = allowance(self.goal.tolerance, unseen), found.bias.relative + found.sampling_error
             requests.phase, requests.error = "more samples", error + total(unseen)
             if counts[0] >= MOST_SAMPLES or (error <= room and not found.may_miss_states):

@@ -18,7 +18,7 @@ from trimoire.physics import bounds
 from trimoire.sampling.ceiling import SPREAD, centre_energy
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.seed_disc import cheapest_disc, radius_within
-from trimoire.sampling.sizes import matrix_size
+from trimoire.sampling.sizes import matrix_size, reachable_sites
 from trimoire.sampling.stochastic import MIN_MARGIN, SeedDisc
 from trimoire.tasks.times import Cpu
 
@@ -38,6 +38,7 @@ LOWERED, FOLDED = -1, -2
 # v·W, its least value in eV, and its own `drop`.
 _FOLDED_LEVELS = (1.155, 4.0, 1e-4), (1.275, 6.5, 2.4e-5), (1.41, 10.0, 8e-6)
 _FOLDS = (0.58, 0.7, 4e-4), (0.64, 0.88, 8e-5)
+_SITES_WORTH_LEVELS = 20_000  # a given matrix with fewer takes only seconds by itself
 _LEAST_RADIUS = 8  # 1/Å: a given L that leaves less for the seeds is too small for levels
 
 
@@ -102,10 +103,12 @@ def seed_disc(goal: Goal, radius: float | None) -> SeedDisc:
     return disc
 
 
-def has_room_for_levels(goal: Goal, radius: float | None) -> bool:
-    """Whether a given L holds the seeds on the first four levels."""
+def suits_levels(goal: Goal, radius: float | None) -> bool:
+    """Whether a given L holds the seeds on the first four levels, and a matrix that is given whole is a dear one."""
     W = base_W(goal, max(steps_for_the_window(goal), 0) + 3)
-    return not goal.L or radius_within(goal.system, W, goal.L) >= (radius or _LEAST_RADIUS)
+    if goal.L and radius_within(goal.system, W, goal.L) < (radius or _LEAST_RADIUS):
+        return False
+    return not (goal.W and goal.L) or reachable_sites(goal.system, goal.W, goal.L) > _SITES_WORTH_LEVELS
 
 
 def levels_for(goal: Goal, disc: SeedDisc, steps_up: int) -> Levels:
