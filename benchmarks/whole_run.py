@@ -48,7 +48,7 @@ except ImportError:
 goal = Goal.of(parse_config({"stack": {"angles": [-1.4, 0, 2.8]}, "relaxation": {"harmonics": 4}}))
 stored = goal.problem(Cutoffs(W=0.246, L=72, drop=4e-5, precision="single")).to_dict()
 problem, laps = Problem.from_dict(stored | {"graded": "W", "interval": [0, 2]}), []
-for index in range(5):
+for index in range(15):
     start = time.perf_counter()
     matrix, seeds = problem.prepare(RandomSample(0, SeedDisc(42.0), index))
     sliced_ellpack(matrix, problem.interval, 4), seeds.vectors.tocoo()

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import allowing, config, difference, make_problem, plan, run_in_pro
 
 import trimoire
 from trimoire.campaign.run import load_run
+from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.execute.engines import cpu_engine
@@ -17,6 +19,7 @@ from trimoire.execute.threads import compute
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
+from trimoire.observables.dos.levels.allocation import wanted_counts
 from trimoire.observables.dos.levels.cutoffs import Levels
 from trimoire.observables.dos.levels.differences import LevelSum, rounding_bias
 from trimoire.physics.graphene.continuum import Continuum
@@ -121,6 +124,23 @@ def test_asking_for_less_computes_nothing_and_asking_for_more_only_adds():
     assert run_in_process(config(document, tolerance=0.05)) == []
     added = {task.key for task in run_in_process(config(document, tolerance=0.01))}
     assert added and plan(config(document, tolerance=0.01)).requests.used == added | {task.key for task in first}
+
+
+def test_a_large_matrix_that_is_given_whole_is_the_top_of_some_levels():
+    document = config(AUTO, truncation={"W": 0.42, "L": 52}, tolerance=0.03)
+    found, exact = trimoire.dos(document), trimoire.dos(AUTO, tolerance=0.004)
+    lowest, *_, top = found.config["dos"]["levels"]
+    assert (top["W"], top["L"]) == (0.42, 52) and lowest["W"] < 0.3
+    assert found.converged and difference(found.dos, exact.dos) <= sum(found.budget.values())
+
+
+def test_a_dear_level_is_not_added_for_a_small_gain():
+    found = SimpleNamespace(counts=[96, 24, 4], bias=Error(0.001), sampling_error=0.0141)
+    found.variances = np.array([13.5e-4, 0.3e-4, 0.016e-4]) / found.counts
+    costs = np.array([0.1, 0.27, 0.4, 3])
+    assert len(wanted_counts(found, 0.0064, costs)) == 3
+    found.bias = Error(0.004)
+    assert len(wanted_counts(found, 0.0064, costs)) == 4
 
 
 def test_levels_add_up_to_the_finest_one_alone():

@@ -24,7 +24,9 @@ from support import (
 import trimoire
 from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.run import load_run
+from trimoire.config.reader import parse_config
 from trimoire.config.sample import RelaxationSection
+from trimoire.estimate.goal import Goal
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
@@ -154,6 +156,20 @@ def test_the_stated_error_of_a_relaxed_dos_holds_with_the_defaults():
         exact = trimoire.dos(document, W=0.42, L=14, N=10, harmonics=4, drop=5e-5, tolerance=1e-4)
     assert set(found.budget) == {"W", "L", "arithmetic", "relaxation", "sampling"} and found.converged
     assert difference(found.dos, exact.dos) <= sum(found.budget.values())
+
+
+@pytest.mark.parametrize("given", [{}, {"W": 0.3}, {"L": 16}], ids=str)
+def test_the_stated_error_of_a_relaxed_ldos_holds_at_every_momentum(given):
+    document = config(SMALL, truncation=None, ldos={"path": ["K1", "K2", "G12"], "points": 4}, tolerance=0.02)
+    document = config(document, relaxation={"harmonics": 4}, spectrum={"resolution": 0.012, "kernel": "gaussian"})
+    found, exact = trimoire.ldos(document, **given), trimoire.ldos(document, W=0.38, L=30, drop=3e-7, grading="WL")
+    assert found.converged and 1e-4 < difference(found.ldos, exact.ldos) <= sum(found.budget.values())
+
+
+def test_every_step_changes_the_harmonics_even_at_their_limit():
+    goal = Goal.of(parse_config({"stack": {"angles": [1.42, 0, -2.13]}, "relaxation": {}}))
+    cutoffs = goal.cutoffs(0.2, 10)
+    assert [goal.harmonics_at_step(cutoffs, step).harmonics for step in range(6)] == [6, 7, 8, 7, 8, 7]
 
 
 def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():

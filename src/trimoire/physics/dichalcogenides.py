@@ -16,7 +16,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from trimoire.physics.basis import Basis, site_keys
+from trimoire.physics.basis import Basis
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
 from trimoire.physics.system import MIDDLE, System
@@ -129,5 +129,5 @@ class MoirePotential:
         for interface in self.system.interfaces:
             for layer, sign in (interface.outer, 1), (MIDDLE, -1):
                 entries = self.amplitude * np.exp(1j * (sign * self.phase - 2 * math.pi * _STAR @ interface.shift))
-                for hop, column, row in pairs(basis, layer, layer, site_keys(_STAR @ interface.lift.T)):
+                for hop, column, row in pairs(basis, layer, layer, _STAR @ interface.lift.T):
                     yield Blocks(row, column, entries[hop].reshape(-1, 1, 1))

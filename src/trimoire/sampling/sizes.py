@@ -128,8 +128,8 @@ def _relaxed_couplings(problem: Problem) -> float:
 
     count = 0.0
     for found in satellites(problem.model, moved, problem.relaxation, W, problem.drop):
-        count += found.share @ kept(found.distance, found.index_steps, np.asarray(found.hops.size))
-    for g, _, blocks in relaxed_bonds(moved, problem.relaxation.beta, problem.drop).hops:
+        count += found.share @ kept(found.distance, found.hops.step, np.asarray(found.hops.size))
+    for g, blocks in relaxed_bonds(moved, problem.relaxation.beta, problem.drop).hops:
         count += kept(np.linalg.norm(g @ system.generators.T, axis=1), g, np.abs(blocks).max(axis=(1, 2))).sum()
     return 2 / len(system.layers) * float(count)
 

@@ -112,7 +112,8 @@ def _interlayer(
     blocks = np.empty((len(xi), 2, 2), np.complex128)
     for i in range(len(xi)):
         rho = math.sqrt(xi[i, 0] ** 2 + xi[i, 1] ** 2)
-        direction = complex(xi[i, 0] / rho, xi[i, 1] / rho)
+        inverse = 1 / rho
+        direction = complex(xi[i, 0] * inverse, xi[i, 1] * inverse)
         triple = direction * direction * direction
         cos_3u, cos_3w = (triple * outer_turn).real, (triple * middle_turn).real
         h0, h3, h6 = _radial(rho, pieces, tau, delta)
@@ -128,8 +129,8 @@ def _radial(rho: float, pieces: np.ndarray, tau: float, delta: float) -> tuple[f
     """g·Ω·h_n for n = 0, 3, 6. The bump g is 1 up to τ − δ, 0 from τ on, and smooth between."""
     if rho >= tau:
         return 0.0, 0.0, 0.0
-    depth = (tau - rho) / delta
-    g = 1 / (1 + math.exp(1 / depth - 1 / (1 - depth))) if depth < 1 else 1.0
+    depth = tau - rho
+    g = 1 / (1 + math.exp(delta * (delta - 2 * depth) / (depth * (delta - depth)))) if depth < delta else 1.0
     at = int(rho / _KNOT_SPACING)
     x, c = rho / _KNOT_SPACING - at, pieces
     return (

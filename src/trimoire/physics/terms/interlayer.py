@@ -13,11 +13,11 @@ import numpy as np
 from numpy import uint64
 
 from trimoire.compiled import compiled
-from trimoire.physics.basis import Basis, site_keys
+from trimoire.physics.basis import Basis
 from trimoire.physics.model import Model
 from trimoire.physics.system import MIDDLE, Interface, System
 from trimoire.physics.terms import Blocks
-from trimoire.physics.terms.grading import Grading, least_amplitudes
+from trimoire.physics.terms.grading import GradedSites, Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
 
 _LEAST_SQUARE = 1e-300  # eV²: even a `drop` of zero leaves out blocks of zeros
@@ -26,7 +26,7 @@ _LEAST_SQUARE = 1e-300  # eV²: even a `drop` of zero leaves out blocks of zeros
 class Hops(NamedTuple):
     """From one outer layer to the middle one, with the block factor·t(k + offset)."""
 
-    key_shift: np.ndarray  # (hops,)
+    step: np.ndarray  # (hops, r): what each adds to g
     offset: np.ndarray  # (hops, 2)
     factor: np.ndarray  # (hops, orbitals, orbitals)
     size: np.ndarray | None = None  # the typical largest entry, for a graded `drop`
@@ -43,16 +43,17 @@ class Interlayer:
     grading: Grading | None = None
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
-        amplitudes = self.grading.amplitudes(basis) if self.grading else None
+        sites = self.grading and GradedSites(self.grading, basis)
         latest = np.zeros(len(basis), np.int32)
         for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
             layer, entries = interface.outer, (0,) * self.system.material.orbitals**2
-            found = pairs(basis, layer, MIDDLE, hops.key_shift)
-            if amplitudes is not None and hops.size is not None:
+            found = pairs(basis, layer, MIDDLE, hops.step)
+            if sites and hops.size is not None:
                 least = least_amplitudes(hops.size, self.drop)
-                found = graded_pairs(basis, layer, MIDDLE, hops.key_shift, amplitudes, least)
+                found = graded_pairs(basis, layer, MIDDLE, hops.step, sites, least)
             for hop, site, partner in found:
-                xi = basis.k.take(site, axis=0) + hops.offset.take(hop, axis=0)
+                xi = basis.k.take(site, axis=0)
+                xi += hops.offset.take(hop, axis=0)
                 values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])
                 count = _thin(values.ravel(), hops.factor.ravel(), hop, site, partner, self.drop, latest, entries)
                 yield Blocks(site[:count], partner[:count], values[:count])
@@ -75,7 +76,7 @@ def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.n
 def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Interlayer:
     steps = model.steps(W, drop / system.coupling_factor)
     hops = (
-        Hops(site_keys(steps @ each.lift.T), steps @ system.B(each.outer).T, step_phases(system, each, steps))
+        Hops(steps @ each.lift.T, steps @ system.B(each.outer).T, step_phases(system, each, steps))
         for each in system.interfaces
     )
     return Interlayer(model, system, tuple(hops), drop)

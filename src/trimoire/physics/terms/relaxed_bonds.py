@@ -8,12 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from trimoire.physics.basis import Basis, site_keys
+from trimoire.physics.basis import Basis
 from trimoire.physics.graphene import BONDS, GRAPHENE, NEAREST_HOPPING
 from trimoire.physics.lattice import rotation
 from trimoire.physics.relaxation.solver import Displacement
 from trimoire.physics.terms import Blocks
-from trimoire.physics.terms.grading import Grading, least_amplitudes
+from trimoire.physics.terms.grading import GradedSites, Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
 
 
@@ -28,7 +28,7 @@ class RelaxedBonds:
 
     def __init__(self, moved: Displacement, beta: float, drop: float, grading: Grading | None = None) -> None:
         self._drop, self._grading = drop, grading
-        self.hops = []  # of each layer: the harmonics, their steps in `site_keys`, and their blocks
+        self.hops = []  # of each layer: the harmonics, and their blocks
         torus, half = moved.torus, len(moved.torus.g) // 2
         for layer in range(len(moved.u)):
             entries = -beta * NEAREST_HOPPING * bond_strains(moved, layer) @ np.exp(1j * BONDS @ GRAPHENE.K)
@@ -36,15 +36,15 @@ class RelaxedBonds:
             blocks[:, 0, 1], blocks[:, 1, 0] = entries[:half], entries[::-1][:half].conj()
             size = np.abs(blocks).max(axis=(1, 2))
             g = torus.g[:half][kept := (size >= drop) & (size > 0)]
-            self.hops.append((g, site_keys(g), blocks[kept]))
+            self.hops.append((g, blocks[kept]))
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
-        amplitudes = self._grading.amplitudes(basis) if self._grading else None
-        for layer, (_, key_shifts, blocks) in enumerate(self.hops):
-            found = pairs(basis, layer, layer, key_shifts)
-            if amplitudes is not None:
+        sites = self._grading and GradedSites(self._grading, basis)
+        for layer, (g, blocks) in enumerate(self.hops):
+            found = pairs(basis, layer, layer, g)
+            if sites:
                 least = least_amplitudes(np.abs(blocks).max(axis=(1, 2)), self._drop)
-                found = graded_pairs(basis, layer, layer, key_shifts, amplitudes, least)
+                found = graded_pairs(basis, layer, layer, g, sites, least)
             for hop, column, row in found:
                 yield Blocks(row, column, blocks.take(hop, axis=0))
 

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from trimoire.physics.basis import site_keys
 from trimoire.physics.lattice import rotation
 from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
@@ -31,7 +30,6 @@ class Satellites(NamedTuple):
     """Those of one interface that can reach `drop`, with what it takes to count them."""
 
     hops: Hops
-    index_steps: np.ndarray  # (hops, r): what each adds to g
     distance: np.ndarray  # between the centres of the two W discs, as the hop sees them
     share: np.ndarray  # of the W disc in which it reaches `drop`
 
@@ -77,10 +75,9 @@ def _across(
     distance = np.linalg.norm(system.K(interface.outer) + change - system.K(MIDDLE), axis=1)
     columns = n, g, F, share, size, change, distance
     n, g, F, share, size, change, distance = (values[distance < 2 * W] for values in columns)
-    index_steps = n @ interface.lift.T - g
     offset = change / 2 + n @ interface.mean_reciprocal.T
-    hops = Hops(site_keys(index_steps), offset, step_phases(system, interface, n) * F[:, None, None], size)
-    return Satellites(hops, index_steps, distance, share)
+    hops = Hops(n @ interface.lift.T - g, offset, step_phases(system, interface, n) * F[:, None, None], size)
+    return Satellites(hops, distance, share)
 
 
 @lru_cache(maxsize=160)
