@@ -17,6 +17,7 @@ CASES = {
     "magic": config([-1.4, 0, 2.8], 8, 0.02),
     "helical": config([1.42, 0, -1.88], 5, 0.02),
     "relaxed": config([1.42, 0, -1.88], 15, 0.03) | {"relaxation": True},
+    "relaxed-fine": config([1.42, 0, -1.88], 10, 0.01) | {"relaxation": True},
     "strained": config([-1.42, 0, -1.88], 12, 0.04) | {"strain": {"uniaxial": [0.004, 0, 0], "direction": 25}},
     "MoTe2": {"stack": {"twists": [3, 4]}, "model": "MoTe2", "spectrum": {"resolution": 0.006}, "tolerance": 0.04},
 }

@@ -50,6 +50,7 @@ def transpose(a: Sparse) -> Sparse:
 
 @compiled
 def block_size(values: np.ndarray, block: int) -> float:
+    """Its largest entry."""
     at = uint64(4 * block)
     return max(
         max(abs(values[at]), abs(values[at + uint64(1)])), max(abs(values[at + uint64(2)]), abs(values[at + uint64(3)]))

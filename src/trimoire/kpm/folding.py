@@ -39,7 +39,7 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
     T = product(T, root, prune)
 
     dressing, importance = transpose(T), np.exp(_FALL * np.maximum(0, distance[inner] / energy - _CORE))
-    # A row of A·T need only be as exact as what it is multiplied by next asks for.
+    # A row of A·T is multiplied by that row of T next. Where that is small, it may be rough.
     weight = _row_weights(T.start, T.column, T.values, importance)
     A = Sparse(matrix.row_start, matrix.column, values, size)
     half = product(dressing, product(A, T, drop / weight, importance), drop * importance, importance, True)
@@ -49,14 +49,17 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
         (rows, half.column, _symmetrised(rows, half.column, half.values.reshape(-1, 2, 2))),
     ]
     small = symmetric_matrix(triangle, row_lengths(triangle, count), places, matrix.row_part[inner])
-    dense = np.zeros((seeds.count, 2 * count), values.dtype)
-    _dress(*T[:3], seeds.vectors.indptr, seeds.vectors.indices, seeds.vectors.data, dense)
-    orbitals, starts = (
-        np.tile(np.arange(2 * count, dtype=np.int32), seeds.count),
-        2 * count * np.arange(seeds.count + 1),
-    )
-    vectors = sparse.csc_array((dense.ravel(), orbitals, starts.astype(np.int32)), shape=dense.T.shape)
-    return small, Seeds(vectors, seeds.part)
+    return small, _dressed(T, seeds)
+
+
+def _dressed(T: Sparse, seeds: Seeds) -> Seeds:
+    """Tᵀ·seeds. Nearly every entry is filled."""
+    size, given = 2 * T.columns, seeds.vectors
+    dense = np.zeros((seeds.count, size), T.values.dtype)
+    _dress(T.start, T.column, T.values, given.indptr, given.indices, given.data, dense)
+    orbitals = np.tile(np.arange(size, dtype=np.int32), seeds.count)
+    starts = size * np.arange(seeds.count + 1, dtype=np.int32)
+    return Seeds(sparse.csc_array((dense.ravel(), orbitals, starts), shape=dense.T.shape), seeds.part)
 
 
 @compiled

@@ -47,15 +47,14 @@ class LockstepRows(NamedTuple):
 def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: int, is_crossed: bool) -> LockstepRows:
     """Bundles of `size` rows of 2X, for this many vectors at once."""
     length = np.diff(matrix.row_start)
+    # Within a group, whose rows share a part, the longest come first. So a bundle is as long as its first row.
     group = np.arange(matrix.rows) // _SORTED_TOGETHER * PARTS + matrix.row_part
     order, members = np.argsort((group << 24) - length, kind="stable"), np.bincount(group)
     first_row, first_bundle = (np.append(0, np.cumsum(each)) for each in (members, -(-members // size)))
     if first_bundle[-1] * size * vectors >= 2**32:
         raise OverflowError(f"A matrix of {matrix.rows:,} rows is too large for the CPU kernel.")
-    places, position = (
-        np.arange(matrix.rows) + np.repeat((size * first_bundle - first_row)[:-1], members),
-        length.copy(),
-    )
+    places = np.arange(matrix.rows) + np.repeat((size * first_bundle - first_row)[:-1], members)
+    position = np.empty_like(places)
     position[order] = places
 
     start = np.append(0, size * np.cumsum(length[order[places % size == 0]]))
