@@ -38,7 +38,7 @@ _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 
 
 def write_report(run: Run, may_fork: bool = False) -> None:
-    """With `may_fork`, a second process draws half of the figures."""
+    """With `may_fork`, other processes draw some of the figures."""
     summary = json.loads((run.output / "summary.json").read_text("utf-8"))
     kept = [point for point in summary["points"] if not point["left_out"]]
     first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
@@ -48,7 +48,7 @@ def write_report(run: Run, may_fork: bool = False) -> None:
         _meanwhile(partial(_saved, run, "", geometry_drawings(used)), may_fork) as get,
     ):
         overview = _saved(run, "", sweep_drawings(run, kept)) if run.config.sweep else []
-        sections = [_section(run, point) for point in kept] if len(kept) <= _POINTS_IN_FULL else []
+        sections = [_section(run, point, may_fork) for point in kept] if len(kept) <= _POINTS_IN_FULL else []
         geometry = get()
 
     def embedded(name: str) -> str:
@@ -137,8 +137,20 @@ def _saved(run: Run, prefix: str, drawings: Iterable[Drawing]) -> list[dict[str,
     return saved
 
 
-def _section(run: Run, point: Entry) -> Entry:
+def _section(run: Run, point: Entry, may_fork: bool) -> Entry:
     prefix = f"{point['name']}/" if point["name"] else ""
+    if "relaxation" not in point:
+        return point | _observables_and_studies(run, point, prefix)
+    with _meanwhile(partial(_relaxation, run, prefix), may_fork) as relaxation:
+        return point | _observables_and_studies(run, point, prefix) | relaxation()
+
+
+def _relaxation(run: Run, prefix: str) -> Entry:
+    moved = read_displacement(run.output / (file := f"{prefix}relaxation.h5"))[1]
+    return {"stacking": _saved(run, prefix, [stacking_drawing(moved)])[0], "file": file}
+
+
+def _observables_and_studies(run: Run, point: Entry, prefix: str) -> Entry:
     results = {name: read_result(_file(run, point, name)) for name in OBSERVABLES if name in point}
     shown = []
     for name, result in results.items():
@@ -157,8 +169,4 @@ def _section(run: Run, point: Entry) -> Entry:
             caption += f" A rate is γ in the fit exp(−γ·{study['parameter']})." * any(study["rates"])
             drawing = Drawing(f"convergence-{study['parameter']}", caption, study_figure(study))
             studies.append(study | {"figure": _saved(run, prefix, [drawing])[0]})
-    relaxed = {}
-    if "relaxation" in point:
-        moved = read_displacement(run.output / f"{prefix}relaxation.h5")[1]
-        relaxed = {"stacking": _saved(run, prefix, [stacking_drawing(moved)])[0], "file": f"{prefix}relaxation.h5"}
-    return point | relaxed | {"observables": shown, "studies": studies}
+    return {"observables": shown, "studies": studies}

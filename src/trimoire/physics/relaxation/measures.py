@@ -15,7 +15,7 @@ from trimoire.physics.terms.interlayer import coupling, step_phases
 from trimoire.physics.terms.relaxed_bonds import bond_strains
 from trimoire.physics.terms.satellites import coefficients
 
-_MATTERS = 0.02  # of the largest harmonic
+_MATTERS, _VISIBLE = 0.02, 1e-4  # of the largest harmonic
 
 
 @lru_cache(maxsize=16)
@@ -51,11 +51,13 @@ def nearest_domain(system: System, ratio: tuple[int, int], relaxation: Relaxatio
 
 
 def local_stacking(moved: Displacement, x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
-    """φ₁ + i·φ₂ of each interface on the grid of points (y, x), in Å."""
+    """φ₁ + i·φ₂ of each interface on the grid of points (y, x), in Å. It is for a figure."""
     torus, fields = moved.torus, []
-    along_x, along_y = np.exp(1j * np.outer(torus.G[:, 0], x)), np.exp(1j * np.outer(y, torus.G[:, 1]))
+    size = np.linalg.norm(moved.u, axis=2).max(axis=0)
+    kept = size >= _VISIBLE * size.max()
+    along_x, along_y = np.exp(1j * np.outer(torus.G[kept, 0], x)), np.exp(1j * np.outer(y, torus.G[kept, 1]))
     for interface in torus.system.interfaces:
         slip = (moved.u[interface.outer] - moved.u[MIDDLE]) @ interface.mean_reciprocal @ [1, 1j]
         (per_x, per_y), shift = interface.moire @ [1, 1j], 2 * math.pi * interface.shift @ [1, 1j]
-        fields.append(per_x * x + per_y * y[:, None] - shift - (along_y * slip) @ along_x)
+        fields.append(per_x * x + per_y * y[:, None] - shift - (along_y * slip[kept]) @ along_x)
     return fields

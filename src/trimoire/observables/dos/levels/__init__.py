@@ -36,6 +36,8 @@ from trimoire.observables.dos.levels.allocation import (
 )
 from trimoire.observables.dos.levels.cutoffs import (
     FOLDED,
+    LOWERED,
+    WIDENED,
     Levels,
     levels_for,
     sample_seconds,
@@ -53,6 +55,11 @@ from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 
 _NEEDS_THREE_FOLDED = 0.02  # under this tolerance two levels never do, and the second would be computed twice
+_FIRST_FOLDED = (
+    FEWEST_ON_LEVEL_0,
+    4,
+    2,
+)  # samples: one on top costs fifty of level 0, and has a hundredth of its variance
 _LEAST_L_STEP = 1.9  # 1/Å of margin: two levels that differ by less do not show the error of L
 REUSED = (
     "This DoS is made from the samples that an earlier run left in the folder, since they meet the tolerance. A run in "
@@ -66,6 +73,8 @@ class LevelEstimator:
     def __init__(self, goal: Goal, dos: DosSection, requests: TaskRequests) -> None:
         self.goal, self.dos, self.requests = goal, dos, requests
         self._first = steps_for_the_window(goal)
+        if self._first == WIDENED and requests.store.has_early_tasks:  # so that their samples are added to
+            self._first = LOWERED
         if dos.levels and dos.radius:  # a finished run's own record
             disc = SeedDisc(dos.radius, dos.levels[0].vectors, dos.levels[0].taper)
             self._levels = Levels([level.cutoffs() for level in dos.levels], disc)
@@ -111,7 +120,7 @@ class LevelEstimator:
         levels, disc = self._levels, self._levels.disc
         counts = [level.samples for level in self.dos.levels or ()] or [FEWEST_ON_LEVEL_0, FEWEST]
         if levels.steps_up == FOLDED and self.goal.tolerance < _NEEDS_THREE_FOLDED:
-            counts = [FEWEST_ON_LEVEL_0, 2 * FEWEST, FEWEST]
+            counts = list(_FIRST_FOLDED)
         requests.phase = "first samples"
         while True:
             found = LevelSum(self.goal, requests, self._levels, self.dos.seed, counts)

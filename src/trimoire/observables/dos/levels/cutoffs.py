@@ -25,7 +25,7 @@ from trimoire.tasks.times import Cpu
 _W_STEP = 1.22  # it cuts the error of W by five to ten times
 _RIGID_W = tuple(_W_STEP**n for n in range(7))  # as multiples of `base_W`
 _RELAXED_W = 1.05, 1.22, 1.42, 1.7, 2.05, 2.5  # shorter steps, since the bias is mostly that of `drop`
-_MARGINS = 2.0, 4, 8, 14, 24, 40, 64  # 1/Å of L beyond the seeds; each at least halves the error of L
+_MARGINS = 2.0, 4, 8, 14, 24, 40, 64, 100  # 1/Å of L beyond the seeds; each at least halves the error of L
 _BASE_ENERGY = 0.75  # eV: the default window of ±0.2 eV, and the 0.55 eV that the coupling reaches beyond it
 _LEAST_REACH = 0.835  # eV: at small twists, a lower v·W on level 0 moves the peaks at the ends of the window
 _COARSE_LEVELS = 3  # may be computed in 16 bits, whose bias would show on higher ones
@@ -34,6 +34,7 @@ _FOLD_SPREAD = 0.43  # eV: nearer to the fold than this, the states are not thos
 _UPPER_LEVELS = 3e-4  # the variance whose samples cost as much as the fewest on the upper levels
 # Values of `steps_up` for a narrow window. The levels are those of 0 steps, but the lowest have a narrower spectrum.
 LOWERED, FOLDED = -1, -2
+WIDENED = -3  # LOWERED, with each margin one step on: in a rigid stack, L makes most of the noise between levels
 # The first levels of FOLDED: W over `base_W`, the margin and `drop`. Then, for those that are folded: the fold over
 # v·W, its least value in eV, and its own `drop`.
 _FOLDED_LEVELS = (1.155, 4.0, 1e-4), (1.275, 6.5, 2.4e-5), (1.41, 10.0, 8e-6)
@@ -70,14 +71,16 @@ def _ceiling(goal: Goal) -> float:
 
 
 def steps_for_the_window(goal: Goal) -> int:
-    """How many steps of W a wide window needs below level 0, or else LOWERED or FOLDED."""
+    """How many steps of W a wide window needs below level 0, or else one of the values for a narrow one."""
     needed = min(1.3 * goal.least_W, round(0.706 * goal.W_steps[-1], 2))
     steps = next(steps for steps in itertools.count() if needed < round(base_W(goal, steps), 3))
     reach = np.abs(np.subtract(goal.window, centre_energy(goal.model, goal.system))).max()
     has_room = reach < _ceiling(goal) - SPREAD * goal.energy_scale
     if steps or not has_room or goal.half_width:
         return steps
-    can_fold = goal.relaxation and goal.drop is None and reach < _fold(goal, 0) - _FOLD_SPREAD * goal.energy_scale
+    if not goal.relaxation:
+        return WIDENED
+    can_fold = goal.drop is None and reach < _fold(goal, 0) - _FOLD_SPREAD * goal.energy_scale
     return FOLDED if can_fold and goal.precision == "single" else LOWERED
 
 
@@ -114,9 +117,9 @@ def suits_levels(goal: Goal, radius: float | None) -> bool:
 def levels_for(goal: Goal, disc: SeedDisc, steps_up: int) -> Levels:
     below, on_top, factors = [], [], _RELAXED_W if goal.relaxation else _RIGID_W
     for level, (factor, margin, (value, graded)) in enumerate(
-        zip(factors, _MARGINS, drop.for_levels(goal), strict=False)
+        zip(factors, _MARGINS[steps_up == WIDENED :], drop.for_levels(goal), strict=False)
     ):
-        narrowing = {"ceiling": _ceiling(goal)} if steps_up == LOWERED and not level else {}
+        narrowing = {"ceiling": _ceiling(goal)} if steps_up in (LOWERED, WIDENED) and not level else {}
         if steps_up == FOLDED and level < len(_FOLDED_LEVELS):
             factor, margin, value = _FOLDED_LEVELS[level]
         if steps_up == FOLDED and level < len(_FOLDS):
