@@ -113,6 +113,8 @@ def _recurrence(
     width: Any,
 ) -> None:
     half = pair_products(load_pairs(constants, 0, rows, width), load_pairs(constants, 2, rows, width))
+    ones = load_pairs(constants, 0, _ONE, _ROW)
+    nought = pair_products(subtract(ones, ones), ones)
     steps, lanes = len(sums) // (PARTS * 2 * VECTORS), len(width)
     for number in range(visits(band_start, depth, steps)):
         step, first_run, end_run = visit(band_start, depth, steps, number)
@@ -133,10 +135,12 @@ def _recurrence(
                     b = add(b, pair_products(neighbours, load_pairs(blocks, 4 * block + 2, rows, width)))
                     block += len(rows)
                 store(y, bundle * lanes, subtract(narrowed(a, b, _MATRIX_BITS), load(y, bundle * lanes, width)))
+                squares = products = nought  # a bundle's sums fit 32 bits, unless its entries have escaped
                 for row in range(len(rows)):
                     at = bundle * lanes + row * len(_ROW)
                     new, own = load(y, at, _ROW), load(x, at, _ROW)
-                    xx, yx = add(xx, to_single(pair_products(own, own))), add(yx, to_single(pair_products(new, own)))
+                    squares, products = add(squares, pair_products(own, own)), add(products, pair_products(new, own))
+                xx, yx = add(xx, to_single(squares)), add(yx, to_single(products))
             at = (step * PARTS + run_part[run]) * 2 * VECTORS
             store(sums, at, add(load(sums, at, _SUMS), to_double(xx)))
             store(sums, at + VECTORS, add(load(sums, at + VECTORS, _SUMS), to_double(yx)))

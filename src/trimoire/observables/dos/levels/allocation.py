@@ -49,7 +49,7 @@ def wanted_counts(found: Telescope, room: float, costs: np.ndarray) -> np.ndarra
     if can_climb:
         # A further level is likely to have a sixth of the top's variance, and to leave a tenth of its bias.
         higher = Forecast(np.append(variances, variances[-1] / 6), costs, factor)
-        options.append(higher.counts_for(max(room - bias / 10, room / 2), [*counts, FEWEST + 1]))
+        options.append(higher.counts_for(max(room - bias / 10, room / 2), [*counts, FEWEST]))
     return min(options, key=lambda option: option @ costs[: len(option)] * _RISK ** len(option))
 
 
@@ -60,5 +60,5 @@ def next_counts(counts: list[int], wanted: np.ndarray) -> list[int]:
     aimed = np.where(wanted > 1.5 * have, np.minimum(aimed, 0.87 * wanted), aimed)
     aimed = np.where(wanted > have, np.maximum(aimed, have + 0.6), have).round().astype(int)
     aimed[0] += aimed[0] % 2
-    aimed[len(counts) :] = FEWEST + 1  # a new level's variance is only a guess so far
+    aimed[len(counts) :] = FEWEST  # a new level's variance is only a guess so far
     return np.minimum(np.maximum.accumulate(aimed[::-1])[::-1], MOST_SAMPLES).tolist()
