@@ -21,6 +21,7 @@ from trimoire.physics.terms import Blocks, Term
 
 Tile = tuple[int, int, int, int]  # lattice points along the smaller twist's two indices, and then the larger's
 TILES: Tile = 2, 4, 4, 4
+THIN_TILES: Tile = 1, 4, 4, 4  # for long hops, which make the bands of the wavefront thick already
 LINES: Tile = 1, 4096, 4096, 4096  # for short rows, whose neighbours are all in the next lines
 _ROUNDING = 1e-13  # eV
 

@@ -19,7 +19,7 @@ from trimoire.physics.system import Layer, System
 from trimoire.physics.terms import Term
 from trimoire.physics.terms.grading import Graded, Grading
 from trimoire.sampling.ceiling import centre_energy, lower_the_rim
-from trimoire.sampling.operator import LINES, TILES, real_operator
+from trimoire.sampling.operator import LINES, THIN_TILES, TILES, real_operator
 from trimoire.sampling.rule import Probe
 
 Precision = Literal["coarse", "single", "double"]  # coarse: single, or 16 bits where that is faster
@@ -74,7 +74,7 @@ class Problem(MatrixCutoffs):
         sites = probe.seed_sites(self.system, basis)
         is_coarse = self.precision == "coarse"
         dtype = np.float64 if self.precision == "double" else np.float32
-        tile = LINES if is_coarse and not self.relaxation else TILES
+        tile = (THIN_TILES if self.relaxation else LINES) if is_coarse else TILES
         matrix, rows = real_operator(self.terms(), self.system, basis, dtype, sites, tile)
         matrix, seeds = self.narrowed(matrix, probe.seeds(self.system, basis, sites, rows, matrix.rows))
         return replace(matrix, is_coarse=is_coarse), seeds
