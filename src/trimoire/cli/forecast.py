@@ -33,6 +33,7 @@ from trimoire.workflow.site import Request, cluster_hardware
 _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
+_RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
 _GUESS = " (a guess, until the first rounds have run)"
 
 
@@ -115,6 +116,7 @@ def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up:
         dearest = max(tasks, key=lambda task: task_seconds(task, Cpu()))
         cpu, cores = measured_cpu(dearest), min(hardware.cores, len(tasks), tasks_in_memory(largest.task_bytes))
         seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD * start_up
+        seconds += _RELAXING * bool(label and dearest.problem.relaxation and dearest.problem.L)
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"
     memory = largest.ranks(ranks) * largest.rank_bytes(1, hardware.gpu)
     lines = [f"memory:      about {memory / 1e9:.2f} GB for each batch{label}", f"time:        {timing}"]
