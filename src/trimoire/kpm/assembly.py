@@ -13,7 +13,7 @@ _BLOCK = (0,) * 4
 _AHEAD = 24  # blocks
 
 
-def row_lengths(triangle: Triangle, size: int) -> np.ndarray:
+def _row_lengths(triangle: Triangle, size: int) -> np.ndarray:
     """In the whole matrix, before the blocks at one place are added up."""
     lengths = np.zeros(size, np.int64)
     for row, column, _ in triangle:
@@ -33,10 +33,10 @@ def reachable(triangle: Triangle, size: int, seeds: np.ndarray) -> np.ndarray:
     return is_seeded[parent]
 
 
-def symmetric_matrix(triangle: Triangle, lengths: np.ndarray, kept: np.ndarray, row_part: np.ndarray) -> BlockMatrix:
+def symmetric_matrix(triangle: Triangle, size: int, kept: np.ndarray, row_part: np.ndarray) -> BlockMatrix:
     """Of the rows `kept`, in that order. They must not be connected to any other. Blocks at one place add up."""
-    start, renumbered = np.append(0, np.cumsum(lengths[kept])), np.full(len(lengths), -1, np.int32)
-    free = np.zeros_like(lengths)
+    start = np.append(0, np.cumsum(_row_lengths(triangle, size)[kept]))
+    renumbered, free = np.full(size, -1, np.int32), np.zeros(size, np.int64)
     renumbered[kept], free[kept] = np.arange(len(kept)), start[:-1]
     new_column, new = np.empty(start[-1], np.int32), np.empty((start[-1], 2, 2), triangle[0][2].dtype)
     for row, column, blocks in triangle:

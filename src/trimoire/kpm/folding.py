@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.compiled import compiled
-from trimoire.kpm.assembly import row_lengths, symmetric_matrix
+from trimoire.kpm.assembly import symmetric_matrix
 from trimoire.kpm.block_product import Sparse, block_size, product, transpose
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 
@@ -48,7 +48,7 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
         (places, places, np.tile(values.dtype.type(centre) * unit, count)),
         (rows, half.column, _symmetrised(rows, half.column, half.values.reshape(-1, 2, 2))),
     ]
-    small = symmetric_matrix(triangle, row_lengths(triangle, count), places, matrix.row_part[inner])
+    small = symmetric_matrix(triangle, count, places, matrix.row_part[inner])
     return small, _dressed(T, seeds)
 
 

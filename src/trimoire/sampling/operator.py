@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trimoire.compiled import compiled
-from trimoire.kpm.assembly import reachable, row_lengths, symmetric_matrix
+from trimoire.kpm.assembly import reachable, symmetric_matrix
 from trimoire.kpm.matrix import BlockMatrix
 from trimoire.physics.basis import Basis
 from trimoire.physics.hamiltonian import all_blocks
@@ -31,15 +31,15 @@ def real_operator(
 ) -> tuple[BlockMatrix, np.ndarray]:
     """The matrix on the sites that the seeds can reach, and the row of each seed site."""
     triangle, imaginary = real_and_imaginary(terms, basis, dtype)
-    sites, lengths = np.flatnonzero(reachable(triangle, len(basis), seed_sites)), row_lengths(triangle, len(basis))
+    sites = np.flatnonzero(reachable(triangle, len(basis), seed_sites))
     sites = sites[_neighbourly_order(system, basis, sites, tile)]
     row_of_site = np.full(len(basis), -1, np.int32)
     row_of_site[sites] = np.arange(len(sites))
     row_part = basis.layer[sites].astype(np.int8)
     if not imaginary:
-        return symmetric_matrix(triangle, lengths, sites, row_part), row_of_site[seed_sites]
+        return symmetric_matrix(triangle, len(basis), sites, row_part), row_of_site[seed_sites]
     triangle, both = _complex_as_real(triangle, imaginary), (2 * sites[:, None] + np.arange(2)).ravel()
-    matrix = symmetric_matrix(triangle, row_lengths(triangle, 2 * len(basis)), both, np.repeat(row_part, 2))
+    matrix = symmetric_matrix(triangle, 2 * len(basis), both, np.repeat(row_part, 2))
     return matrix, 2 * row_of_site[seed_sites]
 
 
@@ -68,7 +68,7 @@ def _rotate(blocks: np.ndarray, R: np.ndarray, I: np.ndarray) -> bool:  # noqa: 
         p, q, r, s = (a + d) + (b + c), (a - d) - (b - c), -(a - d) - (b - c), (a + d) - (b + c)
         R[4 * i], R[4 * i + 1], R[4 * i + 2], R[4 * i + 3] = p.real / 2, -q.imag / 2, -r.imag / 2, s.real / 2
         I[4 * i], I[4 * i + 1], I[4 * i + 2], I[4 * i + 3] = p.imag / 2, q.real / 2, r.real / 2, s.imag / 2
-        is_complex |= abs(p.imag) + abs(q.real) + abs(r.real) + abs(s.imag) > 2 * _ROUNDING
+        is_complex |= max(abs(p.imag), abs(q.real), abs(r.real), abs(s.imag)) > 2 * _ROUNDING
     return is_complex
 
 

@@ -55,11 +55,7 @@ from trimoire.sampling.stochastic import SeedDisc, StochasticRule
 from trimoire.tasks.names import digest, problem_key
 
 _NEEDS_THREE_FOLDED = 0.02  # under this tolerance two levels never do, and the second would be computed twice
-_FIRST_FOLDED = (
-    FEWEST_ON_LEVEL_0,
-    4,
-    2,
-)  # samples: one on top costs fifty of level 0, and has a hundredth of its variance
+_FIRST_FOLDED = FEWEST_ON_LEVEL_0, 4, 2  # samples: those on top are dear, and have little variance
 _LEAST_L_STEP = 1.9  # 1/Å of margin: two levels that differ by less do not show the error of L
 REUSED = (
     "This DoS is made from the samples that an earlier run left in the folder, since they meet the tolerance. A run in "
