@@ -1,27 +1,62 @@
-"""Output folders of release 0.2.0, one for each kind of task. They open whole, resume, and keep their meaning."""
+"""Output folders of earlier releases, with every kind of task and of result that they could store.
 
+Every result and batch opens. An aperiodic DoS or LDoS with given cut-offs resumes. Any other run may choose other
+tasks, and must then agree with the stored result within their errors.
+"""
+
+import importlib
 import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from support import DATA, dataset, run_in_process, stored_problems
+from support import DATA, allowing, run_in_process, stored_problems
 
 import trimoire
 from trimoire.config.document import read_document
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.store.batch_file import locations, read_rows
+from trimoire.tasks.task import RetiredProbe
 
-FOLDERS = sorted((DATA / "release-0.2.0").iterdir())
-each_folder = pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
+pytestmark = allowing("NOT met")  # some grids are coarse, to keep the files small
+FOLDERS = sorted(DATA.glob("release-*/*"))
+MUST_RESUME = [DATA / "release-0.2.0" / name for name in ("relaxed", "tapered")]
+MUST_RESUME += [DATA / "release-0.3.0" / name for name in ("strain", "dichalcogenide")]
+# For each kind of result: the arrays that a new run must give again, each with the one that holds its error.
+COMPARED = {
+    "dos": {"dos": "error"},
+    "ldos": {"ldos": "error"},
+    "bands": {"energy": "error", "chern": None},
+    "gates": {name: f"{name}_error" for name in ("potential", "fermi_energy", "dos_per_area")},
+    "gate_map": {"dos_per_area": "error"},
+    "stm": {"spectra": "error", "maps": "error"},
+    "berry": {"curvature": "error", "metric_integral": "integral_error"},
+}
+# Every import that a released manual shows.
+SHOWN_IMPORTS = [
+    ("trimoire", "style"),
+    ("trimoire.physics.graphene.continuum", "Continuum"),
+    ("trimoire.physics.lattice", "K"),
+    ("trimoire.physics.models.continuum", "Continuum"),
+    ("trimoire.units", "Number"),
+]
 
 
-def stored_arrays(folder):
-    (path,) = (path for path in (folder / "results").glob("*.h5") if path.stem != "relaxation")
+def each(folders):
+    return pytest.mark.parametrize("folder", folders, ids=lambda path: f"{path.parent.name}/{path.name}")
+
+
+def result_files(folder):
+    paths = [path for path in (folder / "results").glob("*.h5") if path.stem != "relaxation"]
+    assert paths
+    return paths
+
+
+def stored_arrays(path):
     with h5py.File(path) as file:
-        return path, {name: values[()] for name, values in file.items() if "units" in values.attrs}
+        return {name: values[()] for name, values in file.items() if "units" in values.attrs}
 
 
 def assert_close(found, expected, tolerance, name):
@@ -30,30 +65,97 @@ def assert_close(found, expected, tolerance, name):
 
 def test_the_folders_hold_every_kind_of_task():
     problems, labels = zip(*(pair for folder in FOLDERS for pair in stored_problems(folder / "results")), strict=True)
-    assert {label.split()[0] for label in labels} == {"random", "origin", "cell", "bands", "search", "berry"}
+    kinds = {"random", "origin", "cell", "bands", "search", "berry", "geometry", "place", "places", "harmonics"}
+    assert {label.split()[0] for label in labels} == kinds
     assert {problem.get("graded") for problem in problems} == {None, "", "W", "WL"}
     assert {problem["precision"] for problem in problems} == {"coarse", "single", "double"}
-    assert any("ceiling" in problem for problem in problems)
+    assert {"ceiling", "fold"} <= {key for problem in problems for key in problem}
+    assert any("strain" in problem["stack"] for problem in problems)
     assert any(label.startswith("random") and label.split()[4] != "0" for label in labels), "tapered seeds"
 
 
-@each_folder
-def test_it_opens_whole_and_resumes_with_nothing_computed(folder):
-    path, arrays = stored_arrays(folder)
-    loaded = trimoire.load(path)
-    for name, values in arrays.items():
-        assert_close(getattr(loaded, name), values, 1e-12, name)
+@each(FOLDERS)
+def test_every_result_opens_whole(folder):
+    for path in result_files(folder):
+        loaded = trimoire.load(path)
+        for name, values in stored_arrays(path).items():
+            assert_close(getattr(loaded, name), values, 1e-12, name)
+
+
+@each(FOLDERS)
+def test_a_stored_task_is_what_its_name_gives_today(folder):
+    some = {}
+    for path in (folder / "results/batches").iterdir():
+        some |= {(task.problem, type(task.probe)): (task, place) for task, place, _ in locations(path)}
+    some = {key: pair for key, pair in some.items() if key[1] is not RetiredProbe}
+    by_kind = {}
+    for task, place in sorted(some.values(), key=lambda pair: pair[0].problem.L):
+        problem = task.problem
+        by_kind.setdefault((type(task.probe), problem.precision, problem.graded, bool(problem.fold)), (task, place))
+    for task, place in by_kind.values():
+        (stored,), ((_, record),) = read_rows(place.path, [(task, place)]), compute([task], cpu_engine(), 1)
+        assert_close(record.rows, stored, 1e-3 if task.problem.precision == "coarse" else 5e-5, task)
+
+
+@each(MUST_RESUME)
+def test_an_aperiodic_run_with_given_cutoffs_resumes_with_nothing_computed(folder):
     shutil.copytree(folder, ".", dirs_exist_ok=True)
     assert run_in_process(read_document(Path("config.yaml"))) == []
-    for name in arrays.keys() - {"error", "sampling_error"}:  # on levels their band is now of one width
-        assert_close(dataset(f"results/{path.name}", name), arrays[name], 1e-9, name)
+    for path in result_files(folder):
+        again = stored_arrays(Path("results", path.name))
+        for name, values in stored_arrays(path).items():
+            assert_close(again[name], values, 1e-9, name)
 
 
-@each_folder
-def test_a_stored_task_is_what_its_name_gives_today(folder):
-    for path in (folder / "results/batches").iterdir():
-        some = {(task.problem, type(task.probe)): (task, place) for task, place, _ in locations(path)}
-        chosen = [pair for pair in some.values() if pair[0].problem.L < 40][:4]
-        stored = dict(zip((task.key for task, _ in chosen), read_rows(path, chosen), strict=True))
-        for task, record in compute([task for task, _ in chosen], cpu_engine(), 1):
-            assert_close(record.rows, stored[task.key], 1e-3 if task.problem.precision == "coarse" else 5e-5, task)
+@each([folder for folder in FOLDERS if folder not in MUST_RESUME])
+def test_any_other_run_goes_on_in_its_folder_and_agrees_within_the_errors(folder):
+    shutil.copytree(folder, ".", dirs_exist_ok=True)
+    document = read_document(Path("config.yaml"))
+    if "gates" in document:
+        document["gates"]["dielectric"] = "sheets"  # the only one that there was
+    run_in_process(document)
+    assert not Path("results/damaged").exists()
+    for path in result_files(folder):
+        old, new = trimoire.load(path), trimoire.load(Path("results", path.name))
+        for name, of_error in COMPARED[path.stem].items():
+            expected, errors = getattr(old, name), [getattr(each, of_error or "", None) for each in (old, new)]
+            # With every setting given there is no error, and the same grid is solved to the same precision.
+            given = 0.01 * np.nanmax(np.abs(expected), initial=0)
+            room = given if errors[0] is None else errors[0] + errors[1]
+            assert np.allclose(getattr(new, name), expected, 0, room, equal_nan=True), name
+
+
+def test_a_gated_dichalcogenide_that_was_stored_with_no_dielectric_is_one_of_sheets():
+    stored = trimoire.load(DATA / "release-0.3.0/gated-dichalcogenide/results/gates.h5")
+    assert stored.config["gates"]["dielectric"] == "sheets"
+    assert np.abs(trimoire.gates(stored.config).potential - stored.potential).max() < 1e-4
+
+
+@pytest.mark.parametrize(("module", "name"), SHOWN_IMPORTS)
+def test_what_a_released_manual_imports_is_still_there(module, name):
+    exec(f"from {module} import {name}")
+    assert hasattr(importlib.import_module(module), name)
+
+
+def test_the_model_of_the_first_manual_still_runs(monkeypatch):
+    from typing import ClassVar
+
+    from pydantic import Field
+
+    from trimoire.physics.lattice import K
+    from trimoire.physics.models import MODELS
+    from trimoire.physics.models.continuum import Continuum
+    from trimoire.units import Number
+
+    class Curved(Continuum):
+        name: ClassVar[str] = "curved"
+        curvature: Number = Field(0.5)
+
+        def onsite(self, p):
+            return super().onsite(p) + self.curvature * ((p - K) ** 2).sum(axis=1)[:, None, None] * np.eye(2)
+
+    monkeypatch.setitem(MODELS, Curved.name, Curved)
+    curved, plain = (trimoire.hamiltonian(twists=[2, 3], W=0.2, L=5, model=name) for name in ("curved", "continuum"))
+    corners = trimoire.geometry(twists=[2, 3]).dirac_points[plain.sites[:, 0] - 1]
+    expected = 0.5 * ((plain.k - corners) ** 2).sum(axis=1)
+    assert (curved.matrix - plain.matrix).diagonal() == pytest.approx(np.repeat(expected, 2))

@@ -105,6 +105,15 @@ def test_a_bad_batch_is_never_used_and_is_set_aside_and_redone(harm):
     assert np.array_equal(dataset("results/dos.h5", "dos"), trimoire.dos(config()).dos)
 
 
+@pytest.mark.parametrize("opener", [h5py.File, xarray.open_dataset])
+def test_a_file_that_this_process_has_open_is_not_called_damaged(opener):
+    run_in_process(config())
+    with opener("results/dos.h5"), h5py.File(Path("results/batches", min(batch_times()))):
+        assert np.array_equal(trimoire.load("results/dos.h5").dos, dataset("results/dos.h5", "dos"))
+        assert run_in_process(config()) == []
+    assert not Path("results/damaged").exists()
+
+
 def test_a_changed_config_retires_old_results_and_keeps_all_moments():
     run_in_process(config())
     Path("results/convergence/notes.txt").write_text("mine")

@@ -37,7 +37,10 @@ from trimoire.campaign.run import load_run
 from trimoire.config.sweep import point_name
 from trimoire.execute.mpi import local_launcher
 from trimoire.report import page
+from trimoire.store.attempts import FAILED, STARTED, record_attempt
+from trimoire.store.folder import Folder
 from trimoire.workflow.environments import software_of
+from trimoire.workflow.status import batch_states
 
 pytestmark = allowing("sampling error")  # these grids are coarse on purpose
 SNAKEMAKE = "snakemake", "--snakefile", str(ROOT / "Snakefile")
@@ -117,6 +120,18 @@ def test_one_ranks_failure_ends_the_job_and_status_tells_why():
         and "must run on a GPU" in said
         and "rerun: trimoire run config.yaml results/batches/" in said
     )
+
+
+@pytest.mark.parametrize("earlier", [[], [(0, STARTED, "on a"), (1, FAILED, "An old cause.")]], ids=["first", "retry"])
+@pytest.mark.parametrize("order", [1, -1], ids=["start first", "failure first"])
+def test_status_tells_a_ranks_failure_in_whichever_order_the_ranks_wrote(earlier, order):
+    folder, name = Folder(Path("results")), planned_batch(config(compute={"batches": 1}))
+    for event in earlier + [(0, STARTED, "on b"), (1, FAILED, "The cause.")][::order]:
+        record_attempt(folder, name, *event)
+    record_attempt(folder, name, 0, FAILED, "Stopped by SIGTERM.")
+    assert [state.cause for state in batch_states(folder)["failed"]] == ["The cause."]
+    record_attempt(folder, name, 0, STARTED, "on c")
+    assert "on c and was killed without notice" in batch_states(folder)["failed"][0].cause
 
 
 def test_a_killed_run_resumes_and_two_runs_are_kept_apart():

@@ -10,7 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator
+
+from trimoire.errors import ConfigError
 
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"×": "*", "·": "*", "π": "pi", "º": "°", "˚": "°"})
 _OPERATORS: dict[type, Callable[..., float]] = {
@@ -18,10 +21,12 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
+    ast.Pow: math.pow,
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_POWER_OF_TEN = re.compile(r"(?<=[\d.])\s*[*x]\s*10(?:\^|\*\*|(?=[⁻¹²³⁴-⁹]))([-⁻]?[\d⁰¹²³⁴-⁹]+)")  # as in 3×10¹²
+_RAISED = re.compile(r"(?<=[\d.)])\s*([⁺⁻]?[⁰¹²³⁴-⁹]+)")  # as in 10⁻³
+_POWER_OF_TEN = re.compile(r"(?<=[\d.])\s*[*x]\s*10(?:\^|\*\*)([-+]?\d+)")  # as in 3×10^12
 _LONGEST_TEXT = 100
 _LENGTHS = {"Å": 1.0, "A": 1.0, "angstrom": 1.0, "nm": 10.0}
 _DEGREES = dict.fromkeys(["°", "deg", "degree", "degrees"], 1.0) | {"rad": 180 / math.pi}
@@ -36,7 +41,7 @@ _VELOCITIES |= {"m/s": 6.582119569e-6, "km/s": 6.582119569e-3}  # times ħ
 
 
 def _arithmetic(node: ast.expr) -> float:
-    """The value of numbers, + − × ÷, sqrt and pi. The text is only ever parsed, never run."""
+    """The value of numbers, + − × ÷, powers, sqrt and pi. The text is only ever parsed, never run."""
     match node:
         case ast.Constant(value=int(value) | float(value)) if not isinstance(value, bool):
             return float(value)
@@ -52,8 +57,11 @@ def _arithmetic(node: ast.expr) -> float:
 
 
 def _read_text(text: str, units: dict[str, float]) -> float:
-    text = _POWER_OF_TEN.sub(lambda found: f"e{found[1]}", text.translate(_SIGNS))
-    text = unicodedata.normalize("NFKC", text.translate(_SIGNS)).translate(_SIGNS).strip().lower()
+    if re.search("[₀-₉]", text):
+        raise ValueError("has a subscript. Write it like 0.02 or 3e12")
+    text = _RAISED.sub(r"^\1", text.translate(_SIGNS))  # before NFKC makes plain digits of them
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS).strip().lower()
+    text = _POWER_OF_TEN.sub(r"e\1", text)
     if re.search(r"\d,\d", text):
         raise ValueError("has a decimal comma. Write decimals with a point, and no separator for thousands")
     scale = 1.0
@@ -70,7 +78,8 @@ def _read_text(text: str, units: dict[str, float]) -> float:
             value = float(text)
         except ValueError:
             with warnings.catch_warnings(action="ignore", category=SyntaxWarning):  # of text such as `1or 2`
-                parsed = ast.parse(re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt"), mode="eval")
+                spelled = re.sub(r"√([\d.]+)", r"sqrt(\1)", text).replace("√", "sqrt").replace("^", "**")
+                parsed = ast.parse(spelled, mode="eval")
             value = _arithmetic(parsed.body)
     except (ValueError, SyntaxError, ArithmeticError):
         known = f", with no unit or one of {', '.join(list(units)[:5])}" if units else ""
@@ -106,20 +115,36 @@ class Quantity:
         return read_number(value, self.units)
 
 
-read_angle, read_energy = Quantity(_DEGREES), Quantity(_ENERGIES)
+read_angle, read_energy, read_length = Quantity(_DEGREES), Quantity(_ENERGIES), Quantity(_LENGTHS)
+read_density, read_field = Quantity(_DENSITIES), Quantity({"V/nm": 1.0, "mV/nm": 1e-3, "V/Å": 10.0})
 Count = Annotated[int, BeforeValidator(read_count)]
 Fraction = Annotated[float, BeforeValidator(Quantity({"%": 0.01}))]
 Angle = Annotated[float, BeforeValidator(read_angle)]
 Energy = Annotated[float, BeforeValidator(read_energy)]
-Length = Annotated[float, BeforeValidator(Quantity(_LENGTHS))]
+Length = Annotated[float, BeforeValidator(read_length)]
 Momentum = Annotated[float, BeforeValidator(Quantity(_MOMENTA))]
 Velocity = Annotated[float, BeforeValidator(Quantity(_VELOCITIES))]
 Pressure = Annotated[float, BeforeValidator(Quantity({"GPa": 1.0, "MPa": 1e-3, "kbar": 0.1}))]
-Density = Annotated[float, BeforeValidator(Quantity(_DENSITIES))]
-ElectricField = Annotated[float, BeforeValidator(Quantity({"V/nm": 1.0, "mV/nm": 1e-3, "V/Å": 10.0}))]
+Density = Annotated[float, BeforeValidator(read_density)]
+ElectricField = Annotated[float, BeforeValidator(read_field)]
 Minutes = Annotated[float, BeforeValidator(Quantity({"min": 1.0, "h": 60.0, "s": 1 / 60}))]
 Gigabytes = Annotated[float, BeforeValidator(Quantity({"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
 Number = Annotated[float, BeforeValidator(Quantity({}))]
+
+
+def read_argument(name: str, value: Any, quantity: Quantity) -> float:
+    """The number that a function's argument stands for."""
+    try:
+        return quantity(value)
+    except ValueError as error:
+        raise ConfigError(f"{name} is {value!r}, which {error}.") from None
+
+
+def tidied(values: np.ndarray) -> np.ndarray:
+    """The values of a range as a person would write them: to 12 decimals, and to 14 digits of the largest."""
+    largest = float(np.abs(values).max()) or 1.0
+    decimals = min(12, 13 - math.floor(math.log10(largest)))
+    return np.reshape([round(value, decimals) + 0.0 for value in np.ravel(values).tolist()], np.shape(values))
 
 
 def duration(seconds: float) -> str:

@@ -12,33 +12,41 @@ from trimoire.config.document import read_document
 from trimoire.config.keys import all_keys, known_key, merged
 from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, TrimoireWarning
+from trimoire.observables.dos.section import DosSection
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 _SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates"
-_BORROWED = dict.fromkeys(("gates", "gate_map"), ("dos",))  # they are made of runs of the DoS
+# The keys of other sections that a function takes. Gates are made of runs of the DoS, and an STM draws its samples.
+_DOS_KEYS = tuple(f"dos.{key}" for key in DosSection.model_fields)
+_BORROWED_KEYS = {"gates": _DOS_KEYS, "gate_map": _DOS_KEYS, "stm": ("dos.seed",)}
 
 
-def document_of(config: Source, settings: dict[str, Any], own_section: str = "") -> dict[str, Any]:
-    """A setting is a top-level key or a section, or else a key of `own_section` or of a shared one."""
+def document_of(config: Source, settings: dict[str, Any], function: str = "") -> dict[str, Any]:
+    """The document that a function's arguments stand for. `function` is an observable's name, or "run"."""
     if isinstance(config, str | os.PathLike):
         config = read_document(expanded_path(os.fspath(config), "The config's path"))
     if not isinstance(config, Mapping | None):
         raise ConfigError(f"The config is {config!r}. Give a mapping, a file's path, or keywords such as angles=.")
-    layers, known = [config or {}], all_keys()
-    order = (
-        own_section,
-        "",
-        *_SHARED_SECTIONS,
-        *(_BORROWED.get(own_section, ()) if own_section else observables.OBSERVABLES),
-    )
+    layers = [config or {}]
     for name, value in settings.items():
-        places = dict.fromkeys(f"{section}.{name}".lstrip(".").lower() for section in order)
-        found = [known[place] for place in places if place in known]
-        section, _, key = (found[0] if found else known_key(name)).rpartition(".")
-        if section in ("gates", "gate_map") and not own_section and len(found) > 1:
+        found = _keys_named(name, function) or [known_key(name)]
+        section, _, key = found[0].rpartition(".")
+        if function == "run" and section == "gates" and len(found) > 1:
             raise ConfigError(f"{name}= may be {' or '.join(found)}. Give its section, as in gates={{'{key}': …}}.")
         layers.append({section: {key: value}} if section else {key: value})
     return merged(*layers)
+
+
+def _keys_named(name: str, function: str) -> list[str]:
+    """The keys that a keyword may stand for, best first: the function's own, a top-level one, then shared ones."""
+    known = all_keys()
+    if function in observables.OBSERVABLES:
+        sections = [function, "", *_SHARED_SECTIONS]
+    else:
+        sections = ["", *_SHARED_SECTIONS, *observables.OBSERVABLES]
+    places = [f"{section}.{name}".lstrip(".").lower() for section in sections]
+    places += [key.lower() for key in _BORROWED_KEYS.get(function, ()) if key.lower().endswith(f".{name.lower()}")]
+    return [known[place] for place in dict.fromkeys(places) if place in known]
 
 
 def warn(text: str) -> None:

@@ -183,7 +183,7 @@ def run(
 
     >>> trimoire.run(angles=[-1.4, 0, 2.8], sweep={"model.name": ["tight-binding", "continuum"]}).to_xarray()
     """
-    loaded = _loaded(document_of(config, settings), folder)
+    loaded = _loaded(document_of(config, settings, "run"), folder)
     machine = _machine(loaded, cores, use_ranks=True)
     campaign = Campaign(loaded, machine.hardware)
     with session.lock_output(loaded), progress_display(progress) as shown:
@@ -202,7 +202,9 @@ def compute_one(
     document[name] = document.get(name) or {}
     if document.get("sweep"):
         raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
-    others = OBSERVABLES.keys() - {"gates", *["dos"] * ("gates" in document or name == "gate_map")}  # dos has the rule
+    others = OBSERVABLES.keys() - {"gates"}
+    if "gates" in document or name in ("gate_map", "stm"):
+        others.remove("dos")  # it has the rule for the momenta, and its seed
     loaded = _loaded({key: value for key, value in document.items() if key == name or key not in others}, folder)
     machine = _machine(loaded, cores, use_ranks=False)
     campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)

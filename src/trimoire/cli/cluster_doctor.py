@@ -72,7 +72,8 @@ def _notes(folder: Folder, name: str) -> Path:
 
 def _why_silent(folder: Folder, name: str, ranks: list[int], reports: dict[int, Any]) -> str:
     log = [cause_in_log(folder.log(name))] if folder.log(name).exists() else []
-    cause = " ".join([detail for _, detail in read_attempts(folder, name)] + log)
+    causes = [cause for attempt in read_attempts(folder, name) for cause in attempt.failures.values()]
+    cause = " ".join(causes + log)
     cause = cause or "Check that the nodes share this folder and this Python environment."
     if log and ("mpi" in cause.lower() or "pmi" in cause.lower() or reports):
         with suppress(RunError):

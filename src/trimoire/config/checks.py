@@ -29,7 +29,7 @@ def check(config: Config) -> None:
 
 def check_stack(config: Config) -> None:
     angles, material = list(config.stack.angles), config.model.material
-    for key, reason in config.model.refused.items():
+    for key, reason in config.model.keys_refused().items():
         section, _, name = key.partition(".")
         if np.any(getattr(config.stack, name)) if name else getattr(config, section):
             raise ConfigError(f"{key} does not apply to {config.model.name}: {reason}. Remove it.")

@@ -34,6 +34,11 @@ _NOT_SUPPORTED = {
     r"interact\w*|hubbard\w*|u|hartree\w*|fock|coulomb|exchange|superconduct\w*|pairing": (
         "electrons do not interact, beyond the screening between layers that `gates` adds"
     ),
+    r"(inverse_)?compressib\w*|(quantum_)?capacitance": (
+        "there is no such result. gate_map gives the DoS at the Fermi energy, which it is compared with"
+    ),
+    r"fermi_?surfaces?": "there is no such result. ldos.map gives the spectral function on a square of momenta",
+    r"(twist|angle)_?disorder": "each layer has one angle. To see how a result varies with it, sweep stack.twists",
     r"disorder|impurit\w*|defects?|vacanc\w*": "the layers are perfect, with no disorder",
     r"phonons?|conductivity|transport|optic\w*": "trimoire computes no phonons and no response functions",
     r"substrate|h_?bn": "a substrate enters only as stack.mass and stack.potential, with no moiré pattern of its own",
@@ -117,9 +122,20 @@ def known_key(key: str, place: str = "") -> str:
         raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {_OTHER_NAMES[last]}?")
     if ":" in key:
         raise ConfigError(f"{key[:80]}{place} has no space after a colon. Write `{key[:80].replace(':', ': ')}`.")
-    misplaced = [name for name in known if name.rpartition(".")[2] == spelling.rpartition(".")[2]]
-    nearest = difflib.get_close_matches(spelling, misplaced or known, n=1, cutoff=0)[0]
-    raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {known[nearest]}?")
+    if nearest := _nearest_key(spelling):
+        raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {nearest}?")
+    section = spelling.rpartition(".")[0] if spelling.rpartition(".")[0] in sections() else ""
+    choices = ", ".join(name.rpartition(".")[2] for name in known.values() if name.rpartition(".")[0] == section)
+    raise ConfigError(f"{key[:80]}{place} is not a known key. Those of {section or 'a config'} are {choices}.")
+
+
+def _nearest_key(spelling: str) -> str | None:
+    """The key that was misplaced or mistyped, if any is near enough."""
+    known, last = all_keys(), spelling.rpartition(".")[2]
+    last_names = {name.rpartition(".")[2] for name in known}
+    alike = [last] if last in last_names else difflib.get_close_matches(last, last_names, cutoff=0.72)
+    candidates = [name for name in known if name.rpartition(".")[2] in alike]
+    return known[difflib.get_close_matches(spelling, candidates, n=1, cutoff=0)[0]] if candidates else None
 
 
 def normalised(document: Mapping[Any, Any], section: str = "") -> dict[str, Any]:

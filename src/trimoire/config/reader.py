@@ -67,7 +67,7 @@ def models_with(key: str) -> list[type[Model]]:
 
 def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
     try:
-        return kind.model_validate(document)
+        return kind.model_validate(document, context={"layers": _layers_written(document["stack"])})
     except ValidationError as error:
         messages: dict[str, str] = {}
         for detail in error.errors():
@@ -75,6 +75,14 @@ def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
             key = next(name for name in names if name.lower() in all_keys())
             messages.setdefault(key, _message(key, detail) + _likely_unit(kind, document, detail))
         raise ConfigError("\n".join(messages.values())) from None
+
+
+def _layers_written(stack: dict[str, Any]) -> int:
+    """How many layers the stack seems to have, before it is checked. It serves only for advice."""
+    twists, angles = stack.get("twists"), stack.get("angles")
+    if isinstance(twists, list):
+        return len(twists) + 1
+    return len(angles) if isinstance(angles, list) else 3
 
 
 def _likely_unit(kind: type[Config], document: dict[str, Any], detail: ErrorDetails) -> str:

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo
 
 from trimoire.config.values import Auto, LayerEnergy, Section, Shift
 from trimoire.physics.graphene import RELAXATION
@@ -63,14 +63,15 @@ class RelaxationSection(Section):
         return Relaxation(**self.model_dump())._replace(harmonics=self.harmonics or 0, stacking=stacking)
 
 
-def _one_for_each_layer(value: Any) -> Any:
+def _one_for_each_layer(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, list | tuple):
         return value
     if not (number := read_number(value, {"%": 0.01})):
         return 0, 0, 0
     per_cent = number if abs(number) > MOST_STRAIN and "%" not in str(value) else 100 * number
+    others = ", 0" * ((info.context or {}).get("layers", 3) - 1)
     raise ValueError(
-        f"is one number, and each layer has its own strain. For layer 1 alone, write [{per_cent:g}%, 0, 0]"
+        f"is one number, and each layer has its own strain. For layer 1 alone, write [{per_cent:g}%{others}]"
     )
 
 

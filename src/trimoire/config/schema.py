@@ -140,7 +140,7 @@ class Config(Section):
         """One line that says what is computed."""
         interfaces = self.system.interfaces
         twists, kind = twists_of(self.stack), self.kind
-        state = [] if "relaxation" in self.model.refused else ["relaxed" if self.relaxation else "rigid"]
+        state = [] if "relaxation" in self.model.keys_refused() else ["relaxed" if self.relaxation else "rigid"]
         plural, lengths = "s" * (len(twists) - 1), " and ".join(f"{each.period / 10:.3g}" for each in interfaces)
         return (
             f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "

@@ -15,7 +15,7 @@ from trimoire.config.reader import parse_config
 from trimoire.config.sample import angles_of, twists_of
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.units import Quantity
+from trimoire.units import Quantity, tidied
 
 MAX_POINTS = 5000
 _LONGEST_NAME = 80 if os.name == "nt" else 200  # Windows allows 260 letters for a whole path
@@ -63,7 +63,7 @@ def _range(key: str, given: Mapping[str, Any]) -> list[Any]:
     if not counts.size or counts.min() < 0 or np.ptp(counts) > 1e-6 or (stop != start)[~moving].any():
         raise ConfigError(f"sweep.{key} never gets from {start} to {stop} in steps of {step}. Change the step.")
     _check_count(f"sweep.{key}", counts[0] + 1)
-    return [((start + index * step).round(12) + 0.0).tolist() for index in range(math.floor(counts[0] + 1e-9) + 1)]
+    return tidied(np.array([start + index * step for index in range(math.floor(counts[0] + 1e-9) + 1)])).tolist()
 
 
 def _refuse_a_forgotten_unit(key: str, ends: dict[str, Any], quantity: Quantity) -> None:
@@ -99,7 +99,10 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             name, value = "angles", _as_angles(changed, name, value)
         if key == "relaxation" and switch(value):
             value = changed.get(key) or {}  # on keeps the constants that the config gives
+        elif key == "relaxation":
+            _give_beta_to_the_strain(changed, (changed.get(key) or {}).get("beta"), values)
         if path == ["relaxation"] and switch(values.get("relaxation")) is False:
+            _give_beta_to_the_strain(changed, values.get("relaxation.beta"), values)
             continue
         section = changed
         for part in path:
@@ -107,6 +110,13 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             section = section[part]
         section[name] = value
     return parse_config(changed)
+
+
+def _give_beta_to_the_strain(document: dict[str, Any], beta: Any, values: dict[str, Any]) -> None:
+    """The two sections share that constant, so it stays at a point where relaxation is off."""
+    is_strained = document.get("strain") or any(key.startswith("strain.") for key in values)
+    if beta is not None and is_strained:
+        document["strain"] = (document.get("strain") or {}) | {"beta": beta}
 
 
 def _as_angles(document: dict[str, Any], name: str, value: Any) -> Any:

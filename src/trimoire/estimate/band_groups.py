@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trimoire.estimate.refinement import refine_through
 from trimoire.estimate.task_sums import Pending, TaskList, TaskRequests
 from trimoire.physics.system import System
 from trimoire.sampling.band_points import CLOSED_GAP, BandSearch, objective
-from trimoire.sampling.berry import LIMITS, BerryPatch, covering
+from trimoire.sampling.berry import BerryPatch, covering
 from trimoire.sampling.bloch import NO_BAND
 from trimoire.sampling.cell import cell_momentum
 from trimoire.sampling.grid import grid_images
@@ -154,19 +153,13 @@ class CellSurvey:
     def _chern_numbers(self, spans: list[tuple[int, int]]) -> list[float]:
         if not spans:
             return []
-        (_, side, copies), chern = covering(self._problem.system), np.full(len(spans), np.nan)
-
-        def measure(fineness: int) -> bool:
-            """Whether a group is left whose flux is smooth, and yet no whole number."""
-            patches = [BerryPatch(*at, self._count, tuple(spans), fineness) for at in product(range(side), range(side))]
-            flux, unresolved, gap = self._requests.solved(self._problem, patches, Fluxes).outcomes
-            turns = copies * flux.sum(axis=0) / (2 * math.pi)
-            is_defined = (gap.min(axis=0) > CLOSED_GAP) & ~unresolved.any(axis=0)
-            np.copyto(chern, np.rint(turns) + 0.0, where=is_defined & (np.abs(turns - np.rint(turns)) < _NEARLY_WHOLE))
-            return bool((np.isnan(chern) & is_defined).any())
-
-        refine_through(range(len(LIMITS)), measure, lambda is_left: not is_left)
-        return chern.tolist()
+        _, side, copies = covering(self._problem.system)
+        patches = [BerryPatch(a, b, self._count, tuple(spans)) for a, b in product(range(side), range(side))]
+        flux, unresolved, gap = self._requests.solved(self._problem, patches, Fluxes).outcomes
+        turns = copies * flux.sum(axis=0) / (2 * math.pi)
+        is_defined = (gap.min(axis=0) > CLOSED_GAP) & ~unresolved.any(axis=0)
+        is_whole = np.abs(turns - np.rint(turns)) < _NEARLY_WHOLE
+        return np.where(is_defined & is_whole, np.rint(turns) + 0.0, np.nan).tolist()
 
     def _group(self, first: int, last: int, chern: float) -> BandGroup:
         bottom, top = self._least("bottom", first), -self._least("top", last)

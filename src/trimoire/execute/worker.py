@@ -52,7 +52,11 @@ class Worker:
         # A job left over from a killed run may be at this very batch. Wait for it instead of repeating it.
         lock = holding(folder.lock(name), wait=True) if world.rank == 0 else nullcontext()
         with recording_failure(folder, name, world.rank), lock:
-            if not world.from_root(world.rank == 0 and is_whole(folder.batch(name))):
+            is_wanted = world.rank == 0 and not is_whole(folder.batch(name))
+            if is_wanted:  # before the other ranks go on, since a failure of theirs ends this one too
+                job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
+                record_attempt(folder, name, 0, STARTED, f"on {node_name()}{job}")
+            if world.from_root(is_wanted):
                 self._compute(folder, Job.load(folder.spec(name)).batch, log)
 
     def store_logged_batch(self, folder: Folder, name: str) -> None:
@@ -66,8 +70,6 @@ class Worker:
         for path in needed_displacements(folder, (task.problem for task in batch.tasks)):
             adopt_displacement(path)
         if world.rank == 0:
-            job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
-            record_attempt(folder, batch.name, 0, STARTED, f"on {node_name()}{job}")
             records = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
         engine, saved_keys = self.engine_for(batch.tasks), world.from_root(set(records))
         remaining = [task for task in batch.tasks if task.key not in saved_keys]

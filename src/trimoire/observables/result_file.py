@@ -64,7 +64,10 @@ def read_result(path: Path) -> Any:
         if (kind := file.attrs["kind"]) not in OBSERVABLES:
             names = " or ".join(f"{name}.h5" for name in OBSERVABLES)
             raise RunError(f"{path} is a {kind} file, not a result. Open {names}.")
-        result = OBSERVABLES[kind].read(parse_config(json.loads(file.attrs["config"])), file)
+        document = json.loads(file.attrs["config"])
+        if "gates" in document:
+            document["gates"].setdefault("dielectric", "sheets")  # release 0.3.0 had no other, whatever the material
+        result = OBSERVABLES[kind].read(parse_config(document), file)
         if "fermi_energy" in file.attrs:
             result.fermi_energy = float(file.attrs["fermi_energy"])
         return result

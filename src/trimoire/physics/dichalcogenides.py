@@ -17,6 +17,7 @@ import numpy as np
 from pydantic import Field
 
 from trimoire.physics.basis import Basis
+from trimoire.physics.electrostatics import Capacitor
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
 from trimoire.physics.system import MIDDLE, System
@@ -42,7 +43,6 @@ class Dichalcogenide(Model):
         "relaxation": "its parameters are fitted to relaxed layers already",
         "strain": "its parameters are fitted to unstrained layers",
         "stack.pressure": "its parameters are fitted at zero pressure",
-        "stack.mass": "a site has one orbital, and no sublattices",
     }
 
     lattice_constant: _Lattice
@@ -89,9 +89,10 @@ class Dichalcogenide(Model):
 
 
 class MoTe2(Dichalcogenide):
-    """Wang et al., PRL 132, 036501."""
+    """The fit of Wang et al., PRL 132, 036501, and the permittivity of Laturia et al., npj 2D Mater. Appl. 2, 6."""
 
     name: ClassVar[str] = "MoTe2"
+    capacitor: ClassVar = Capacitor(permittivity=9.8, spacing=7.0, dielectric="uniform")
 
     lattice_constant: _Lattice = 3.52
     effective_mass: _Mass = 0.6
@@ -101,9 +102,10 @@ class MoTe2(Dichalcogenide):
 
 
 class WSe2(Dichalcogenide):
-    """Devakul et al., Nat. Commun. 12, 6730."""
+    """The fit of Devakul et al., Nat. Commun. 12, 6730, and the permittivity of Laturia et al."""
 
     name: ClassVar[str] = "WSe2"
+    capacitor: ClassVar = Capacitor(permittivity=7.6, spacing=6.5, dielectric="uniform")
 
     lattice_constant: _Lattice = 3.317
     effective_mass: _Mass = 0.43

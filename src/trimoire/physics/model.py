@@ -80,6 +80,15 @@ class Model(BaseModel):
         """Its own, by section and key, where those of graphene do not suit it."""
         return {}
 
+    def keys_refused(self) -> dict[str, str]:
+        """The keys of `refused`, and those that no model of its material can take."""
+        refused = {}
+        if self.material.name != "graphene":
+            refused["relaxation"] = "its constants and its bonds are those of graphene"
+        if self.material.orbitals == 1:
+            refused["stack.mass"] = "a site has one orbital, and no sublattices"
+        return refused | self.refused
+
     def check(self) -> None:
         """Raises ConfigError if the keys, each valid by itself, contradict each other."""
 

@@ -20,13 +20,14 @@ def stacking_drawing(moved: Displacement) -> Drawing:
     if moved.u.any():
         side = min(max(side, 2.5 * 2 / math.sqrt(3) * longest_wavelength(moved)), max(side, _MOST_MOIRE_CELLS * moire))
     axis = np.linspace(-side / 2, side / 2, _PIXELS)
+    edges = style.cell_edges(axis / 10)
     panels = figure.subplots(1, len(system.interfaces), sharey=True, squeeze=False)[0]
     for axes, phi, pair in zip(panels, local_stacking(moved, axis, axis), ("1 and 2", "2 and 3"), strict=False):
         star = np.exp(1j * phi.real) + np.exp(1j * phi.imag) + np.exp(-1j * (phi.real + phi.imag))
         # The star's sum is 3 at AA, and 3·exp(∓2πi/3) at AB and BA.
         shares = np.array([np.abs(1 + 2 / 3 * (star * np.exp(2j * math.pi * turn / 3)).real) for turn in range(3)]) ** 2
         image = np.tensordot(shares / shares.sum(axis=0), _COLOURS, (0, 0))
-        axes.imshow(image.clip(0, 1), origin="lower", extent=(-side / 20, side / 20) * 2)
+        axes.imshow(image.clip(0, 1), origin="lower", extent=(edges[0], edges[-1], edges[0], edges[-1]))
         axes.set(title=f"Layers {pair}", xlabel="x (nm)")
     panels[0].set_ylabel("y (nm)")
     for name, colour in zip(("AA", "AB", "BA"), _COLOURS, strict=True):

@@ -19,6 +19,7 @@ from trimoire.sampling.problem import Problem
 
 MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
+_MAX_CRYSTAL_ROWS = 500_000  # each is a seed, so one momentum would take a core for days
 _MOST_RELAXED_BYTES = 2.5e9  # of one task, so that two fit a laptop
 _L_GRADING = 15  # measured at twists near 1.5°: by how much grading in L raises the `drop` of a typical site
 _SAMPLES, _DISC_POINTS = 6, 128
@@ -69,6 +70,12 @@ def check_matrix_size(system: System, W: float, L: float) -> None:
         raise ConfigError(
             f"truncation.W {W:.4g} and truncation.L {L:.4g} 1/Å make a matrix of about {sites:.2g} sites at these "
             f"stack.angles, and the limit is {MAX_SITES:.0e}. Set a lower truncation.L or truncation.W."
+            + bounds.stripes_remark(system)
+        )
+    if not scheme_of(system).has_L and (rows := matrix_rows(system, W)) > _MAX_CRYSTAL_ROWS:
+        raise ConfigError(
+            f"At these stack.angles, W = {W:.4g} 1/Å makes a matrix of about {rows:.2g} rows, which is too large: a "
+            f"periodic stack is limited to {_MAX_CRYSTAL_ROWS:,}. Use a larger twist, or set a lower truncation.W."
             + bounds.stripes_remark(system)
         )
 

@@ -2,10 +2,20 @@
 
 import time
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 from trimoire.store.folder import Folder
 
 STARTED, FAILED, FINISHED = "started", "failed", "finished"
+
+
+@dataclass
+class Attempt:
+    """One launch of a batch, as its ranks have recorded it."""
+
+    start: str | None = None  # where it ran
+    failures: dict[str, str] = field(default_factory=dict)  # the cause on each rank, in the order of their lines
+    is_finished: bool = False
 
 
 def record_attempt(folder: Folder, name: str, rank: int, event: str, detail: str) -> None:
@@ -16,8 +26,26 @@ def record_attempt(folder: Folder, name: str, rank: int, event: str, detail: str
             file.write(line)
 
 
-def read_attempts(folder: Folder, name: str) -> list[list[str]]:
-    """(event, detail), oldest first."""
+def read_attempts(folder: Folder, name: str) -> list[Attempt]:
+    """The attempts, oldest first. Ranks write side by side, so one may fail before rank 0 has recorded the start."""
     path = folder.attempts(name)
     lines = path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
-    return [fields[2:] for line in lines if len(fields := line.split("\t")) == 4]
+    attempts: list[Attempt] = []
+    for fields in (line.split("\t") for line in lines):
+        if len(fields) != 4:
+            continue
+        _, rank, event, detail = fields
+        if not attempts or _begins_another(attempts[-1], rank, event):
+            attempts.append(Attempt())
+        if event == STARTED:
+            attempts[-1].start = detail
+        elif event == FAILED:
+            attempts[-1].failures[rank] = detail
+        else:
+            attempts[-1].is_finished = True
+    return attempts
+
+
+def _begins_another(last: Attempt, rank: str, event: str) -> bool:
+    """An attempt starts once, and a rank writes nothing after its failure."""
+    return last.is_finished or rank in last.failures or (event == STARTED and last.start is not None)

@@ -1,5 +1,6 @@
 """HDF5 files that carry their format version."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -28,7 +29,8 @@ def writing_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
 @contextmanager
 def reading_hdf5(path: Path, remedy: str) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # By its name, HDF5 would refuse a file that this process has open with locks, as xarray opens it.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise RunError(f"{path} has format version {version}, from a later release. Upgrade trimoire.")
             yield file
@@ -36,7 +38,8 @@ def reading_hdf5(path: Path, remedy: str) -> Iterator[h5py.File]:
         raise RunError(f"{path} is missing. Check the path, or run again to compute it.") from None
     except RunError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        if isinstance(error, OSError) and error.errno:  # the system's failure, which says nothing about the file
+    except (OSError, KeyError, ValueError, TypeError, IndexError, OverflowError, RuntimeError) as error:
+        # A failure of the system says nothing about the file. EINVAL is a seek to an address that the file has made up.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise RunError(f"{path} cannot be read: {os.strerror(error.errno)}. Mend that and try again.") from error
         raise DamagedFileError(f"{path} is damaged or is no file of trimoire's ({error}). {remedy}") from error

@@ -1,6 +1,5 @@
 """A task is one Hamiltonian at one q, and what is asked of it."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -21,6 +20,12 @@ from trimoire.tasks.names import problem_key
 TaskKey = tuple[str, str]
 
 
+class RetiredProbe(NamedTuple):
+    """A kind of task that only earlier releases computed. Its batches still open, and no run asks for it."""
+
+    label: str
+
+
 def probe_from_label(label: str) -> Probe:
     match label.split():
         case ["grid", *numbers]:
@@ -35,7 +40,7 @@ def probe_from_label(label: str) -> Probe:
             return BandPoint(float(qx), float(qy), int(count))
         case ["search", qx, qy, count, kind, column, radius]:
             return BandSearch(float(qx), float(qy), int(count), kind, int(column), float(radius))
-        case ["berry", a, b, count, *ends]:
+        case ["flux", a, b, count, *ends]:
             groups = zip(map(int, ends[::2]), map(int, ends[1::2]), strict=True)
             return BerryPatch(int(a), int(b), int(count), tuple(groups))
         case ["geometry", *numbers]:
@@ -49,8 +54,8 @@ def probe_from_label(label: str) -> Probe:
             probe = CellHarmonics if inner[0] == "cell" else GridHarmonics
             kernel = Kernel(cast(KernelName, name), float(sigma), None, int(poles))
             return probe(int(layer), int(reach), kernel, tuple(map(float, energies.split(","))), _inner(inner))
-        case ["fine-berry", fineness, *rest]:
-            return replace(probe_from_label(" ".join(["berry", *rest])), fineness=int(fineness))  # type: ignore[type-var]
+        case ["berry" | "fine-berry", *_]:
+            return cast(Probe, RetiredProbe(label))
     raise ValueError(f"unknown task {label!r}")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from trimoire.errors import RunError
 from trimoire.execute.job import Job
-from trimoire.store.attempts import FAILED, FINISHED, STARTED, read_attempts
+from trimoire.store.attempts import read_attempts
 from trimoire.store.batch_file import verified_locations
 from trimoire.store.folder import Folder
 from trimoire.store.locks import is_locked
@@ -67,21 +67,23 @@ def _state(folder: Folder, name: str) -> BatchState:
         return BatchState(path, "done")
     if is_locked(folder.lock(name)):
         return BatchState(path, "running")
-    events = read_attempts(folder, name)
-    if not events or events[-1][0] == FINISHED:
+    attempts = read_attempts(folder, name)
+    if not attempts or attempts[-1].is_finished:
         return BatchState(path, "waiting")
-    event, detail = events[-1]
-    if event == STARTED:
-        # Many file systems have no locks, or locks that hold on one node only.
-        if job := re.search(r"in Slurm job (\d+)", detail):
-            state = slurm.job_state(job[1])
-            if state is None or state in slurm.ALIVE:
-                return BatchState(path, "waiting" if state in ("PENDING", "REQUEUED") else "running")
-            detail += "" if state == slurm.GONE else f", which Slurm calls {state},"
-        cause = f"It started {detail} and was killed without notice: out of memory, a dead node or kill -9."
-        return BatchState(path, "failed", cause)
-    if detail.startswith(slurm.REFUSAL):
-        return BatchState(path, "failed", detail)
-    # One rank's failure stops the others, so the first of the last attempt is the cause.
-    ends = [i for i, (event, detail) in enumerate(events) if event != FAILED or detail.startswith(slurm.REFUSAL)]
-    return BatchState(path, "failed", events[max(ends, default=-1) + 1][1])
+    causes = list(attempts[-1].failures.values())
+    if not causes:
+        return _state_with_no_end(path, attempts[-1].start or "")
+    # Slurm can only refuse a launch that is still to come. Otherwise one rank's failure has stopped the others.
+    refusals = [cause for cause in causes if cause.startswith(slurm.REFUSAL)]
+    return BatchState(path, "failed", (refusals or causes)[0])
+
+
+def _state_with_no_end(path: Path, start: str) -> BatchState:
+    # Many file systems have no locks, or locks that hold on one node only.
+    if job := re.search(r"in Slurm job (\d+)", start):
+        state = slurm.job_state(job[1])
+        if state is None or state in slurm.ALIVE:
+            return BatchState(path, "waiting" if state in ("PENDING", "REQUEUED") else "running")
+        start += "" if state == slurm.GONE else f", which Slurm calls {state},"
+    cause = f"It started {start} and was killed without notice: out of memory, a dead node or kill -9."
+    return BatchState(path, "failed", cause)

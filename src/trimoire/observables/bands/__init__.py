@@ -150,6 +150,11 @@ class Bands(Observable[BandsResult]):
             found.append(
                 f"The tolerance was NOT met. {self.verdict(result)} {remedy(max(budget, key=budget.__getitem__), used)}"
             )
+        if unknown := [f"{group.first} to {group.last}" for group in result.groups if math.isnan(group.chern)]:
+            found.append(
+                f"The Chern number of the bands {' and '.join(unknown)} could not be found, because their gap to the "
+                "next band all but closes. Raise truncation.W, or open the gap with stack.mass or stack.potential."
+            )
         reach = used.model.dispersion.energy_at(used.truncation.W or 0)
         if not budget and np.abs(result._energy - used.model.dispersion.energy).max() > 0.6 * reach:
             found.append(

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 from trimoire.config.values import Section, both_sides
 from trimoire.observables.gates.section import CarrierDensity, GateField
 from trimoire.physics.material import Material
-from trimoire.units import Count
+from trimoire.units import Count, tidied
 
 _Points = Annotated[Count, Field(ge=2, le=1001)]
 
@@ -24,7 +24,7 @@ class GateMapSection(Section):
 
     def densities(self, material: Material) -> np.ndarray:
         low, high = self.density or ((-8e12, 0.0) if material.counts_holes else (-6e12, 6e12))
-        return np.linspace(low, high, self.points[0])
+        return tidied(np.linspace(low, high, self.points[0]))
 
     def fields(self) -> np.ndarray:
-        return np.linspace(*self.field, self.points[1])
+        return tidied(np.linspace(*self.field, self.points[1]))

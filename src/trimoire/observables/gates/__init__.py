@@ -42,8 +42,7 @@ if TYPE_CHECKING:
 
 METHOD = (
     "The layer potentials were found self-consistently from the Hartree energy of evenly charged, polarisable layers, "
-    "with a permittivity of {0.permittivity:g} and a spacing of "
-    "{0.spacing:g} Å."
+    "with a permittivity of {0.permittivity:g} ({0.dielectric}) and a spacing of {0.spacing:g} Å."
 )
 _LIKELY_STEPS = 6
 

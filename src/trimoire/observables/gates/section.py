@@ -6,16 +6,17 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from trimoire.config.schema import Config
-from trimoire.config.values import Section
+from trimoire.config.values import Section, Word
 from trimoire.errors import ConfigError
-from trimoire.physics.electrostatics import Capacitor
+from trimoire.physics.electrostatics import Capacitor, Dielectric
 from trimoire.physics.system import System
 from trimoire.units import Density, ElectricField, Length, Number
 
 
 def _in_a_likely_unit(density: float) -> float:
     if 0 < abs(density) < 1e4:
-        raise ValueError(f"is next to no electrons in a cm². If you meant 10¹² cm⁻², write {density:g}e12")
+        meant = f"If you meant 10¹² cm⁻², write {density:g}e12" if abs(density) < 1000 else "Write it like 3e12"
+        raise ValueError(f"is next to no electrons in a cm². {meant}")
     return density
 
 
@@ -28,10 +29,13 @@ class GatesSection(Section):
     filling: Number | None = Field(None, description="Electrons per moiré cell of the smaller twist, instead of it.")
     field: GateField | None = Field(None, description="The displacement field D/ε₀ from layer 1 upwards, in V/nm.")
     permittivity: Annotated[Number, Field(ge=1, le=100)] | None = Field(
-        None, description="That of a layer, across it. It is 2.6 for graphene."
+        None, description="That of a layer, across it: 2.6 for graphene, 9.8 for MoTe2 and 7.6 for WSe2."
     )
     spacing: Annotated[Length, Field(ge=1, le=30)] | None = Field(
-        None, description="The distance between layers, in Å. It is 3.35 for graphene."
+        None, description="The distance between layers, in Å: 3.35 for graphene, 7 for MoTe2 and 6.5 for WSe2."
+    )
+    dielectric: Word[Dielectric] | None = Field(
+        None, description="How the layers polarise: as thin `sheets` (graphene), or as a `uniform` slab (MoTe2, WSe2)."
     )
 
     @property
@@ -55,4 +59,4 @@ def capacitor_of(config: Config) -> Capacitor:
             f"gates.permittivity and gates.spacing have no default for {config.model.name}. Give both: the layers' "
             "permittivity across them, and their distance in Å."
         )
-    return Capacitor(permittivity, spacing)
+    return Capacitor(permittivity, spacing, gates.dielectric or (own.dielectric if own else "sheets"))

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from trimoire import style
 from trimoire.errors import ConfigError
 from trimoire.observables.ldos.result import LdosResult
-from trimoire.units import read_energy
+from trimoire.units import read_argument, read_energy
 
 _MARK: Any = {"color": "white", "path_effects": [withStroke(linewidth=1.3, foreground="black")]}
 _PLACES = np.array([[1, 2, 3], [5, 6, 7]]) / 8  # in the window
@@ -40,10 +40,7 @@ def cuts_figure(results: dict[str, LdosResult]) -> Figure:
 def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, options: dict[str, Any]) -> QuadMesh:
     """At the stored energy that is nearest. By default that is a quarter up the window."""
     own, side = result._own, result._config.section("ldos").map.points
-    try:
-        energy = own.energy[len(own.energy) // 4] if energy is None else read_energy(energy)
-    except ValueError as error:
-        raise ConfigError(f"energy is {energy!r}, which {error}.") from None
+    energy = own.energy[len(own.energy) // 4] if energy is None else read_argument("energy", energy, read_energy)
     if not own.energy[0] <= energy <= own.energy[-1]:
         raise ConfigError(f"energy is {energy:g} eV, outside the window {list(result._config.spectrum.window)} eV.")
     place = int(np.abs(own.energy - energy).argmin())

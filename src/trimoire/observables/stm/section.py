@@ -19,10 +19,10 @@ class StmSection(Section):
         None, description="The layer under the tip; else the last."
     )
     positions: Annotated[tuple[tuple[_Coordinate, _Coordinate], ...], Field(max_length=200)] | None = Field(
-        None, description="Places [x, y] in Å, with a spectrum at each. With no `energies` either, they are AA and AB."
+        None, description="Up to 200 places [x, y] in Å, for spectra. With no `energies` either, they are AA and AB."
     )
     energies: Annotated[tuple[Energy, ...], Field(max_length=24)] | None = Field(
-        None, description="In eV, with a map at each. With no `positions` either, they are the strongest peaks."
+        None, description="Up to 24 energies in eV, for maps. With no `positions` either, the strongest peaks."
     )
     size: Auto[Annotated[Length, Field(gt=0, le=1e6)]] = Field(None, description="The side of a map about r = 0, in Å.")
     points: Count = Field(201, ge=2, le=2001, description="Pixels along that side.")
