@@ -85,6 +85,12 @@ def test_a_made_up_material_has_the_bands_of_its_dense_matrix(made_up):
     assert bands.number.tolist() == [-3, -2, -1] and bands.weight_layer.sum(axis=0) == pytest.approx(np.ones((11, 3)))
 
 
+@pytest.mark.parametrize("keys", [{"relaxation": True}, {"mass": [0.01, 0]}], ids=["relaxation", "mass"])
+def test_a_made_up_material_refuses_what_is_graphenes(made_up, keys):
+    with pytest.raises(trimoire.ConfigError, match="does not apply to madeupium"):
+        trimoire.bands(made_up, **keys)
+
+
 @allowing("sampling error", "outside the window")
 @pytest.mark.parametrize("dense", [True, False], ids=["diagonalised", "by the recurrence"])
 def test_a_made_up_material_has_the_dos_of_its_dense_matrix(made_up, dense, monkeypatch):

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 from typing import ClassVar
 
@@ -18,7 +19,7 @@ from trimoire.config.json_schema import json_schema
 from trimoire.config.keys import all_keys
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.models import MODELS
-from trimoire.units import Energy
+from trimoire.units import Energy, read_density
 
 CLEAN = """output: mon résultat
 stack:
@@ -240,3 +241,46 @@ def test_each_model_has_its_own_keys_and_defaults(monkeypatch):
     run = load_run(config(sweep={"model.name": ["continuum", "softer"]}))
     assert [point.config.model.w0 for point in run.points] == [0.07, 0.02]
     assert not hasattr(load_run(config()).config.model, "w0")
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [("10³", 1000), ("10⁻¹", 0.1), ("-10¹²", -1e12), ("10^12 cm⁻²", 1e12), ("2·10⁺³", 2000), ("1.5²", 2.25)],
+)
+def test_a_raised_number_is_a_power(written, meant):
+    assert read_density(written) == meant
+
+
+@pytest.mark.parametrize("written", ["1₂", "9^9^9^9", "(-8)^0.5"])
+def test_what_is_no_power_is_refused(written):
+    with pytest.raises(ValueError, match="Write it like"):
+        read_density(written)
+
+
+def test_a_range_of_large_numbers_holds_the_round_ones():
+    sweep = {"gates.density": {"from": -1e12, "to": 1e12, "step": 2e11}}
+    points = load_run({"stack": {"twists": [3]}, "sweep": sweep}).points
+    assert [point.values["gates.density"] for point in points] == [float(f"{n}e11") for n in range(-10, 11, 2)]
+
+
+@pytest.mark.parametrize("swept", [False, True])
+def test_turning_relaxation_off_leaves_the_strain_its_beta(swept):
+    document = {"stack": {"twists": [3]}, "strain": {"uniaxial": [0.003, 0]}, "sweep": {"relaxation": ["off", "on"]}}
+    if swept:
+        document["sweep"]["relaxation.beta"] = [3.1]
+    else:
+        document["relaxation"] = {"beta": 3.1}
+    assert [point.config.system.beta for point in load_run(document).points] == [3.1, 3.1]
+
+
+@pytest.mark.parametrize(("twists", "advice"), [([2], "[0.3%, 0]"), ([2, 3], "[0.3%, 0, 0]")])
+def test_the_advice_for_one_strain_has_a_value_for_each_layer(twists, advice):
+    with pytest.raises(ConfigError, match=re.escape(advice)):
+        load_run({"stack": {"twists": twists}, "strain": {"uniaxial": "0.3%"}})
+
+
+@pytest.mark.parametrize("key", ["compressibility", "capacitance", "fermi_surface", "twist_disorder", "banana"])
+def test_no_unrelated_key_is_suggested(key):
+    with pytest.raises(ConfigError) as refusal:
+        load_run({"stack": {"twists": [2]}, key: {}})
+    assert key in str(refusal.value) and "Did you mean" not in str(refusal.value)

@@ -115,7 +115,7 @@ def test_a_cone_that_crosses_on_a_tiny_ring_leaves_no_band_isolated(field):
 
 
 def test_a_stack_upside_down_has_the_same_chern_numbers():
-    for angles in ([-4, 0, 2], [2, 0, -4]):
+    for angles in ([-4, 0, 2], [2, 0, -4], [-5, 0, 2.5], [2.5, 0, -5]):
         assert trimoire.bands(**C, angles=angles, shift="AB", count=2, points=1).chern.tolist() == [-1, 0]
 
 

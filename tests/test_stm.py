@@ -1,5 +1,7 @@
 """The LDoS in real space, the geometry of bands, and eigenstates."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support import allowing, command, difference, reference, write_config
@@ -59,6 +61,69 @@ def test_a_map_shows_the_error_of_a_W_that_cannot_rise():
     slow = {"model": {"name": "continuum", "velocity": 0.6}, "twists": [4, 4], "shift": "AB", "resolution": 0.02}
     found = trimoire.stm(**BROAD | slow, energies=[0.15], tolerance=0.01)
     assert not found.converged
+
+
+@pytest.mark.parametrize(
+    ("sample", "given"),
+    [
+        ({"twists": [5], "model": "WSe2", "tunnelling": 0.009, "resolution": 0.006}, {"drop": 0.01}),
+        ({"twists": [5], "model": "WSe2", "resolution": 0.01}, {"W": 0.2}),
+        (BROAD | {"twists": [3, -4], "w0": 0.009, "w1": 0.009, "resolution": 0.03}, {"drop": 0.01}),
+        (BROAD | {"twists": [1.5], "relaxation": True, "resolution": 0.02}, {"harmonics": 1}),
+    ],
+)
+def test_a_given_cutoff_is_measured(sample, given):
+    found, free = (trimoire.stm(**sample, positions=[[0, 0]], tolerance=0.03, **keys) for keys in (given, {}))
+    assert np.abs(found.spectra - free.spectra).max() <= found.error + free.error
+    assert found.budget["cut-offs"] * found.spectra.max() >= np.abs(found.spectra - free.spectra).max() - free.error
+
+
+@pytest.mark.parametrize(
+    ("keys", "tolerance"),
+    [
+        ({"twists": [6], "resolution": 0.02, "energies": [0.16], "layer": 1, "window": [0.1, 0.18]}, 0.002),
+        ({"twists": [4], "resolution": 0.012, "energies": [0.07]}, 0.01),
+    ],
+)
+def test_the_error_of_a_map_is_neither_understated_nor_overstated(keys, tolerance):
+    sample = {"model": "continuum", "kernel": "gaussian", "stm": {"points": 21, "size": 60}} | keys
+    found, finer = (trimoire.stm(**sample, tolerance=each) for each in (tolerance, tolerance / 20))
+    assert found.converged and np.abs(found.maps - finer.maps).max() <= found.error
+
+
+def test_the_seed_of_the_dos_is_that_of_the_spectra():
+    sample = BROAD | {"twists": [4, -5], "positions": [[0, 0]], "tolerance": 0.2}
+    first, second, third = (trimoire.stm(**sample, **keys) for keys in ({}, {"seed": 1}, {"dos": {"seed": 1}}))
+    assert not np.array_equal(first.spectra, second.spectra) and np.array_equal(second.spectra, third.spectra)
+
+
+def test_a_map_is_evaluated_at_places_as_people_write_them():
+    found = trimoire.stm(**BROAD, twists=[4], W=0.2, energies=[0.1], density=1e12, dos={"N": 3}, size=80, points=5)
+    x, y = np.meshgrid(found.x, found.y)
+    assert found.evaluate(np.stack([x, y], axis=-1)) == pytest.approx(found.maps.reshape(1, -1))
+    assert found.evaluate(["2 nm", 0]) == pytest.approx(found.maps[:, 2, 3:4])
+    for wrong in [x, y], [found.x, found.y], [["two", 0]], [[1, 2], [3]]:
+        with pytest.raises(trimoire.ConfigError):
+            found.evaluate(wrong)
+    assert found.evaluate(size=100).fermi_energy == found.fermi_energy > 0
+    assert list(found.plot().images[0].get_extent()) == [-5, 5, -5, 5], "pixels 2 nm wide, centred on their places"
+
+
+def test_a_sweep_keeps_each_points_own_frame_and_has_figures():
+    stm = {"positions": [[0, 0]], "energies": [0.1], "points": 7}
+    found = trimoire.run(**BROAD, tolerance=0.1, stm=stm, sweep={"stack.twists": [[3], [4], [5]]})
+    data = found.to_xarray()
+    assert not data.maps.isnull().any() and np.array_equal(data.maps[1], found[1].maps)
+    assert np.array_equal(data.x[2], found[2].x) and data.maps_grid.shape == (3, 1, 7, 7)
+    assert {"sweep-stm-spectra.png", "sweep-stm-maps.png"} <= {path.name for path in Path("results/figures").iterdir()}
+
+
+def test_states_are_found_between_gates():
+    sample = {"twists": [4], "model": "continuum", "W": 0.2, "resolution": 0.05, "dos": {"N": 3}}
+    potential = trimoire.gates(**sample, field=0.5).potential
+    assert trimoire.states(**sample, field=0.5).energy == pytest.approx(
+        trimoire.states(**sample, potential=potential).energy
+    )
 
 
 def test_equal_outer_angles_with_no_shift_are_the_mirror_stack_at_the_origin():

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trimoire.api.arguments import Source, document_of
-from trimoire.api.computing import bands
+from trimoire.api.computing import bands, gates
 from trimoire.api.matrix import hamiltonian
 from trimoire.config.checks import check_stack
+from trimoire.config.keys import merged
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
 from trimoire.physics.scheme import scheme_of
@@ -36,8 +37,11 @@ def states(config: Source = None, q: Any = "K2", **settings: Any) -> States:
             "states needs a periodic stack: a bilayer, or a trilayer with stack.shift. With two independent twists, "
             "use trimoire.hamiltonian or trimoire.ldos."
         )
-    if not parsed.truncation.W or parsed.section("gates"):
+    if not parsed.truncation.W:
         document = bands(document, path=[q], points=1).config
+    elif parsed.section("gates"):
+        document = merged(document, {"stack": {"potential": gates(document).potential}})
+        del document["gates"]
     check_dense_size(parsed.system, parse_config(document).truncation.W or 0)
     matrix, sites, k = hamiltonian(document, q)
     energy, vectors = np.linalg.eigh(matrix.toarray())

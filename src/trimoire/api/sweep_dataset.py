@@ -1,6 +1,7 @@
 """All points of a sweep in one xarray dataset."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,29 @@ def _labels(values: list[Any]) -> list[Any]:
 
 
 def _joined(datasets: list[xarray.Dataset]) -> xarray.Dataset:
+    """Where the points have axes of their own, such as an STM map's x, that coordinate gains the dimension `point`."""
+    unshared = [name for name in datasets[0].indexes if _is_unshared(name, datasets)]
+    datasets = [
+        data.drop_vars(unshared).assign(
+            {f"own {name}": (name, data[name].values, data[name].attrs) for name in unshared}
+        )
+        for data in datasets
+    ]
     first = datasets[0]
     joined = xarray.concat(map(_alignable, datasets), "point", "all", join="outer", combine_attrs="drop_conflicts")
     joined = joined.drop_vars([name for name in joined.dims if name not in first.coords], errors="ignore")
+    own = {name: joined[f"own {name}"].variable for name in unshared}
+    joined = joined.drop_vars([f"own {name}" for name in unshared]).assign_coords(xarray.Coordinates(own, indexes={}))
     for label in (name for name in first.xindexes if name not in first.dims):
         labels = np.unique(np.concatenate([data[label].values for data in datasets]))
         joined = joined.assign_coords({label: (first[label].dims[0], labels, first[label].attrs)}).set_xindex([label])
     return joined
+
+
+def _is_unshared(name: Hashable, datasets: list[xarray.Dataset]) -> bool:
+    """Whether joining on these values would leave much of each point's array empty."""
+    values = [data[name].values for data in datasets]
+    return values[0].dtype.kind == "f" and len(np.unique(np.concatenate(values))) > 1.2 * max(map(len, values))
 
 
 def _alignable(data: xarray.Dataset) -> xarray.Dataset:

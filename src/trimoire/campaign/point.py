@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any
 
 from trimoire.config.schema import Config
+from trimoire.estimate.budget import POTENTIALS_SHARE
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import Study, StudyPlan
 from trimoire.estimate.task_sums import TaskRequests, together
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Estimate, Observable, wanted_observables
+from trimoire.observables.protocol import Estimate, Observable, Settled, wanted_observables
 
 
 @dataclass
@@ -19,13 +20,13 @@ class PointEstimates:
     by_observable: dict[str, Estimate[Any]]
     studies: list[Study]
     config: Config
-    settled: tuple[Config, float] | None = None  # see `Estimate.settled`
+    settled: Settled | None = None
 
     def result(self, name: str) -> Any:
         if not (self.settled and OBSERVABLES[name].follows):
             return self.by_observable[name].result(self.config)
-        result = self.by_observable[name].result(self.settled[0])
-        result.fermi_energy = self.settled[1]
+        result = self.by_observable[name].result(self.settled.config)
+        OBSERVABLES[name].between_gates(result, self.settled)
         return result
 
 
@@ -35,12 +36,12 @@ def estimate_all(config: Config, requests: TaskRequests, only: str | None = None
     if only and not OBSERVABLES[only].follows:
         wanted = [OBSERVABLES[only]]
     estimates: dict[str, Estimate[Any]] = {}
-    settled: tuple[Config, float] | None = None
+    settled: Settled | None = None
 
     def estimate(observable: Observable[Any]) -> Estimate[Any]:
         own = TaskRequests(requests.store)  # so that the phase which is shown is that of the missing tasks
         try:
-            return observable.estimate(settled[0] if settled and observable.follows else config, own)
+            return observable.estimate(_with_room(settled) if settled and observable.follows else config, own)
         finally:
             requests.include(own)
 
@@ -50,8 +51,14 @@ def estimate_all(config: Config, requests: TaskRequests, only: str | None = None
     others = [each for each in wanted if not each.leads]
     found = together(*(partial(estimate, observable) for observable in others))
     estimates = dict(zip((each.name for each in others), found, strict=True)) | estimates
-    studies = [] if only else _studies(settled[0] if settled else config, requests, estimates)
+    studies = [] if only else _studies(settled.config if settled else config, requests, estimates)
     return PointEstimates(estimates, studies, config, settled)
+
+
+def _with_room(settled: Settled) -> Config:
+    """The config with the tolerance that the error of the potentials leaves."""
+    left = 1 if settled.potential_error is None else 1 - POTENTIALS_SHARE
+    return settled.config.model_copy(update={"tolerance": left * settled.config.tolerance})
 
 
 def _studies(config: Config, requests: TaskRequests, estimates: dict[str, Estimate[Any]]) -> list[Study]:

@@ -125,7 +125,7 @@ def known_key(key: str, place: str = "") -> str:
     if nearest := _nearest_key(spelling):
         raise ConfigError(f"{key[:80]}{place} is not a known key. Did you mean {nearest}?")
     section = spelling.rpartition(".")[0] if spelling.rpartition(".")[0] in sections() else ""
-    choices = ", ".join(name.rpartition(".")[2] for name in known.values() if name.rpartition(".")[0] == section)
+    choices = ", ".join(name for name in known.values() if name.rpartition(".")[0] == section)
     raise ConfigError(f"{key[:80]}{place} is not a known key. Those of {section or 'a config'} are {choices}.")
 
 

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 W, L, ARITHMETIC, RELAXATION, SAMPLING = "W", "L", "arithmetic", "relaxation", "sampling"
 CUTOFF_PARTS = (W, L, ARITHMETIC)
+POTENTIALS = "potentials"  # those that the gates have found
+POTENTIALS_SHARE = 0.25  # of the tolerance
 CUTOFFS = "cut-offs"  # the same parts, where they are measured as one
 REMEDIES = {
     W: "Raise truncation.W, or set it to auto.",
     L: "Raise truncation.L, or set it to auto.",
     ARITHMETIC: "Lower compute.drop, or use double precision.",
     RELAXATION: "Raise relaxation.harmonics, or set it to auto.",
+    POTENTIALS: "Raise tolerance, or give the potentials of `gates` as stack.potential to hold them fixed.",
     SAMPLING: "Raise dos.N, or set it to auto.",
 }
 

@@ -32,7 +32,7 @@ def trials(goal: Goal, given_tail: float) -> DropTrials:
     if not goal.relaxation:
         free = [drop for drop in _RIGID if drop < 0.15 * goal.tolerance][:2] or [0.0]
         drops = free if goal.drop_is_free else [goal.fixed_drop]
-        return DropTrials([*drops, ALL_COUPLINGS], len(drops))
+        return DropTrials([*drops, ALL_COUPLINGS], len(drops), tail=1 if goal.drop is None else given_tail)
     if not goal.drop_is_free:
         return DropTrials([goal.fixed_drop, goal.fixed_drop / 8 or ALL_COUPLINGS], 1, tail=given_tail)
     # A dense matrix costs the same however many couplings it has, and a graded `drop` must be smaller.

@@ -169,6 +169,20 @@ class Goal:
         wanted, most = self.scheme.least_harmonics + step, self.scheme.most_harmonics
         return cutoffs.but(harmonics=wanted if wanted <= most else most - (wanted - most) % 2)
 
+    def beyond_the_given(self, cutoffs: Cutoffs) -> Cutoffs:
+        """The cut-offs with a long step in each one that is given, which shows its error."""
+        W = self.W_above(self.W_above(cutoffs.W) or cutoffs.W) or self.W_above(cutoffs.W) or round(cutoffs.W / 1.15, 3)
+        if self.W:
+            cutoffs = cutoffs.but(W=W, L=round(cutoffs.L * max(1, W / cutoffs.W), 2))
+        if self.L:
+            cutoffs = cutoffs.but(L=round(cutoffs.L + max(8, 0.3 * cutoffs.L), 2))
+        if self.drop:
+            cutoffs = cutoffs.but(drop=min(self.drop / 8, 1e-4))
+        if self.relaxation and (R := self.relaxation.harmonics):
+            higher = min(max(R + 2, self.scheme.least_harmonics), self.scheme.most_harmonics)
+            cutoffs = cutoffs.but(harmonics=higher if higher > R else R - 1)
+        return cutoffs
+
     def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
         """A given L wins over the one proposed."""
         check_window(self.model, self.system, self.window, W)

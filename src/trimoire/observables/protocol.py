@@ -68,6 +68,16 @@ class Swept(Generic[R]):
     load: Callable[[], R]
 
 
+class Settled(NamedTuple):
+    """What the gates have found, for the observables that are computed at their potentials."""
+
+    config: Config  # with the potentials in place of the gates
+    density: float
+    fermi_energy: float
+    is_in_gap: bool
+    potential_error: float | None  # in eV
+
+
 class Estimate(ABC, Generic[R]):
     """The sums of tasks that make one result. They need not be computed until `result` is called."""
 
@@ -79,8 +89,8 @@ class Estimate(ABC, Generic[R]):
     @abstractmethod
     def result(self, config: Config) -> R: ...
 
-    def settled(self, config: Config) -> tuple[Config, float]:
-        """For an observable that `leads`: the config that the others are computed for, and its Fermi energy."""
+    def settled(self, config: Config) -> Settled:
+        """For an observable that `leads`: what the others are computed for."""
         raise NotImplementedError
 
 
@@ -120,6 +130,14 @@ class Observable(ABC, Generic[R]):
     def guess(self, config: Config, requests: TaskRequests) -> Estimate[R]:
         """The final estimate as it is likely to be, from no stored task. Needed if `estimate` can be pending."""
         return self.estimate(config, requests)
+
+    def sensitivity(self, config: Config) -> float:
+        """At most how fast its relative error grows with that of the layer potentials, in 1/eV."""
+        return 0.0
+
+    def between_gates(self, result: Any, settled: Settled) -> None:
+        """Gives a result the Fermi energy of the gates, and the error that their potentials leave."""
+        result.fermi_energy = settled.fermi_energy
 
     def studies(self, config: Config, estimate: Estimate[R]) -> dict[str, StudyPlan]:
         """Its own convergence studies."""

@@ -11,11 +11,11 @@ from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
 from trimoire.estimate.advice import budget_settings, remedy
-from trimoire.estimate.budget import CUTOFF_PARTS, CUTOFFS, RELAXATION, SAMPLING, Budget, Error, percent
+from trimoire.estimate.budget import CUTOFF_PARTS, CUTOFFS, POTENTIALS, RELAXATION, SAMPLING, Budget, Error, percent
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.observables.protocol import Dataset, Listing, Observable
+from trimoire.observables.protocol import Dataset, Listing, Observable, Settled
 from trimoire.observables.result import Result, array, resolved
 from trimoire.physics.model import Model
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import h5py
 
 ENERGY = Dataset("energy", "eV", "energy")
+STEEPEST = 0.65  # the largest slope of a broadened level, times σ, over its height
 
 
 class Spectrum(Result):
@@ -109,6 +110,10 @@ class Spectrum(Result):
     def _is_empty(self) -> bool:
         return self._peak < self._empty_below(self._config.model, self.resolution)
 
+    def _error_of_potentials(self, error: float) -> Error:
+        """No level moves by more than a potential does."""
+        return Error(STEEPEST * error / self.resolution)
+
     @property
     def _cut_error(self) -> float:
         """In the curve's own unit."""
@@ -135,6 +140,15 @@ class SpectrumObservable(Observable[S]):
         goal = Goal.of(config)
         return replace(goal, empty_below=self.result._empty_below(goal.model, goal.sigma))
 
+    def sensitivity(self, config: Config) -> float:
+        return STEEPEST / Goal.of(config).sigma
+
+    def between_gates(self, result: S, settled: Settled) -> None:
+        super().between_gates(result, settled)
+        if settled.potential_error and parts.W in result._cut_errors:
+            result._cut_errors[POTENTIALS] = result._error_of_potentials(settled.potential_error)
+            result._computed.clear()
+
     def attributes(self, result: S) -> dict[str, Any]:
         return {
             "interval_centre": result.interval.centre,
@@ -145,7 +159,7 @@ class SpectrumObservable(Observable[S]):
 
     def stored(self, file: "h5py.File") -> tuple[Interval, np.ndarray, Budget]:
         attrs = file.attrs
-        known = [part for part in (*CUTOFF_PARTS, RELAXATION) if f"error_{part}" in attrs]
+        known = [part for part in (*CUTOFF_PARTS, RELAXATION, POTENTIALS) if f"error_{part}" in attrs]
         count = float(attrs.get("cut_count_error", 0)) / max(1, len(known))
         interval = Interval(float(attrs["interval_centre"]), float(attrs["interval_half_width"]))
         return interval, file["moments"][()], {part: Error(float(attrs[f"error_{part}"]), count) for part in known}
@@ -191,6 +205,7 @@ class SpectrumObservable(Observable[S]):
 
     def budget_listing(self, result: S, sampling: str) -> Listing:
         settings, budget = budget_settings(result._config) | {SAMPLING: sampling}, self.measured(result)
+        settings |= {POTENTIALS: "those of the gates"} if POTENTIALS in budget else {}
         if CUTOFFS in budget:
             together = "; ".join(f"{part} {settings.pop(part)}" for part in CUTOFF_PARTS if part in settings)
             settings = {CUTOFFS: together} | settings

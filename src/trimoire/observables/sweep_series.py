@@ -1,15 +1,17 @@
 """The points of a sweep, arranged for figures."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from trimoire.config.sweep import value_text
 from trimoire.observables.key_labels import axis_label, tick_label, value_label
 from trimoire.observables.protocol import Swept
-from trimoire.style import MAX_PANELS
+from trimoire.style import COLUMN, MAX_PANELS, new_figure
 
 
 def point_label(point: Swept[Any], without: str = "\0") -> str:
@@ -46,3 +48,18 @@ def along(points: list[Swept[Any]], key: str) -> tuple[str, dict[float, Swept[An
             return label, {factor * column[i]: points[i] for i in column.argsort()}, None
     placed = {float(place): point for place, point in enumerate(points)}
     return axis_label(key)[0], placed, [tick_label(key, value) for value in values]
+
+
+def _draw_plainly(axes: Axes, point: Swept[Any]) -> None:
+    point.load().plot(axes).set_title(point_label(point))
+
+
+def panel_for_each(points: list[Swept[Any]], draw: Callable[[Axes, Swept[Any]], None] = _draw_plainly) -> Figure:
+    """A figure in which each point draws itself. Of many points, a few evenly spaced ones are shown."""
+    shown = [points[round(place)] for place in np.linspace(0, len(points) - 1, min(len(points), MAX_PANELS))]
+    columns = min(len(shown), 2)
+    rows = -(-len(shown) // columns)
+    figure = new_figure(COLUMN * columns, 2.8 * rows)
+    for place, point in enumerate(shown, 1):
+        draw(figure.add_subplot(rows, columns, place), point)
+    return figure

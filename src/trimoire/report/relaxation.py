@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from trimoire import style
 from trimoire.observables.protocol import Drawing
 from trimoire.physics.relaxation.measures import local_stacking, longest_wavelength
 from trimoire.physics.relaxation.solver import Displacement

@@ -53,7 +53,8 @@ class BerryPatch(CellProbe):
         return cell_momentum(system, ([self.a, self.b] + np.array(within) / (_PLAQUETTES * _SIDE)) / patches @ span)
 
     def solve(self, problem: Problem, order: int) -> Fluxes:
-        mesh, corners = _Mesh(self, problem), list(product(range(0, _PLAQUETTES * _SIDE, _SIDE), repeat=2))
+        mesh, starts = _Mesh(self, problem), range(0, _PLAQUETTES * _SIDE, _SIDE)
+        corners = list(product(starts, starts))
         found = [_joined([mesh.through(corner, _SIDE, group) for corner in corners]) for group in self.groups]
         flux, unresolved, least_gap = np.array(found).T
         sense = np.sign(np.linalg.det(problem.system.generators))  # of the loops, in momentum space

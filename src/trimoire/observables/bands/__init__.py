@@ -12,11 +12,22 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.advice import budget_settings, remedy
 from trimoire.estimate.band_energies import ENERGY_SCALE, BandEstimator, Energies, band_energies
 from trimoire.estimate.band_groups import BandGroup, CellSurvey, CentralPair, central_pair
+from trimoire.estimate.budget import POTENTIALS
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskList, TaskRequests
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.bands.section import BandsSection
-from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Listing, Observable, SweepColumn, Swept
+from trimoire.observables.protocol import (
+    Column,
+    Dataset,
+    Drawing,
+    Estimate,
+    Listing,
+    Observable,
+    Settled,
+    SweepColumn,
+    Swept,
+)
 from trimoire.observables.result import Result, with_cutoffs
 from trimoire.physics.scheme import scheme_of
 from trimoire.sampling.outcomes import Eigenvalues
@@ -119,6 +130,15 @@ class Bands(Observable[BandsResult]):
         bands = self.wanted(config)
         return BandEstimator(Goal.of(config), bands.momenta(config.system), bands.count, requests)
 
+    def sensitivity(self, config: Config) -> float:
+        return 1 / ENERGY_SCALE
+
+    def between_gates(self, result: BandsResult, settled: Settled) -> None:
+        """No level moves by more than a potential does."""
+        super().between_gates(result, settled)
+        if settled.potential_error and result._errors:
+            result._errors[POTENTIALS] = settled.potential_error
+
     def read(self, config: Config, file: "h5py.File") -> BandsResult:
         groups = [BandGroup(int(first), int(last), *rest) for first, last, *rest in file["group_table"][()].tolist()]
         errors = {name[6:]: float(error) for name, error in file.attrs.items() if name.startswith("error_")}
@@ -212,6 +232,7 @@ class Bands(Observable[BandsResult]):
         budget = [
             (part, text, errors.get(part, "not measured")) for part, text in budget_settings(result._config).items()
         ]
+        budget += [(POTENTIALS, "those of the gates", errors[POTENTIALS])] if POTENTIALS in errors else []
         return [
             Listing("Isolated groups", header, rows, "No group of these bands is isolated from the others."),
             Listing("Error budget", ("Source", "Setting", "Error"), budget),

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from trimoire.config.schema import Config
 from trimoire.config.values import Auto, Section
 from trimoire.errors import ConfigError
-from trimoire.estimate.budget import CUTOFFS
+from trimoire.estimate.band_energies import ENERGY_SCALE
+from trimoire.estimate.budget import CUTOFFS, POTENTIALS
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskList, TaskRequests
 from trimoire.observables.berry.estimator import BerryEstimator, OnGrid
 from trimoire.observables.berry.result import BerryResult
-from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable, SweepColumn
+from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable, Settled, SweepColumn, Swept
 from trimoire.observables.result import budget_verdict, with_cutoffs
 from trimoire.physics.scheme import scheme_of
 from trimoire.sampling.cell import cell_momentum
@@ -46,7 +48,9 @@ class BerryEstimate(Estimate[BerryResult]):
         arrays |= dict(zip(("chern", "metric_integral"), grid.integrals, strict=True))
         arrays["error"] = budget[CUTOFFS] * grid.fields[1].max()
         arrays["integral_error"] = sum(budget.values()) * grid.integrals[1]
-        return BerryResult(with_cutoffs(config, self.finest.problem.cutoffs, berry={"bands": group}), arrays, budget)
+        return BerryResult(
+            with_cutoffs(config, self.finest.problem.cutoffs, berry={"bands": group}), arrays, dict(budget)
+        )
 
 
 class Berry(Observable[BerryResult]):
@@ -91,6 +95,21 @@ class Berry(Observable[BerryResult]):
         estimator = BerryEstimator(Goal.of(config), requests, berry.bands)
         return BerryEstimate(estimator.ask(estimator.bands.guess().cell.problem.cutoffs, (-1, -1), berry.points), None)
 
+    def sensitivity(self, config: Config) -> float:
+        return 1 / ENERGY_SCALE
+
+    def between_gates(self, result: BerryResult, settled: Settled) -> None:
+        """The geometry goes as 1/gap², and the gap changes by at most twice the potentials' error."""
+        super().between_gates(result, settled)
+        if settled.potential_error:
+            peak = np.trace(result.metric, axis1=1, axis2=2).max()
+            slope = settled.config.model.dispersion.slope_at(0.1 * settled.config.model.energy_scale)
+            least_gap = 0.2 * slope / np.sqrt(peak)
+            share = result._budget[POTENTIALS] = float(4 * settled.potential_error / least_gap)
+            result._arrays["error"] += share * peak
+            result._arrays["integral_error"] += share * result.metric_integral
+            result._computed.clear()
+
     def read(self, config: Config, file: "h5py.File") -> BerryResult:
         return BerryResult.read(config, file)
 
@@ -119,6 +138,11 @@ class Berry(Observable[BerryResult]):
         from trimoire.observables.berry.figures import draw_geometry
 
         draw_geometry(axes, result, **options)
+
+    def sweep_drawings(self, points: list[Swept[BerryResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.sweep_series import panel_for_each
+
+        yield Drawing("sweep-berry", "The Berry curvature of each point.", panel_for_each(points))
 
     def unused_keys(self, result: BerryResult) -> list[str]:
         return ["spectrum"]

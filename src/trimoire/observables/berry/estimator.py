@@ -1,6 +1,7 @@
 """Which group of bands is meant, whether it is isolated, and its geometry to a tolerance."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import check_dense_size
 
 _SEARCHED = 8  # bands, among which the central group is sought
-_PILOT_GRID = 6
+_PILOT_GRID = 12
 
 
 class OnGrid(NamedTuple):
@@ -56,12 +57,14 @@ class BerryEstimator:
             self._requests, energies.path, energies.cell, self.bands.count, self.bands.gap_errors(energies)
         )
         group, goal, self._requests.phase = self._group(survey), self._goal, "band geometry"
+        pilot_N = min(N, _PILOT_GRID)
 
         def measure(cutoffs: Cutoffs) -> float:
             other = self._finer(cutoffs) or cutoffs.but(W=round(cutoffs.W / 1.15, 3))
-            self.ask(other, group, _PILOT_GRID)
-            own, finer = (self.on_grid(each, group, _PILOT_GRID).fields for each in (cutoffs, other))
-            return 1.5 * float(np.abs(own - finer).max() / finer[1].max())
+            other = replace(goal, W=None).beyond_the_given(other)
+            self.ask(other, group, pilot_N)
+            own, finer = (self.on_grid(each, group, pilot_N).fields for each in (cutoffs, other))
+            return 1.5 * float(np.abs(own - finer).max() / own[1].max())
 
         cutoffs, cut = refine(
             energies.cell.problem.cutoffs,
@@ -98,7 +101,7 @@ class BerryEstimator:
         more = bool(
             goal.relaxation and not goal.relaxation.harmonics and cutoffs.harmonics < goal.scheme.most_harmonics
         )
-        return cutoffs.but(W=W, drop=cutoffs.drop / 4, harmonics=cutoffs.harmonics + more) if W else None
+        return cutoffs.but(W=W, drop=goal.drop or cutoffs.drop / 4, harmonics=cutoffs.harmonics + more) if W else None
 
     def _group(self, survey: CellSurvey) -> tuple[int, int]:
         spans = [(group.first, group.last) for group in survey.groups]

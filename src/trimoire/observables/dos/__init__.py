@@ -20,7 +20,7 @@ from trimoire.observables.dos.one_matrix import OneMatrixEstimator, check_margin
 from trimoire.observables.dos.peaks import Feature, central_peak
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.dos.section import DosSection
-from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, SweepColumn, Swept
+from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, Settled, SweepColumn, Swept
 from trimoire.observables.result import Result
 from trimoire.observables.spectrum import ENERGY, SpectrumObservable
 from trimoire.physics.scheme import scheme_of
@@ -109,6 +109,16 @@ class Dos(SpectrumObservable[DosResult]):
         is_free = not (N or goal.half_width or dos.method == "grid") and goal.scheme.has_stochastic_rule
         is_free = is_free and bool(dos.levels or suits_levels(goal, dos.radius))
         return OneMatrixEstimator(goal, dos, N, requests), LevelEstimator(goal, dos, requests) if is_free else None
+
+    def sensitivity(self, config: Config) -> float:
+        return super().sensitivity(config) / 4  # the layers' curves mostly move together
+
+    def between_gates(self, result: DosResult, settled: Settled) -> None:
+        """Its Fermi energy is where its own count, with its own kernel, equals the density."""
+        super().between_gates(result, settled)
+        if not settled.is_in_gap:
+            count = settled.density / (1e16 * settled.config.system.states_per_area)
+            result.fermi_energy = result._energy_of_count(count, settled.fermi_energy)
 
     def studies(self, config: Config, estimate: Any) -> dict[str, StudyPlan]:
         studies, dos = estimate.free_studies(), self.wanted(config)

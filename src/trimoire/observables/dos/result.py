@@ -1,13 +1,13 @@
 """The density of states, with its error bars and the carrier density."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
-from trimoire.estimate.budget import SAMPLING, Budget
+from trimoire.estimate.budget import SAMPLING, Budget, Error
 from trimoire.estimate.comparison import net_count
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
@@ -189,6 +189,36 @@ class DosResult(Spectrum):
         filling it is per cell, with spin and valley. Other options go to Matplotlib's `plot`.
         """
         return self._plot(axes, ax, label=label, layer=layer, x=x, options=options)
+
+    def evaluate(self, **spectrum: Any) -> Self:
+        changed = super().evaluate(**spectrum)
+        if self.fermi_energy is not None and changed._kernel != self._kernel:
+            at = np.array([self.fermi_energy])
+            if self._curve_at(at)[0][0] >= self._empty_below(self._config.model, self.resolution):  # not in a gap
+                changed.fermi_energy = changed._energy_of_count(self._count(at)[0][0], self.fermi_energy)
+        return changed
+
+    def _energy_of_count(self, count: float, near: float) -> float:
+        """The nearest energy at which this curve has `count` states per orbital. A high-order kernel has several."""
+        for reach in self.resolution * 2.0 ** np.arange(12):
+            energy = near + np.linspace(-reach, reach, 257)
+            miss = self._count(energy)[0] - count
+            if (before := np.flatnonzero(miss[:-1] * miss[1:] < 0)).size:
+                roots = energy[before] + miss[before] / (miss[before] - miss[before + 1]) * (energy[1] - energy[0])
+                return float(roots[np.abs(roots - near).argmin()])
+        return near
+
+    def _layers_and_slopes(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each layer's DoS and its derivative in the energy. Its potential moves the DoS by minus that slope."""
+        step = self.resolution / 20
+        below, above = (self._kernel.density(self._moments, self.interval, energy + way) for way in (-step, step))
+        return (above + below) / 2, (above - below) / (2 * step)
+
+    def _error_of_potentials(self, error: float) -> Error:
+        """Their errors add up to zero, so only the differences between the layers count, to the first order."""
+        layers, slopes = self._layers_and_slopes(self._own.energy)
+        of_count, of_curve = (np.abs(each - np.median(each, axis=0)).sum(axis=0).max() for each in (layers, slopes))
+        return Error(float(error * of_curve / self._peak + (error / self.resolution) ** 2), float(error * of_count))
 
     @property
     def _features(self) -> list[Feature]:

@@ -13,7 +13,7 @@ from trimoire.observables.gate_map.section import GateMapSection
 from trimoire.observables.gates import METHOD
 from trimoire.observables.gates.charges import check_density
 from trimoire.observables.gates.section import capacitor_of
-from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable
+from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable, Swept
 from trimoire.observables.result import budget_verdict
 
 if TYPE_CHECKING:
@@ -87,7 +87,12 @@ class GateMap(Observable[GateMapResult]):
         draw_map(axes, result, **options)
 
     def is_drawn_as_curves(self, result: GateMapResult, options: dict[str, Any]) -> bool:
-        return options.get("field") is not None
+        return options.get("field") is not None or options.get("density") is not None
+
+    def sweep_drawings(self, points: list[Swept[GateMapResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.sweep_series import panel_for_each
+
+        yield Drawing("sweep-gate-map", "The DoS at the Fermi energy of each point.", panel_for_each(points))
 
     def method(self, result: GateMapResult) -> str:
         return f"{METHOD.format(capacitor_of(result._config))} The map interpolates between runs at fixed potentials."

@@ -22,8 +22,9 @@ from trimoire.observables.gates.charges import MOST_EFFORT, ChargeSums, total_po
 from trimoire.observables.gates.screening import MOST_STEPS, POTENTIAL_TOLERANCE, SOLVED
 from trimoire.observables.gates.section import capacitor_of
 from trimoire.observables.protocol import OBSERVABLES, Estimate
+from trimoire.sampling.problem import Cutoffs
 
-_CHARGE_NODES = (5, 3), (5, 3), (5, 3), (9, 5), (9, 5)  # for each effort
+_CHARGE_NODES = 5, 3  # at first
 _FIRST_NODES, _MOST_NODES = (9, 3), (65, 9)  # of the DoS
 _NODE_SHARES, _NODE_ROOM = (
     (0.5, 0.25, 0.12, 0.05),
@@ -40,6 +41,11 @@ class Solution(NamedTuple):
     places: np.ndarray  # (fields, densities, coordinates)
     rough_fermi_energy: np.ndarray
     error: np.ndarray  # of the potentials, in eV
+
+
+def _doubled(sizes: tuple[int, ...], axis: int) -> tuple[int, ...] | None:
+    doubled = tuple(2 * size - 1 if index == axis else size for index, size in enumerate(sizes))
+    return doubled if doubled[axis] <= _MOST_NODES[axis] else None
 
 
 class GateMapEstimate(Estimate[GateMapResult]):
@@ -100,9 +106,7 @@ class GateMapEstimator:
             )
 
         def finer(sizes: tuple[int, ...], found: Any) -> tuple[int, ...] | None:
-            axis = int(np.argmax(found[2]))
-            doubled = tuple(2 * size - 1 if index == axis else size for index, size in enumerate(sizes))
-            return doubled if doubled[axis] <= _MOST_NODES[axis] else None
+            return _doubled(sizes, int(np.argmax(found[2])))
 
         first: tuple[int, ...] = _FIRST_NODES
         values, errors, _ = refine(first, measure, is_met, finer)[1]
@@ -145,16 +149,31 @@ class GateMapEstimator:
                 lambda each: self._sums.cut_error(potentials_at(box[:, 1]), each, self._densities, self._capacitor),
                 lambda error: error.max() <= _CUTOFF_SHARE * POTENTIAL_TOLERANCE,
             )
-            table = self._charge_table(box, effort, cutoff_effort)
-            fine = self._solved(table, of_cutoffs)
-            thinned = (self._solved(table.thinned(axis)).places for axis in range(self._layers - 1))
-            changes = [np.abs(potentials_at(places - fine.places)).max(axis=-1) for places in thinned]
-            return fine._replace(error=fine.error + np.sum(changes, axis=0) / _GAIN)
+            return self._interpolated(box, effort, self._sums.cutoffs(cutoff_effort), of_cutoffs)
 
         if self._sums.is_given:
-            return coarse
+            return self._interpolated(box, 0, None, 0)
         efforts = range(1, MOST_EFFORT + 1)
         return refine_through(efforts, measure, lambda fine: fine.error.max() <= POTENTIAL_TOLERANCE)[1]
+
+    def _interpolated(
+        self, box: np.ndarray, effort: int, cutoffs: Cutoffs | None, of_cutoffs: np.ndarray | float
+    ) -> Solution:
+        """With more nodes, until leaving out every second changes little. At one point that can be so by chance."""
+        room = 4 * SOLVED if self._sums.is_given else POTENTIAL_TOLERANCE / 2
+
+        def measure(sizes: tuple[int, ...]) -> tuple[Solution, np.ndarray]:
+            table = self._charge_table(box, effort, cutoffs, sizes)
+            fine = self._solved(table, of_cutoffs)
+            thinned = (self._solved(table.thinned(axis)).places for axis in range(self._layers - 1))
+            changes = np.array([np.abs(potentials_at(places - fine.places)).max() for places in thinned])
+            return fine._replace(error=fine.error + changes.sum()), changes
+
+        def finer(sizes: tuple[int, ...], found: tuple[Solution, np.ndarray]) -> tuple[int, ...] | None:
+            return _doubled(sizes, int(found[1].argmax()))
+
+        first: tuple[int, ...] = _CHARGE_NODES
+        return refine(first, measure, lambda found: found[1].sum() <= room, finer)[1][0]
 
     def _likely_box(self) -> np.ndarray:
         """For no screening of the field, and for a middle layer with much or little of the charge."""
@@ -169,17 +188,19 @@ class GateMapEstimator:
             box[0] = np.abs(box[0]).max() * np.array([-1, 1])
         return box
 
-    def _charge_table(self, box: np.ndarray, effort: int, cutoff_effort: int | None = None) -> PotentialTable:
+    def _charge_table(
+        self, box: np.ndarray, effort: int, cutoffs: Cutoffs | None = None, sizes: tuple[int, ...] = _CHARGE_NODES
+    ) -> PotentialTable:
         def at(added: np.ndarray) -> np.ndarray:
             way = self._way(added)
-            counts = self._sums.counts(added[::way], effort, cutoff_effort)
-            charges = counts.charges(self._densities, fermi := counts.fermi_energies(self._densities))[0]
+            counts = self._sums.counts(added[::way], effort, cutoffs)
+            charges, fermi = counts.charges(self._densities)[0], counts.fermi_energies(self._densities).energy
             error = (
                 counts.potential_error(self._densities, self._capacitor, self._sums.goal.sigma) if effort else 0 * fermi
             )
             return np.column_stack([charges[:, ::way], fermi, error])
 
-        return PotentialTable.of(box, _CHARGE_NODES[effort], at)
+        return PotentialTable.of(box, sizes, at)
 
     def _way(self, added: np.ndarray) -> int:
         """−1 where the mirror image of these potentials stands for them."""
@@ -226,11 +247,9 @@ class GateMapEstimator:
             finally:
                 self._requests.include(own)
             dos = self._last[0].result(config)
-            fermi = (counts := gated_dos.counts_of(dos)).fermi_energies(self._densities)
-            value, off = gated_dos.dos_per_area(dos, fermi), 1e16 * config.system.states_per_area * dos._count(fermi)[1]
-            nearby = [
-                gated_dos.dos_per_area(dos, counts.fermi_energies(self._densities + way * off)) for way in (-1, 1)
-            ]
+            fermi = gated_dos.fermi_energies(dos, self._densities)
+            nearby = [gated_dos.dos_per_area(dos, fermi.energy + way * fermi.error) for way in np.linspace(-1, 1, 9)]
+            value = gated_dos.dos_per_area(dos, fermi.energy)
             error = (gated_dos.error_per_area(dos) or np.nan) + np.abs(np.array(nearby) - value).max(axis=0)
-            self._known[key] = np.column_stack([value, fermi, error])
+            self._known[key] = np.column_stack([value, fermi.energy, error])
         return self._known[key]

@@ -22,7 +22,22 @@ class GateMapResult(StoredArrays):
     potential_error = stored("In eV.")
 
     def plot(
-        self, axes: "Axes | None" = None, *, ax: "Axes | None" = None, field: Any = None, **options: Any
+        self,
+        axes: "Axes | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        quantity: str = "dos_per_area",
+        layer: int | None = None,
+        x: str = "density",
+        field: Any = None,
+        density: Any = None,
+        **options: Any,
     ) -> "Axes":
-        """Draws the map, or its cut at one `field`, and returns the axes. Other options go to Matplotlib."""
-        return self._plot(axes, ax, field=field, options=options)
+        """Draws the map, or its cut at one `field` or at one `density`, and returns the axes.
+
+        `quantity` names any of the maps. "potential" is that of one `layer`, or else the last layer's less the first's.
+        `x` is "density" or "filling" (of the cell of the smaller twist; "filling12" and "filling23" name a pair).
+        Other options go to Matplotlib.
+        """
+        chosen = {"quantity": quantity, "layer": layer, "x": x, "field": field, "density": density}
+        return self._plot(axes, ax, **chosen, options=options)

@@ -15,7 +15,8 @@ from trimoire.config.checks import check_spectrum
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.budget import percent
+from trimoire.estimate.budget import POTENTIALS, POTENTIALS_SHARE, percent
+from trimoire.estimate.refinement import refine_through
 from trimoire.estimate.task_sums import Pending, TaskRequests
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gates import gated_dos
@@ -31,8 +32,10 @@ from trimoire.observables.protocol import (
     Estimate,
     Listing,
     Observable,
+    Settled,
     SweepColumn,
     Swept,
+    wanted_observables,
 )
 from trimoire.observables.result import resolved
 
@@ -56,28 +59,32 @@ class GatesEstimate(Estimate[GatesResult]):
         self._screened, self._dos, self._dos_config = screened, dos, dos_config
         self.finest, self.remarks = dos.finest, dos.remarks
 
-    def settled(self, config: Config) -> tuple[Config, float]:
-        result = self.result(config)
-        return gated_dos.at_potentials(config, result.potential), result.fermi_energy
+    def settled(self, config: Config) -> Settled:
+        result, density = self.result(config), config.section("gates").density_in(config.system)
+        fermi = gated_dos.fermi_energies(self._dos.result(self._dos_config), np.array([density]))
+        error = None if result.potential_error is None else float(result.potential_error.max())
+        at_potentials = gated_dos.at_potentials(config, result.potential)
+        return Settled(at_potentials, density, result.fermi_energy, bool(fermi.is_in_gap[0]), error)
 
     def result(self, config: Config) -> GatesResult:
         gates, capacitor, dos = config.section("gates"), capacitor_of(config), self._dos.result(self._dos_config)
         (added, error, _), density = self._screened, gates.density_in(config.system)
-        fermi, spread = gated_dos.counts_of(dos).fermi_energy(density, dos._cut_count_error)
+        fermi = gated_dos.fermi_energies(dos, np.array([density]))
         arrays: dict[str, Any] = {
             "potential": dos._config.system.potentials,
             "density_layer": capacitor.charges(added, density, gates.field or 0),
-            "fermi_energy": fermi,
-            "dos_per_area": (value := float(gated_dos.dos_per_area(dos, np.array([fermi]))[0])),
+            "fermi_energy": float(fermi.energy[0]),
+            "dos_per_area": float(gated_dos.dos_per_area(dos, fermi.energy)[0]),
         }
-        budget = {} if dos.converged is None else {"dos": sum(dos.budget.values())}
+        budget = {}
         if error is not None:
             of_charges = np.abs(capacitor.charge_of_potential(len(added))) @ error
             arrays |= {"potential_error": error, "density_layer_error": of_charges}
-        if error is not None and (of_curve := gated_dos.error_per_area(dos)) is not None:
-            spread += float(error.max())  # no level moves by more than a potential does
-            nearby = gated_dos.dos_per_area(dos, fermi + spread * np.linspace(-1, 1, 9))
-            arrays |= {"fermi_energy_error": spread, "dos_per_area_error": of_curve + np.abs(nearby - value).max()}
+        if error is not None and dos.converged is not None:
+            errors = gated_dos.errors_at_the_fermi_energy(dos, fermi, float(error.max()))
+            arrays["fermi_energy_error"] = float(fermi.error[0] + error.max())  # no level moves by more than they do
+            arrays["dos_per_area_error"] = sum(errors.values())
+            budget = {part: each / float(dos.dos_per_area.max()) for part, each in errors.items()}
         return GatesResult(used_config(config, dos), arrays, budget)
 
 
@@ -123,7 +130,9 @@ class Gates(Observable[GatesResult]):
     def estimate(self, config: Config, requests: TaskRequests) -> GatesEstimate:
         gates, sums = config.section(self.name), ChargeSums(config, requests)
         requests.phase = "screening"
-        screened = Screening(sums, capacitor_of(config), gates.density_in(config.system), gates.field or 0).solve()
+        sensitivity = max(each.sensitivity(config) for each in wanted_observables(config))
+        screening = Screening(sums, capacitor_of(config), gates.density_in(config.system), gates.field or 0)
+        screened = screening.solve(POTENTIALS_SHARE * config.tolerance / (sensitivity or 1e-9))
         fermi, given = screened.rough_fermi_energy, config.spectrum.window
         low, high = gated_dos.window_about(fermi, fermi, sums.goal.sigma, sums.goal.energy_scale)
         window = given if sums.is_given else (min(low, given[0]), max(high, given[1]))
@@ -132,7 +141,21 @@ class Gates(Observable[GatesResult]):
             check_spectrum(dos_config, config.truncation.W)
         except ConfigError as error:
             raise ConfigError(f"The gates put the Fermi energy at {fermi:.3f} eV. {error}") from None
-        return GatesEstimate(screened, OBSERVABLES["dos"].estimate(dos_config, requests), dos_config)
+
+        def with_dos_to(share: float) -> GatesEstimate:
+            tighter = dos_config.model_copy(update={"tolerance": share * config.tolerance})
+            return GatesEstimate(screened, OBSERVABLES["dos"].estimate(tighter, requests), tighter)
+
+        def is_met(estimate: GatesEstimate) -> bool:
+            budget = estimate.result(config).budget
+            return sum(budget.values()) - budget.get(POTENTIALS, 0) <= max(
+                config.tolerance - budget.get(POTENTIALS, 0), config.tolerance / 2
+            )
+
+        return refine_through((1, 0.5, 0.25), with_dos_to, is_met)[1]
+
+    def sensitivity(self, config: Config) -> float:
+        return OBSERVABLES["dos"].sensitivity(config) / 4  # at a fixed density, the Fermi energy follows the peaks
 
     def guess(self, config: Config, requests: TaskRequests) -> GatesEstimate:
         sums, tilt = ChargeSums(config, requests), np.linspace(-1e-3, 1e-3, len(config.system.layers))
@@ -159,19 +182,23 @@ class Gates(Observable[GatesResult]):
 
     def cautions(self, result: GatesResult) -> list[str]:
         text = (
-            f"The tolerance was NOT met. {self.verdict(result)} Use a coarser spectrum.resolution, or raise tolerance."
+            f"The tolerance was NOT met. {self.verdict(result)} The aims are 1 meV for the potentials, and for the DoS "
+            f"{percent(result._config.tolerance)} of its peak. Use a coarser spectrum.resolution, or raise tolerance."
         )
         return [text] if result.converged is False else []
 
     def verdict(self, result: GatesResult) -> str:
-        listed = ", ".join(f"{1000 * u:.1f}" for u in result.potential)
-        found = f"The potentials are {listed} meV, and the Fermi energy is {1000 * result.fermi_energy:.1f} meV."
+        listed, fermi = ", ".join(f"{1000 * u:.2f}" for u in result.potential), f"{1000 * result.fermi_energy:.2f}"
         if result.converged is None:
-            return f"{found} Their error was not measured: that needs dos.N set to auto.".replace("-", "−")
+            found = f"The potentials are {listed} meV, and the Fermi energy is {fermi} meV.".replace("-", "−")
+            return f"{found} Their error was not measured: that needs dos.N set to auto."
+        value, error = result.dos_per_area, result.dos_per_area_error
+        share = f" ({percent(error / value)})" if error < value else ""
         return (
-            f"{found.replace('-', '−')} The potentials hold to {1000 * result.potential_error.max():.2g} meV (the aim "
-            f"is 1), and the DoS to {percent(result.budget['dos'])}."
-        )
+            f"The potentials are {listed} meV, each ± {1000 * result.potential_error.max():.2g} meV. The Fermi energy "
+            f"is {fermi} ± {1000 * result.fermi_energy_error:.2g} meV, and the DoS there is {value:.4g} ± {error:.2g} "
+            f"states/(eV·nm²){share}."
+        ).replace(" -", " −")
 
     def drawings(self, result: GatesResult, beside: dict[str, Any]) -> Iterator[Drawing]:
         from trimoire.observables.gates.figures import drawings
@@ -199,10 +226,6 @@ class Gates(Observable[GatesResult]):
             for layer, (u, n) in enumerate(zip(result.potential, result.density_layer, strict=True), 1)
         ]
         return [Listing("The layers", ("Layer", "Potential (meV)", "Electrons (10¹² cm⁻²)"), rows)]
-
-    def facts(self, result: GatesResult) -> str:
-        error = "" if result.dos_per_area_error is None else f" ± {result.dos_per_area_error:.2g}"
-        return f"The DoS at the Fermi energy is {result.dos_per_area:.3g}{error} states/(eV·nm²)."
 
     def method(self, result: GatesResult) -> str:
         return METHOD.format(capacitor_of(result._config))

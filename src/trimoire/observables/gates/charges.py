@@ -3,6 +3,7 @@
 n_j = ∫ D_j(E)·½·erf((μ − E)/(σ√2)) dE over the whole spectrum, or with ½·(erf − 1) where holes are counted
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -12,20 +13,23 @@ from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.comparison import net_count
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests, together
+from trimoire.estimate.task_sums import Pending, TaskRequests, together
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.observables.dos.levels.cutoffs import seed_disc
-from trimoire.observables.dos.neutrality import find_neutrality
+from trimoire.observables.gates.fermi import Count, FermiEnergies
 from trimoire.observables.gates.section import density_of_one
 from trimoire.physics import bounds
 from trimoire.physics.electrostatics import Capacitor
+from trimoire.physics.scheme import scheme_of
 from trimoire.physics.system import System
 from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.rule import Rule
 from trimoire.sampling.seed_disc import radius_within
 from trimoire.sampling.stochastic import MIN_MARGIN, SeedDisc, StochasticRule
+from trimoire.store.outcomes import MemoryStore
+from trimoire.tasks.times import Cpu, task_seconds
 
 MOST_EFFORT = 4  # effort 0 only finds the way, and gives no result
 _DEFINING_W = 0.3  # 1/Å: the charge of a polarised Dirac sea converges only as 1/W, so this W is part of the model
@@ -34,7 +38,6 @@ _SIGMAS = 0.024, 0.009, 0.005, 0.0025, 0  # eV, for graphene
 _SAMPLES = 3, 16, 48, 144, 432
 _MARGINS = 2.5, 2.5, 4, 7, 12, 20  # 1/Å
 _RIGID_DROPS, _RELAXED_DROPS = (2e-3, 2e-3, 3e-4, 1e-4, 1e-5, 1e-6), (4e-4, 4e-4, 1e-4, 2.5e-5, 6e-6, 1.5e-6)
-_AT_A_GAP = 1e-3  # of a band: a density this near to that of a gap is in it
 
 
 @dataclass(frozen=True)
@@ -54,27 +57,21 @@ class LayerCounts:
         padded = np.pad(moments, [(0, 0)] * (moments.ndim - 1) + [(0, lacking)])
         return self._per_state * net_count(kernel, padded, self.interval, energy, self.system.material.filled)
 
-    def fermi_energy(self, density: float, count_error: float = 0) -> tuple[float, float]:
-        """With its error, to which `count_error` adds in states per orbital. In a gap it is the middle."""
+    def fermi_energies(self, densities: np.ndarray, count_error: float = 0) -> FermiEnergies:
+        """`count_error` is that of the cut-offs, in states per orbital."""
         rows = np.vstack([self.moments.sum(axis=0), self.deviations.sum(axis=1)])
 
-        def miss(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            counts = self.up_to(energy, rows) / self._per_state
-            return counts[0] - density / self._per_state, np.linalg.norm(counts[1:], axis=0) + count_error
+        def count_at(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            counts = self.up_to(energy, rows)
+            return counts[0], np.linalg.norm(counts[1:], axis=0)
 
-        return find_neutrality(miss, self.interval, self.sigma, 100 * _AT_A_GAP * self._band / self._per_state)
+        cut_error = count_error * self._per_state
+        in_gaps = 0 if scheme_of(self.system).has_bands else cut_error
+        return Count(count_at, densities, self.interval, self.sigma).fermi_energies(cut_error, in_gaps)
 
-    def fermi_energies(self, densities: np.ndarray) -> np.ndarray:
-        """The same for many densities, with no error."""
-        energy, total = np.linspace(self.interval.lowest, self.interval.highest, 129), self.moments.sum(axis=0)
-        ends = np.searchsorted(np.maximum.accumulate(self.up_to(energy, total)), [densities.min(), densities.max()])
-        low, high = energy.take(np.add(ends, [-3, 2]), mode="clip")
-        energy = np.arange(low, high, self.sigma / 8)
-        rising = np.maximum.accumulate(self.up_to(energy, total)) + 1e-12 * self._band * np.arange(len(energy))
-        return np.mean([np.interp(densities + side * _AT_A_GAP * self._band, rising, energy) for side in (-1, 1)], 0)
-
-    def charges(self, densities: np.ndarray, fermi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def charges(self, densities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(densities, layers), and their deviations. A count that is off moves μ, and each layer takes its share."""
+        fermi = self.fermi_energies(densities).energy
         below, at, above = (self.up_to(fermi + side * self.sigma) for side in (-1, 0, 1))
         added = np.maximum(above - below, 1e-6 * self._band)
         share, off = added / added.sum(axis=0), self.up_to(fermi, self.deviations)
@@ -83,9 +80,9 @@ class LayerCounts:
 
     def potential_error(self, densities: np.ndarray, capacitor: Capacitor, sigma: float) -> np.ndarray:
         """Of the potentials that the charges make: from the sampling, and from a width that is more than `sigma`."""
-        charges, deviations = self.charges(densities, self.fermi_energies(densities))
+        charges, deviations = self.charges(densities)
         wider = replace(self, sigma=2 * self.sigma)
-        change = capacitor.potentials(wider.charges(densities, wider.fermi_energies(densities))[0] - charges, 0.0)
+        change = capacitor.potentials(wider.charges(densities)[0] - charges, 0.0)
         noise = np.linalg.norm(capacitor.potentials(deviations, 0.0), axis=0)
         return (noise + np.abs(change) * (1 - sigma / self.sigma)).max(axis=-1)
 
@@ -103,6 +100,7 @@ class ChargeSums:
 
     def __init__(self, config: Config, requests: TaskRequests) -> None:
         self.goal, self._requests, dos = Goal.of(config), requests, config.section("dos")
+        self._config = config
         self._seed = dos.seed if dos else 0
         self._N = dos.N if dos and self.goal.basis_is_given and dos.method != "stochastic" else None
         self._symmetry = not dos or dos.symmetry
@@ -112,13 +110,13 @@ class ChargeSums:
         """Whether the config fixes the matrix and the grid, so that there is one effort and no error."""
         return bool(self._N)
 
-    def counts(self, added: np.ndarray, effort: int, of_cutoffs: int | None = None) -> LayerCounts:
-        """With these potentials added to those of the stack. The cut-offs may be those of another effort."""
+    def counts(self, added: np.ndarray, effort: int, cutoffs: Cutoffs | None = None) -> LayerCounts:
+        """With these potentials added to those of the stack. The cut-offs are by default those of the effort."""
         goal = self.goal
         sigma = goal.sigma if self._N else max(goal.sigma, _SIGMAS[effort] * goal.model.energy_scale**2)
         system = goal.system.with_potentials(total_potentials(goal.system, added))
         goal = replace(goal, system=system, kernel=Kernel("gaussian", sigma), half_width=None)
-        cutoffs, rule = self._cutoffs(effort if of_cutoffs is None else of_cutoffs), self._rule(effort)
+        cutoffs, rule = cutoffs or self.cutoffs(effort), self._rule(effort)
         summed = self._requests.sum(goal, cutoffs, rule)
         nested = isinstance(rule, GridRule) and effort and self._requests.sum(goal, cutoffs, GridRule(rule.N // 2))
         bins = summed.moments
@@ -131,9 +129,20 @@ class ChargeSums:
 
     def cut_error(self, added: np.ndarray, effort: int, densities: np.ndarray, capacitor: Capacitor) -> np.ndarray:
         """Of the potentials that the charges make, by what the next effort's cut-offs change in the cheapest sums."""
-        both = together(*(partial(self.counts, added, 0, each) for each in (effort, effort + 1)))
-        coarse, fine = (counts.charges(densities, counts.fermi_energies(densities))[0] for counts in both)
+        goal, finer = self.goal, self.cutoffs(effort + 1)
+        if not goal.system.material.counts_holes:
+            goal = replace(goal, W=None)  # it defines the charges, and so has no error
+        settings = self.cutoffs(effort), goal.beyond_the_given(finer)
+        both = together(*(partial(self.counts, added, 0, each) for each in settings))
+        coarse, fine = (counts.charges(densities)[0] for counts in both)
         return 1.5 * np.abs(capacitor.potentials(fine - coarse, 0.0)).max(axis=-1)
+
+    def seconds(self, effort: int) -> float:
+        """What the sums at one set of potentials cost on a nominal core."""
+        trial = TaskRequests(MemoryStore())
+        with suppress(Pending):
+            ChargeSums(self._config, trial).counts(np.zeros(len(self.goal.system.layers)), effort)
+        return sum(task_seconds(task, Cpu()) for task in trial.missing.values())
 
     @cached_property
     def _disc(self) -> SeedDisc | None:
@@ -156,7 +165,7 @@ class ChargeSums:
         converging = min(round(self.goal.likely_W * 1.12 ** max(0, effort - 1), 3), self.goal.W_steps[-1])
         return self.goal.W or (converging if self.goal.system.material.counts_holes else _DEFINING_W)
 
-    def _cutoffs(self, effort: int) -> Cutoffs:
+    def cutoffs(self, effort: int) -> Cutoffs:
         goal, W = self.goal, self._W(effort)
         cutoffs = Cutoffs(W=W, L=goal.L or 0, drop=goal.fixed_drop, precision=goal.precision, graded=goal.graded)
         if self._N:

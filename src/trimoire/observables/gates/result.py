@@ -33,7 +33,7 @@ class GatesResult(StoredArrays):
         """Whether the potentials hold to 1 meV and the DoS meets the tolerance, or None if that was not measured."""
         if self._own.potential_error is None or "dos" not in self.budget:
             return None
-        is_met = self.budget["dos"] <= self._config.tolerance
+        is_met = sum(self.budget.values()) <= self._config.tolerance
         return bool(is_met and np.max(self._own.potential_error) <= POTENTIAL_TOLERANCE)
 
     def plot(self, axes: "Axes | None" = None, *, ax: "Axes | None" = None) -> "Axes":

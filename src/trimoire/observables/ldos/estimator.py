@@ -87,7 +87,8 @@ class LdosEstimator:
         pieces, budget = self._climb(*(self._stepped_cutoffs() if is_stepped else self._piloted_cutoffs()))
         if goal.at_sigma != goal:  # an order or an interval is given, and it belongs to one matrix
             return self._on_one_matrix(pieces[-1][1].problem.cutoffs, budget)
-        return LdosEstimate(goal, pieces, budget)
+        sums = self.requests.comparable(goal, [(summed.problem.cutoffs, summed.rule) for _, summed in pieces])
+        return LdosEstimate(goal, [(places, summed) for (places, _), summed in zip(pieces, sums, strict=True)], budget)
 
     def guess(self) -> LdosEstimate:
         first = likely_cutoffs(self.goal, lambda W: self._base_L(W) + _PILOT_MARGIN)

@@ -10,11 +10,12 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.budget import CUTOFFS, percent
+from trimoire.estimate.budget import CUTOFFS, POTENTIALS, percent
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests, together
-from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable
+from trimoire.observables.protocol import Column, Dataset, Drawing, Estimate, Observable, Settled, Swept
 from trimoire.observables.result import budget_verdict, with_cutoffs
+from trimoire.observables.spectrum import STEEPEST
 from trimoire.observables.stm.estimator import ask_for_a_likely_run, has_room, to_tolerance
 from trimoire.observables.stm.readings import Found, Maps, Reading, Spectra
 from trimoire.observables.stm.result import StmResult
@@ -57,11 +58,11 @@ class StmEstimate(Estimate[StmResult]):
             "harmonics_real": harmonics.real,
             "harmonics_imag": harmonics.imag,
         }
-        budget, cutoffs = max(self._found.values(), key=lambda found: sum(found.budget.values()))[1:]
+        _, budget, cutoffs, _ = max(self._found.values(), key=lambda found: sum(found.budget.values()))
         arrays |= {"error": np.float64(peak * sum(budget.values()))} if CUTOFFS in budget else {}  # type: ignore[dict-item]
         chosen = {"layer": stm.layer_in(config.system) + 1, "size": stm.size or _size(config.system, G, harmonics)}
         chosen |= {"positions": arrays["positions"].tolist(), "energies": energies.tolist()}
-        return StmResult(with_cutoffs(config, cutoffs, stm=chosen), arrays, budget)
+        return StmResult(with_cutoffs(config, cutoffs, stm=chosen), arrays, dict(budget))
 
 
 def _size(system: System, G: np.ndarray, harmonics: np.ndarray) -> float:
@@ -134,6 +135,17 @@ class Stm(Observable[StmResult]):
             *([Maps(*common, stm.energies)] if stm.energies else []),
         ]
 
+    def sensitivity(self, config: Config) -> float:
+        return STEEPEST / Goal.of(config).sigma
+
+    def between_gates(self, result: StmResult, settled: Settled) -> None:
+        super().between_gates(result, settled)
+        if settled.potential_error and result.error is not None:
+            peak = result.error / sum(result.budget.values())
+            result._budget[POTENTIALS] = settled.potential_error * self.sensitivity(settled.config)
+            result._arrays["error"] = peak * sum(result.budget.values())
+            result._computed.clear()
+
     def read(self, config: Config, file: "h5py.File") -> StmResult:
         return StmResult.read(config, file)
 
@@ -162,6 +174,11 @@ class Stm(Observable[StmResult]):
         from trimoire.observables.stm.figures import draw_stm
 
         draw_stm(axes, result, **options)
+
+    def sweep_drawings(self, points: list[Swept[StmResult]]) -> Iterator[Drawing]:
+        from trimoire.observables.stm.figures import sweep_drawings
+
+        return sweep_drawings(points)
 
     def facts(self, result: StmResult) -> str:
         return "At r = 0, layers 1 and 2 are stacked AA. The tip's shape and its matrix elements are left out."

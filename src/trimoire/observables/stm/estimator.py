@@ -17,17 +17,26 @@ from trimoire.observables.dos.levels.differences import Telescope
 from trimoire.observables.stm.grid import ask_for_a_likely_grid, on_a_grid
 from trimoire.observables.stm.readings import Found, Reading
 from trimoire.physics import bounds
+from trimoire.sampling.grid import GridRule
 from trimoire.sampling.problem import Cutoffs
 from trimoire.sampling.sizes import is_affordable
+from trimoire.sampling.stochastic import StochasticRule
 
 _WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: here the sites far from the seeds are read too
 
 
 def to_tolerance(reading: Reading, seed: int) -> Found:
     found = _on_levels(reading, seed) if _is_sampled(reading) else on_a_grid(reading)
-    if reading.goal.W or reading.goal.L:  # no step shows the error of a cut-off that is given
-        return found._replace(budget={SAMPLING: found.budget[SAMPLING]})
-    return found
+    goal, finest = reading.goal, reading.finest
+    if (beyond := goal.beyond_the_given(found.cutoffs)) == found.cutoffs:
+        return found
+    # No step has shown the error of the cut-offs that are given.
+    rule = StochasticRule(8, _levels(goal).disc, seed) if _is_sampled(reading) else GridRule(goal.resolving_N // 2 + 3)
+    asked = [reading.ask(cutoffs, rule, found.level, found.level) for cutoffs in (found.cutoffs, beyond)]
+    given, finer = reading.observed(np.array([read().sum(axis=0) for read in asked]))
+    change = float(np.abs(finer - given).max() / max(np.abs(reading.observed(found.values)).max(), 1e-300))
+    reading.finest = finest
+    return found._replace(budget=found.budget | {CUTOFFS: found.budget[CUTOFFS] + 1.5 * change})
 
 
 def ask_for_a_likely_run(reading: Reading, seed: int) -> None:
@@ -96,4 +105,4 @@ def _on_levels(reading: Reading, seed: int) -> Found:
         [FEWEST_ON_LEVEL_0, 2 * FEWEST], lambda counts: _Levelled(reading, levels, seed, counts), is_met, more
     )
     budget = {CUTOFFS: found.bias.relative, SAMPLING: found.sampling_error}
-    return Found(found.total[0], budget, levels.up_to(len(counts))[-1])
+    return Found(found.total[0], budget, levels.up_to(len(counts))[-1], len(counts) - 1)

@@ -9,12 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from trimoire import style
 from trimoire.errors import ConfigError
-from trimoire.observables.protocol import Drawing
+from trimoire.observables.protocol import Drawing, Swept
 from trimoire.observables.stm.result import StmResult
+from trimoire.observables.sweep_series import panel_for_each, point_label
 from trimoire.physics.relaxation.measures import local_stacking
 from trimoire.physics.relaxation.solutions import displacement
 from trimoire.physics.terms.satellites import aa_share
-from trimoire.units import read_energy
+from trimoire.units import read_argument, read_energy
 
 _LABEL = "LDoS (states/(eV·nm²))"
 _MOST_MAPS = 6
@@ -35,6 +36,20 @@ def drawings(result: StmResult) -> Iterator[Drawing]:
         yield Drawing(f"stm-map-{number + 1}", caption, figure)
 
 
+def sweep_drawings(points: list[Swept[StmResult]]) -> Iterator[Drawing]:
+    first = points[0].load()
+    if len(first.positions):
+        yield Drawing("sweep-stm-spectra", "The spectra of each point.", panel_for_each(points))
+    if len(first.map_energy):
+
+        def draw_first_map(axes: Axes, point: Swept[StmResult]) -> None:
+            result = point.load()
+            result.plot(axes, energy=result.map_energy[0])
+            axes.set_title(f"{point_label(point)}; {axes.get_title()}")
+
+        yield Drawing("sweep-stm-maps", "The first map of each point.", panel_for_each(points, draw_first_map))
+
+
 def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
     if energy is None and len(result.positions):
         error = result.error or 0
@@ -50,7 +65,8 @@ def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]
         axes.legend(frameon=False)
         style.tidy(axes)
         return
-    found = np.flatnonzero(np.isclose(result.map_energy, result.map_energy if energy is None else read_energy(energy)))
+    wanted = result.map_energy if energy is None else read_argument("energy", energy, read_energy)
+    found = np.flatnonzero(np.isclose(result.map_energy, wanted))
     if not len(found):
         raise ConfigError(f"There is no map at {energy}. The maps are at {result.map_energy.tolist()} eV.")
     image = _image(axes, result, result.maps[found[0]], {"cmap": style.MAP_COLOURS} | options)
@@ -60,7 +76,7 @@ def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]
 
 def _image(axes: Axes, result: StmResult, values: np.ndarray, look: dict[str, Any]) -> Any:
     """With a scale bar."""
-    half = result.x[-1] / 10
+    half = style.cell_edges(result.x)[-1] / 10
     image = axes.imshow(values, origin="lower", extent=(-half, half, -half, half), **look)
     bar = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, 2 * half)[1]
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}

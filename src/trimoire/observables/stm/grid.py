@@ -34,17 +34,28 @@ class _Steps(NamedTuple):
         return self._replace(**{name: getattr(self, name) + 1})
 
 
+class _Comparison(NamedTuple):
+    """The values of a setting, the largest that is observed of them, and how that changes from another setting."""
+
+    values: np.ndarray
+    peak: float
+    change: np.ndarray
+
+
 def on_a_grid(reading: Reading) -> Found:
     goal = reading.goal
     reading.requests.phase = "trying cut-offs"
-    steps, cut = _settled_cutoffs(reading)
-    reading.requests.phase, room = "grid", max(goal.tolerance - cut, (1 - _CUTOFF_SHARE) * goal.tolerance)
-    values, change = refine_through(
+    # A few momenta say little about the largest value, so that is taken from a grid that resolves σ.
+    peak = _compared(reading, *((_Steps(), N) for N in _grid_pairs(goal)[0])).peak
+    steps, cut = _settled_cutoffs(reading, peak)
+    reading.requests.phase, room = "grid", max(goal.tolerance - cut / peak, (1 - _CUTOFF_SHARE) * goal.tolerance)
+    found = refine_through(
         _grid_pairs(goal),
         lambda sizes: _compared(reading, *((steps, N) for N in sizes)),
-        lambda found: found[1].max() <= room,
+        lambda found: found.change.max() <= room * found.peak,
     )[1]
-    return Found(values, {CUTOFFS: cut, SAMPLING: float(change.max())}, _cutoffs(goal, steps))
+    budget = {CUTOFFS: cut / found.peak, SAMPLING: float(found.change.max()) / found.peak}
+    return Found(found.values, budget, _cutoffs(goal, steps), steps.L)
 
 
 def ask_for_a_likely_grid(reading: Reading) -> None:
@@ -66,33 +77,34 @@ def _grid_pairs(goal: Goal) -> list[tuple[int, int]]:
     return [(N // 2, N), (3 * N // 4, N), *pairwise([N, *larger])]
 
 
-def _settled_cutoffs(reading: Reading) -> tuple[_Steps, float]:
+def _settled_cutoffs(reading: Reading, peak: float) -> tuple[_Steps, float]:
     goal = reading.goal
     names = [name for name in _Steps._fields if name != "L" or goal.scheme.has_L]
     last = {name: len(_W_ladder(goal)) - 2 if name == "W" else _MOST_STEPS - 1 for name in names}
-    N = 4 if goal.resolving_N < 24 else 7  # a few momenta overstate what moves sharp peaks
+    half, whole = _grid_pairs(goal)[0]
+    N = whole if goal.scheme.has_bands else half + 1  # fewer momenta could miss the states at a map's energy
 
     def measure(steps: _Steps) -> tuple[float, np.ndarray]:
         """The error of all cut-offs, and the largest change from each."""
         found = together(*(partial(_compared, reading, (steps, N), (steps.raised(name), N)) for name in names))
-        changes = np.array([change for _, change in found])
+        changes = np.array([each.change for each in found])
         return _TAIL * float(changes.sum(axis=0).max()), changes.max(axis=1)
 
     def finer(steps: _Steps, found: tuple[float, np.ndarray]) -> _Steps | None:
         worst = names[found[1].argmax()]
         return steps.raised(worst) if getattr(steps, worst) < last[worst] else None
 
-    steps, found = refine(_Steps(), measure, lambda found: found[0] <= _CUTOFF_SHARE * goal.tolerance, finer)
+    steps, found = refine(_Steps(), measure, lambda found: found[0] <= _CUTOFF_SHARE * goal.tolerance * peak, finer)
     return steps, found[0]
 
 
-def _compared(reading: Reading, *settings: tuple[_Steps, int]) -> tuple[np.ndarray, np.ndarray]:
-    """The values of the second of two settings, and the relative change from the first in all that is observed."""
+def _compared(reading: Reading, *settings: tuple[_Steps, int]) -> _Comparison:
+    """The second of two settings against the first."""
     top = settings[-1][0].L
     asked = [reading.ask(_cutoffs(reading.goal, steps), GridRule(N), steps.L, top) for steps, N in settings]
     values = np.array([read().sum(axis=0) for read in asked])
     first, second = reading.observed(values)
-    return values[1], np.abs(second - first) / max(np.abs(second).max(), 1e-300)
+    return _Comparison(values[1], max(float(np.abs(second).max()), 1e-300), np.abs(second - first))
 
 
 def _W_ladder(goal: Goal) -> list[float]:

@@ -28,6 +28,7 @@ class Found(NamedTuple):
     values: np.ndarray
     budget: dict[str, float]
     cutoffs: Cutoffs
+    level: int
 
 
 class Reading(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
 from trimoire.observables.result import StoredArrays, array, resolved, stored
+from trimoire.units import read_argument, read_length
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,9 +54,11 @@ class StmResult(StoredArrays):
         if not len(self._own.map_energy):
             raise ConfigError("This result has no maps, and only their harmonics are kept. Give stm.energies.")
         if positions is not None:
-            return (self._harmonics @ np.exp(1j * self._own.wave_vectors @ np.reshape(positions, (-1, 2)).T)).real
+            return (self._harmonics @ np.exp(1j * self._own.wave_vectors @ _places(positions).T)).real
         frame = {key: value for key, value in (("size", size), ("points", points)) if value is not None}
-        return StmResult(parse_config(resolved(self._config, stm=frame)), self._arrays, self._budget)
+        reframed = StmResult(parse_config(resolved(self._config, stm=frame)), self._arrays, self._budget)
+        reframed.fermi_energy = self.fermi_energy
+        return reframed
 
     def plot(
         self, axes: "Axes | None" = None, *, ax: "Axes | None" = None, energy: Any = None, **options: Any
@@ -66,3 +69,14 @@ class StmResult(StoredArrays):
     @property
     def _harmonics(self) -> np.ndarray:
         return self._own.harmonics_real + 1j * self._own.harmonics_imag
+
+
+def _places(positions: Any) -> np.ndarray:
+    """The places (n, 2) in Å that an argument stands for. Each is a pair [x, y]."""
+    written = np.array(positions, object)
+    if not written.ndim or (written.shape[-1] != 2 if written.ndim > 1 else len(written) % 2):
+        raise ConfigError(
+            f"positions has the shape {written.shape}, and its last axis must hold x and y. For arrays of x and of y, "
+            "give np.stack([x, y], axis=-1)."
+        )
+    return np.reshape([read_argument("A coordinate", each, read_length) for each in written.flat], (-1, 2))
