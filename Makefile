@@ -2,7 +2,7 @@ PYTHON ?= python3
 CONFIG ?= config.yaml
 BIN := .venv/bin
 
-.PHONY: run test test-slurm docs test-docs lint benchmark schema lock
+.PHONY: run test test-slurm test-gpu docs test-docs lint benchmark schema lock
 
 run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
@@ -13,6 +13,12 @@ test: .venv/installed
 # Needs root, and Slurm installed.
 test-slurm: .venv/installed
 	$(BIN)/pytest -n 3 --dist worksteal tests/test_slurm.py
+
+# It installs nothing, since a GPU node may have no network. It takes .venv if that has CuPy, and else $(PYTHON).
+test-gpu:
+	@export PYTHONPATH="$(CURDIR)/src$${PYTHONPATH:+:$$PYTHONPATH}"; python=$(PYTHON); \
+	if [ -x $(BIN)/python ] && { $(BIN)/python -c "import cupy" || ! $(PYTHON) -c "import cupy"; } 2>/dev/null; then python=$(BIN)/python; fi; \
+	$$python -m trimoire test-gpu $(GPU_OPTIONS)
 
 docs: .venv/installed
 	$(BIN)/python -m pip install --quiet -r docs/requirements.txt

@@ -1,6 +1,6 @@
 # From the project's folder: conda env create -f envs/cpu.yaml && conda activate trimoire-cpu
 name: trimoire-cpu
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.12
   - pip

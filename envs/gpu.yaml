@@ -1,6 +1,6 @@
 # From the project's folder: conda env create -f envs/gpu.yaml && conda activate trimoire-gpu
 name: trimoire-gpu
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.12
   - pip

@@ -1,6 +1,6 @@
 # snakemake --profile slurm      or      trimoire run CONFIG --profile slurm
 #
-# Each batch is one job, with one GPU for each rank. On a cluster without GPUs, set `compute.backend: cpu` in the run's
+# Each batch is one job, with one GPU for each rank if its tasks use one. On a cluster without GPUs, set `compute.backend: cpu` in the run's
 # config. Time and memory come from the plan, within the partition's limit. All other steps are short and run where you
 # type the command. Try these settings with `trimoire doctor --profile slurm`.
 default-resources:
@@ -11,6 +11,7 @@ default-resources:
   # gpu_model: a100                 # or else, where they must be asked for by --gpus with a type
   # constraint: a100_80gb           # a feature of the nodes
   # qos: normal
+  # cpu_partition: cpu              # for jobs that need no GPU, such as bands, if the partition above would refuse them
 
 executor: slurm
 jobs: 16                            # jobs at once
@@ -18,7 +19,7 @@ local-cores: 2
 retries: 3
 latency-wait: 60
 
-# Cores for each rank. A CPU rank gets 1. A GPU rank gets up to 4, or 12 for relaxed stacks, to assemble its matrices.
+# Cores for each rank. A CPU rank gets 1. A GPU rank gets up to 4, or 8 for relaxed stacks, to assemble its matrices.
 # set-threads: {batch: 8}
 
 # squeue works on every site. With accounting, sacct also tells why a job ended.

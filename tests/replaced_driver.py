@@ -6,9 +6,13 @@ own. Device memory is host memory, and a launch goes to the kernel's source as c
 
 import ctypes
 import importlib.util
+import itertools
 import os
 import re
 import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,9 +23,10 @@ from cupy_backends.cuda.api import driver, runtime
 import trimoire
 
 os.environ["CUPY_CACHE_DIR"] = tempfile.mkdtemp(dir=".")
-gpu = SimpleNamespace(current=0, selected=set(), blocks={}, memory=2**30, capability=(8, 0), options=None, kernels=[])
+gpu = SimpleNamespace(current=0, selected=set(), blocks={}, memory=2**30, capability=(8, 0), kernels=[])
+gpu.pinned, _handles = [], itertools.count(64, 64)
 _TYPES = {"PyObject *": ctypes.py_object, "int": ctypes.c_int, "unsigned int": ctypes.c_uint}
-_kept = []
+_kept, _of_thread = [], threading.local()
 
 
 def replace(module, **functions):
@@ -54,7 +59,7 @@ def function_of(module, name):
     spec.loader.exec_module(emulator := importlib.util.module_from_spec(spec))
     listed = re.search(rf"\b{name}\((.*?)\)\n{{", SOURCE, re.DOTALL)[1].split(",")
     sizes = np.array([8 if "*" in parameter or "long" in parameter else 4 for parameter in listed])
-    gpu.kernels.append((getattr(emulator.RawModule(SOURCE, gpu.options)._library, f"launch_{name}"), sizes))
+    gpu.kernels.append((getattr(emulator.RawModule(SOURCE, _of_thread.options)._library, f"launch_{name}"), sizes))
     return len(gpu.kernels)
 
 
@@ -77,11 +82,13 @@ replace(
     memGetInfo=lambda: (gpu.memory, gpu.memory),
     runtimeGetVersion=lambda: 12090,
     malloc=allocate,
-    hostAlloc=allocate,
+    hostAlloc=lambda size, *_: gpu.pinned.append(size) or allocate(size),
     free=lambda address: gpu.blocks.pop(address) is None,
     memsetAsync=lambda address, value, size, stream: ctypes.memset(address, value, size),
     memcpyAsync=lambda target, source, size, kind, stream: ctypes.memmove(target, source, size),
-    **dict.fromkeys(["streamCreateWithFlags", "streamCreateWithPriority", "eventCreateWithFlags"], lambda *_: 64),
+    **dict.fromkeys(
+        ["streamCreateWithFlags", "streamCreateWithPriority", "eventCreateWithFlags"], lambda *_: next(_handles)
+    ),
     **dict.fromkeys(["streamIsCapturing", "eventQuery", "pointerGetMemoryType"], lambda *_: 0),
     **dict.fromkeys(["freeHost", "streamDestroy", "streamSynchronize", "_ensure_context"], nothing),
     **dict.fromkeys(["eventRecord", "eventSynchronize", "eventDestroy"], nothing),
@@ -100,7 +107,7 @@ from trimoire.physics.graphene.tight_binding import TightBinding  # noqa: E402
 from trimoire.sampling.grid import GridPoint  # noqa: E402
 
 INTERVAL, _options = Interval(0, 2.4), host.compile_options
-host.compile_options = lambda *arguments: setattr(gpu, "options", _options(*arguments)) or gpu.options
+host.compile_options = lambda *arguments: setattr(_of_thread, "options", _options(*arguments)) or _of_thread.options
 
 
 def task(L):
@@ -129,7 +136,7 @@ def pool():
     def after_a_split_block():
         """One cached block is most of the budget. A task's first array would split it, and pin all of it."""
         cupy.get_default_memory_pool().free_all_blocks()
-        with engine._device.active(gpu.memory):  # each stream has its own cache
+        with engine._device.active(gpu.memory):
             cupy.empty(int(0.7 * budget), np.uint8)
         run(engine, task(12))
 
@@ -137,6 +144,32 @@ def pool():
     Device.make_room = lambda self, needed: None
     with pytest.raises(trimoire.RunError, match="ran out of memory"):
         after_a_split_block()
+
+
+def one_cache():
+    """What an upload has left in the pool serves the kernels' arrays, and no upload is staged in pinned memory."""
+    import cupy
+
+    device, pool = Device(), cupy.get_default_memory_pool()
+    with device.active(gpu.memory):
+        device.upload(np.ones(100_000))
+        cached = pool.total_bytes()
+        device.zeros(100_000, float)
+    assert pool.total_bytes() == cached > 0
+    run(GpuMoments(device, 0.9), task(12))
+    assert not gpu.pinned
+
+
+def threads():
+    """Tasks of many sizes side by side, on a device that holds little more than the largest."""
+    import cupy
+
+    tasks = [task(L) for L in (12, 5, 8, 4, 10.5, 6, 3, 7) * 3]
+    run(GpuMoments(Device(), 0.9), tasks[0])
+    gpu.memory = int(1.02 * cupy.get_default_memory_pool().total_bytes())
+    cupy.get_default_memory_pool().free_all_blocks()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(partial(run, GpuMoments(Device(), 1)), tasks))
 
 
 def device():

@@ -42,7 +42,7 @@ def test_imports_go_one_way():
                     assert not (SOURCE / "observables" / inner[1]).is_dir(), f"{path} knows an observable by name"
     assert importers == {
         "mpi4py": {"mpi.py"},
-        "cupy": {"cuda.py"},
+        "cupy": {"cuda.py", "cusparse.py"},
         "snakemake": {"snakemake_options.py", "slurm_plugin.py"},
     }
 
@@ -68,7 +68,7 @@ def files_with(pattern):
 
 
 def test_few_files_know_what_the_stack_is():
-    assert all(name.startswith("physics/graphene/") for name in files_with(r"1\.42 \*|2\.92181|69\.518|0\.851|5\.2656"))
+    assert all(name.startswith("physics/graphene/") for name in files_with(r"2\.92181|69\.518|0\.851|5\.2656"))
     assert 0 < len(files_with(r"is_periodic|\.ratio\b|stack\.shift is (not )?None")) <= 6
 
 

@@ -1,8 +1,10 @@
 """The CUDA source, run on the CPU through the product's host code, and compiled for real devices."""
 
+import os
 import re
 import shutil
 import sys
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -28,6 +30,7 @@ from trimoire import RunError
 from trimoire.execute.engines import choose_engine, local_backend, self_check
 from trimoire.kpm import gpu
 from trimoire.kpm.cuda import Device
+from trimoire.kpm.cusparse import cusparse_seconds
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
 from trimoire.kpm.reference import reference_moments
@@ -46,11 +49,16 @@ def driver(monkeypatch):
     monkeypatch.syspath_prepend(EMULATED_GPU)
     monkeypatch.setenv("EMULATED_GPUS", "2")
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    forget_cupy()
     import cupy
 
     yield cupy.state
-    del sys.modules["cupy"]
+    forget_cupy()
+
+
+def forget_cupy():
+    for name in [name for name in sys.modules if name.startswith("cupy")]:
+        del sys.modules[name]
 
 
 def case(precision, vectors, by_vector=True):
@@ -79,6 +87,70 @@ def test_the_emulator_shows_a_missing_barrier(driver, monkeypatch):
     monkeypatch.setattr(gpu, "SOURCE", gpu.SOURCE.replace("__syncthreads();", ""))
     with pytest.raises(RunError, match="differs from the CPU reference"):
         self_check(choose_engine("gpu", 0.9), "single")
+
+
+@pytest.mark.parametrize(("stream", "said"), [("_upload_stream", "had not finished"), ("_stream", "was freed")])
+def test_the_emulator_shows_a_missing_wait(driver, monkeypatch, stream, said):
+    device, wait_for = Device(), Device._wait_for
+    monkeypatch.setattr(Device, "_wait_for", lambda self, on: on is getattr(self, stream) or wait_for(self, on))
+    with pytest.raises(AssertionError, match=said):
+        gpu.GpuMoments(device, 0.9)(*case("single", 6), 4)
+
+
+def test_the_emulator_shows_a_matrix_that_is_freed_early(driver, monkeypatch):
+    matrices, upload, download = [], Device.upload, Device.download
+
+    def borrowed(self, *arrays):
+        copies = upload(self, *arrays)
+        if len(arrays) < 4:
+            return copies
+        matrices.append(copies)
+        return tuple(map(weakref.proxy, copies))
+
+    monkeypatch.setattr(Device, "upload", borrowed)
+    gpu.GpuMoments(Device(), 0.9)(*case("single", 6), 4)
+    monkeypatch.setattr(Device, "download", lambda self, array: matrices.clear() or download(self, array))
+    with pytest.raises(AssertionError, match="was freed"):
+        gpu.GpuMoments(Device(), 0.9)(*case("single", 6), 4)
+
+
+def test_a_task_that_finds_no_room_beside_others_runs_alone(driver, monkeypatch):
+    arguments, zeros, refusals = (*case("single", 6), 4), Device.zeros, [MemoryError("in pieces")]
+    expected = gpu.GpuMoments(Device(), 0.9)(*arguments)
+
+    def refusing_once(self, size, dtype):
+        if refusals and dtype == np.int32:
+            raise refusals.pop()
+        return zeros(self, size, dtype)
+
+    monkeypatch.setattr(Device, "zeros", refusing_once)
+    assert np.array_equal(gpu.GpuMoments(Device(), 0.9)(*arguments), expected) and not refusals
+
+
+def test_the_peer_gets_narrow_indices_and_may_choose_row_major_vectors(driver):
+    assert cusparse_seconds(Device(), case("single", 6)[0].to_scipy(), 16, 3) > 0
+    assert driver.counts["row-major products"] > 0
+
+
+def test_a_batch_for_the_host_opens_no_gpu(driver):
+    trimoire.bands(twists=[4], W=0.25, count=2, points=1, backend="gpu")
+    assert not driver.used_devices
+
+
+def test_test_gpu_runs_every_step_and_ends_with_one_table(driver):
+    """A stand-in for the sanitizer notes that it was used."""
+    Path("compute-sanitizer").write_text('#!/bin/sh\necho "$2" >> tools\nshift 4\nexec "$@"\n')
+    Path("compute-sanitizer").chmod(0o755)
+    Path("snakemake.py").write_text("raise ImportError")
+    found = {"PYTHONPATH": f"{EMULATED_GPU}:{Path.cwd()}", "PATH": f"{Path.cwd()}:{os.environ['PATH']}"}
+    printed = command("trimoire", "test-gpu", "--small", **found)
+    rows = printed[printed.rindex("| Check |") :].splitlines()[2:]
+    assert len(rows) > 10 and all(" | ok | " in row for row in rows), printed
+    assert Path("tools").read_text().split() == ["memcheck", "racecheck"]
+    assert "differs" in command(
+        "trimoire", "test-gpu", "--small", status=1, PYTHONPATH=EMULATED_GPU, EMULATED_FAULT="1"
+    )
+    assert "No GPU can be used" in command("make", "-C", str(ROOT), "test-gpu", status=2, EMULATED_GPUS="0")
 
 
 def test_a_long_recurrence_takes_few_launches_and_one_download(driver):
@@ -178,7 +250,7 @@ for architecture in ("sm_80", "sm_90"):
     )
 
 
-@pytest.mark.parametrize("scenario", ["pool", "device", "old_gpu", "no_nvrtc"])
+@pytest.mark.parametrize("scenario", ["pool", "one_cache", "threads", "device", "old_gpu", "no_nvrtc"])
 def test_the_real_cupy_on_a_replaced_driver(scenario):
     assert real_cupy((ROOT / "tests/replaced_driver.py").read_text() + f"\n{scenario}()\nprint('passed')").endswith(
         "passed\n"
@@ -192,7 +264,8 @@ from cupy import cuda
 import trimoire
 from trimoire.execute.engines import local_backend
 print(local_backend("auto")[0], all(map(callable, [
-    cupy.RawModule.get_function, cupy.asarray, cupy.zeros, cupy.ndarray.get, cupy.get_default_memory_pool,
+    cupy.RawModule.get_function, cupy.empty, cupy.zeros, cupy.ndarray.get, cupy.ndarray.set,
+    cuda.device.get_cusparse_handle, cupy.get_default_memory_pool,
     cuda.MemoryPool.set_limit, cuda.Device.use, cuda.runtime.memGetInfo,
     cuda.MemoryPool.get_limit, cuda.MemoryPool.total_bytes, cuda.MemoryPool.free_bytes,
     cuda.Stream.__enter__, cuda.Stream.begin_capture,

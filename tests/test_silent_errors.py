@@ -199,7 +199,7 @@ def test_points_that_planning_refuses_are_left_out_by_name(monkeypatch):
     sweep = {"stack.angles": [[-5, 0, 7], [-0.1, 0, 0.15]]}
     run_in_process(config(model=B["model"], dos={"N": 1}, convergence={"L": [8, 200]}, sweep=sweep))
     assert [bool(point["left_out"]) for point in summary()] == [False, True]
-    monkeypatch.setattr("trimoire.execute.hardware.local_memory", lambda: 1e8)
+    monkeypatch.setattr("trimoire.execute.hardware.usable_memory", lambda: 4e8)
     run_in_process(config(dos={"N": 1}, sweep={"truncation.L": [8, 400]}))
     assert summary()[0]["dos"] and "One matrix needs" in summary()[1]["left_out"]
 

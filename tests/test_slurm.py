@@ -314,15 +314,17 @@ def test_doctor_reports_each_rank_and_names_the_launcher_that_would_suit(login):
     assert "set mpi_launcher in the profile to 'srun --mpi=pmi2'" in said and not batch_times()
 
 
-def test_relaxed_bands_are_jobs_that_read_one_stored_displacement(login):
+def test_relaxed_bands_are_jobs_with_no_gpu_that_read_one_stored_displacement(login):
     document = {"stack": {"angles": [2.5, 0, 2.5], "shift": "AA"}, "relaxation": {"harmonics": 2}}
     document |= {
         "truncation": {"W": 0.22},
         "bands": {"points": 2, "count": 2},
-        "compute": {"backend": "cpu", "ranks": 2},
+        "compute": {"ranks": 2},
     }
     write_config(document)
-    command(*login, "trimoire", "run", "--profile", "slurm")
+    write_profile("  gres: gpu:a100:1\n  cpu_partition: short\n")
+    command(*login, *RUN, PATH=stand_in("sbatch", 'echo "${@:1:$#-1}" >> asked'))
+    assert "-p short" in (asked := Path("asked").read_text()) and not re.search("--gres|--gpus|-p gpu", asked)
     assert np.array_equal(dataset("results/bands.h5", "energy"), trimoire.bands(document).energy)
     assert len(list(Path("results/displacements").iterdir())) == 1 and "rank 1" in logs()
 

@@ -125,6 +125,22 @@ def measure_gpu(radius: float, order: int) -> None:
         click.echo(line)
 
 
+@cli.command("test-gpu")
+@click.option("--small", is_flag=True, help="Use tiny matrices, as a device that is emulated on a CPU needs.")
+def test_gpu(small: bool) -> None:
+    """Check this machine's GPU on every kind of task and on a whole DoS, and time it. It takes a few minutes."""
+    from trimoire.cli import gpu_checks
+
+    rows = []
+    for row in gpu_checks.test_gpu(small):
+        click.echo(f"{row.check}: {row.verdict}", err=True)
+        rows.append(row)
+    click.echo(f"\ntrimoire {__version__}\n\n| Check | Result | Detail |\n|---|---|---|")
+    for row in rows:
+        click.echo(f"| {' | '.join(row)} |")
+    sys.exit(int(any(row.verdict == "FAILED" for row in rows)))
+
+
 @cli.command()
 @click.argument("config", type=_PATH, required=False)
 @_PROFILE

@@ -16,8 +16,8 @@ from trimoire.cli.run import hand_to_snakemake
 from trimoire.config.document import read_document
 from trimoire.errors import RunError
 from trimoire.execute.engines import SMALL_PROBLEM, choose_engine, self_check
-from trimoire.execute.hardware import local_cores
 from trimoire.execute.job import Job
+from trimoire.execute.limits import usable_cores
 from trimoire.execute.mpi import World, launcher_remedy, library_name
 from trimoire.execute.worker import node_name
 from trimoire.kpm.interval import Interval
@@ -106,7 +106,7 @@ def probe_rank(root: Path, name: str, ranks: int, backend: str, threads: int, gp
     checks = {
         "output": write,
         "node": lambda: f"{node_name()}, Slurm job {os.environ.get('SLURM_JOB_ID', 'none')}",
-        "cores": lambda: f"{threads} asked for, {local_cores()} usable",
+        "cores": lambda: f"{threads} asked for, {usable_cores()} usable",
         "GPU": lambda: (
             f"CUDA_VISIBLE_DEVICES={os.environ.get('CUDA_VISIBLE_DEVICES', '')}"
             if backend == "gpu"

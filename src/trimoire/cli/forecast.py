@@ -10,8 +10,9 @@ from trimoire.cli.words import Words
 from trimoire.config.schema import Config
 from trimoire.estimate.task_sums import TaskRequests, TaskSum
 from trimoire.execute.engines import cpu_engine
-from trimoire.execute.hardware import Hardware, tasks_in_memory
+from trimoire.execute.hardware import Hardware, threads_that_fit
 from trimoire.execute.job import Job
+from trimoire.execute.limits import usable_memory
 from trimoire.execute.packing import pack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
@@ -108,20 +109,26 @@ def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
 def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up: float) -> list[str]:
     largest, longest = max(jobs, key=lambda job: job.task_bytes), max(jobs, key=lambda job: job.seconds)
     tasks = [task for job in jobs for task in job.batch.tasks]
+    if not any(job.uses_gpu for job in jobs):
+        hardware = hardware.for_host_work()
     if hardware.gpu or hardware.cluster:
         unit = "one GPU, by a model that has not been checked on hardware" if hardware.gpu else "one nominal core"
         timing = f"about {duration(sum(job.seconds for job in jobs))} on {unit}{label}; "
         timing += f"the longest batch {duration(longest.seconds / longest.ranks(ranks))}"
     else:
         dearest = max(tasks, key=lambda task: task_seconds(task, Cpu()))
-        cpu, cores = measured_cpu(dearest), min(hardware.cores, len(tasks), tasks_in_memory(largest.task_bytes))
+        cpu, cores = measured_cpu(dearest), threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
         seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD * start_up
         seconds += _RELAXING * bool(label and dearest.problem.relaxation and dearest.problem.L)
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"
-    memory = largest.ranks(ranks) * largest.rank_bytes(1, hardware.gpu)
-    lines = [f"memory:      about {memory / 1e9:.2f} GB for each batch{label}", f"time:        {timing}"]
+    threads, limit = hardware.cores, ""
+    if not hardware.cluster:
+        threads = threads_that_fit(max(1, threads // ranks), largest.task_bytes, largest.ranks(ranks))
+        limit = f", of the {usable_memory() / 1e9:.3g} GB that may be used"
+    memory = largest.ranks(ranks) * largest.rank_bytes(threads, hardware.gpu)
+    lines = [f"memory:      about {memory / 1e9:.2f} GB for each batch{limit}{label}", f"time:        {timing}"]
     if hardware.cluster:
-        lines += [f"request:     {Request(hardware, {}, longest.ranks(ranks)).describe(longest)}"]
+        lines += [f"request:     {Request.of(longest, hardware, {}, ranks).describe(longest)}"]
     return lines
 
 

@@ -8,6 +8,7 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.task_sums import TaskRequests
 from trimoire.execute.engines import choose_engine, self_check
 from trimoire.kpm.cuda import Device, NoGpuError
+from trimoire.kpm.cusparse import cusparse_seconds
 from trimoire.kpm.ellpack import sliced_ellpack
 from trimoire.kpm.gpu import GpuMoments
 from trimoire.kpm.matrix import steps_for
@@ -40,12 +41,18 @@ def speed_table(radius: float, order: int) -> Iterator[str]:
         yield f"trimoire {__version__} on {device.name}, which matches the reference to {difference:.0e}.\n"
     header = _HEADER + _ON_DEVICE * bool(device)
     yield f"| {' | '.join(header)} |\n{'|---' * len(header)}|"
+    for name, figures in measured_matrices(radius, order, device):
+        yield f"| {' | '.join([name, *figures.values()])} |"
+
+
+def measured_matrices(radius: float, order: int, device: Device | None) -> Iterator[tuple[str, dict[str, str]]]:
+    """The name of each matrix, with its figures by their headings."""
     for name, (relaxed, W, drop, fold, fold_drop) in _MATRICES.items():
         goal = Goal.of(parse_config({"stack": {"angles": [-1.4, 0, 2.8]}, "relaxation": relaxed}))
         kept = {"drop": drop, "fold": fold, "fold_drop": fold_drop}
         cutoffs = Cutoffs(W=W, L=1.5 * radius + 9, precision="single", graded="W" if relaxed else "", **kept)  # type: ignore[arg-type]
         problem = TaskRequests(MemoryStore()).problem(goal, cutoffs)
-        yield f"| {' | '.join([name, *_row(problem, SeedDisc(radius), order, device)])} |"
+        yield name, dict(zip(_HEADER[1:] + _ON_DEVICE, _row(problem, SeedDisc(radius), order, device), strict=False))
 
 
 def _row(problem: Problem, disc: SeedDisc, order: int, device: Device | None) -> list[str]:
@@ -63,5 +70,5 @@ def _row(problem: Problem, disc: SeedDisc, order: int, device: Device | None) ->
     seconds = min(engine.several([(matrix, seeds)], problem.interval, order)[1] for _ in range(2))
     moved = steps_for(order) * (20 * blocks + 24 * matrix.rows * seeds.count)  # the matrix, x, and y in and out
     share = f"{moved / seconds / device.bandwidth:.0%}" if device.bandwidth else "unknown"
-    peer = device.cusparse_seconds(matrix.to_scipy(), seeds.count, steps_for(order))
+    peer = cusparse_seconds(device, matrix.to_scipy(), seeds.count, steps_for(order))
     return [*cells, f"{1000 * seconds:.1f}", share, f"{peer / seconds:.2g}", f"{host / seconds:.1f}"]

@@ -12,8 +12,8 @@ from trimoire.campaign.run import Run
 from trimoire.cli.words import Words, read_words
 from trimoire.errors import ConfigError
 from trimoire.estimate.task_sums import TaskRequests
-from trimoire.execute.hardware import local_cores
 from trimoire.execute.job import Job
+from trimoire.execute.limits import usable_cores
 from trimoire.execute.worker import stop_on_sigterm
 from trimoire.store.folder import Folder
 from trimoire.workflow import session
@@ -39,7 +39,7 @@ def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
     if given.directory:
         raise ConfigError("--directory would move every relative path. Change to that folder, or set `output`.")
     if not (given.cores or given.jobs):
-        given.cores = local_cores()
+        given.cores = usable_cores()
     if not (given.dryrun or given.verbose or given.quiet is not None):
         # The progress lines say it better. Snakemake's own --quiet would hide its errors too.
         logging.getLogger("snakemake.logging").addFilter(lambda record: record.levelno >= logging.WARNING)
@@ -74,6 +74,6 @@ def _run_directly(run: Run, words: Words) -> None:
         session.clear_the_way(run, words.overrides, [], say)
         with progress_display(True) as progress:
             computed = compute_rounds(campaign, machine.compute, progress, warn)
-            repeated = write_results(campaign, computed, progress, may_fork=(cores or local_cores()) > 1)
+            repeated = write_results(campaign, computed, progress, may_fork=min(cores or 2, usable_cores()) > 1)
         say("\n".join(session.closing_lines(run, repeated)))
     gc.freeze()  # or Python would take a fifth of a second to tidy up

@@ -73,6 +73,15 @@ def probe_step(root: Path, name: str, ranks: int, **settings: Any) -> None:
     probe_rank(root, name, ranks, **settings)
 
 
+@step.command("gpu-check")
+@click.argument("name")
+@click.option("--small", is_flag=True)
+def gpu_check_step(name: str, small: bool) -> None:
+    from trimoire.cli.gpu_checks import run_step
+
+    run_step(name, small)
+
+
 @step.command("reduce")
 @click.argument("start", type=_PATH)
 def reduce_step(start: Path) -> None:

@@ -23,7 +23,7 @@ from trimoire.sampling.problem import Precision, Problem
 from trimoire.sampling.stochastic import RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
-_CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
+CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
 SMALL_PROBLEM = Problem(
     model=(_MODEL := Continuum.model_validate({})),
     system=System(material=_MODEL.material, layers=tuple(map(Layer, (-0.04, 0.0, 0.05)))),
@@ -95,7 +95,7 @@ def self_check(engine: Engine, precision: Precision) -> float:
         arguments = *problem.prepare(probe), problem.interval, _CHECK_ORDER
         expected = reference_moments(*arguments)
         differences.append(np.abs(engine.moments(*arguments) - expected).max() / expected[:, 0].sum())
-    if not (difference := float(np.max(differences))) <= _CHECK_TOLERANCE[precision]:
+    if not (difference := float(np.max(differences))) <= CHECK_TOLERANCE[precision]:
         raise RunError(
             f"The device {engine.name} differs from the CPU reference by {difference:.1e} in {precision} precision, "
             "so nothing was computed on it. Try another node or driver, or set compute.backend to cpu."

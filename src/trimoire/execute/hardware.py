@@ -1,13 +1,14 @@
 """Where the batches will run. It shapes the batches and never the tasks."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trimoire.config.schema import ComputeSection
 from trimoire.errors import ConfigError
+from trimoire.execute.limits import usable_cores, usable_memory
 from trimoire.tasks.times import Cpu, Gpu
 
-PROCESS_BYTES = 230e6  # the interpreter with its libraries
+PROCESS_BYTES = 300e6  # the interpreter with its libraries and its compiled kernels
+_FILLED = 0.85  # of the memory that may be used
 
 
 @dataclass(frozen=True)
@@ -18,30 +19,25 @@ class Hardware:
     workers: int = 1  # that each need a batch of their own to be busy
     minutes_limit: float | None = None  # of a job
 
+    def for_host_work(self) -> "Hardware":
+        """The hardware of a batch that has no use for a GPU."""
+        return replace(self, gpu=False)
+
     def device(self, compute: ComputeSection) -> Cpu | Gpu:
         return Gpu(compute.gpu_memory * 1e9 * compute.gpu_share, compute.gpu_bandwidth * 1e9) if self.gpu else Cpu()
 
 
-def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def local_memory() -> float:
-    """In bytes. Where the system does not tell, no limit is known."""
-    try:
-        import psutil
-
-        return psutil.virtual_memory().total
-    except (OSError, AttributeError):
-        return 1e15
-
-
-def tasks_in_memory(task_bytes: float) -> int:
-    """How many tasks of this size this machine can hold at once."""
-    memory = local_memory()
-    if task_bytes > memory:
+def tasks_in_memory(task_bytes: float, processes: int = 1) -> int:
+    """How many tasks of this size each of that many processes on this machine can hold at once."""
+    memory = usable_memory()
+    if task_bytes + PROCESS_BYTES > memory:
         raise ConfigError(
-            f"One matrix needs about {task_bytes / 1e9:.0f} GB, and this machine has {memory / 1e9:.0f} GB. "
-            "Lower truncation.W or truncation.L, or run on a cluster."
+            f"One matrix needs about {(task_bytes + PROCESS_BYTES) / 1e9:.2g} GB, and this process may use "
+            f"{memory / 1e9:.2g} GB. Lower truncation.W or truncation.L, or give the run more memory."
         )
-    return max(1, int(0.8 * memory / (task_bytes + PROCESS_BYTES)))
+    return max(1, int((_FILLED * memory / processes - PROCESS_BYTES) / task_bytes))
+
+
+def threads_that_fit(wanted: int, task_bytes: float, processes: int = 1) -> int:
+    """How many tasks one process should work on at once."""
+    return min(wanted, usable_cores(), tasks_in_memory(task_bytes, processes))

@@ -12,6 +12,7 @@ from trimoire.tasks.batch import Batch
 from trimoire.version import FORMAT_VERSION
 
 SPARE_MINUTES, SAFETY = 5, 2.5  # what a job asks for beyond its modelled time
+LEAST_GPU_THREADS = 2  # one waits for the device while another assembles
 _GPU_HOST_BYTES = 1.5e9  # the CUDA context and its compiler
 
 
@@ -19,14 +20,20 @@ _GPU_HOST_BYTES = 1.5e9  # the CUDA context and its compiler
 class Job:
     batch: Batch
     seconds: float  # for one core or one GPU
-    task_bytes: float  # for the largest task
+    task_bytes: float  # the most that one thread holds
     splitting: str  # a digest of the settings that the batch was cut by
+
+    @property
+    def uses_gpu(self) -> bool:
+        """Whether a GPU would have any work."""
+        return any(task.probe.uses_device for task in self.batch.tasks)
 
     def ranks(self, wanted: int) -> int:
         return min(wanted, len(self.batch.tasks))
 
     def rank_bytes(self, threads: int, gpu: bool) -> float:
-        """Rank 0 also gathers the moments."""
+        """The memory that a rank needs. Rank 0 also gathers the moments."""
+        threads = max(threads, LEAST_GPU_THREADS) if gpu else threads
         moments = 24 * sum(task.order for task in self.batch.tasks)
         return PROCESS_BYTES + gpu * _GPU_HOST_BYTES + threads * self.task_bytes + 3 * moments
 

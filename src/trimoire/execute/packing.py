@@ -14,14 +14,14 @@ from trimoire.store.folder import Folder
 from trimoire.tasks.batch import Batch, share_out
 from trimoire.tasks.names import digest
 from trimoire.tasks.task import Task, TaskKey
-from trimoire.tasks.times import Gpu, task_seconds
+from trimoire.tasks.times import Cpu, Gpu, task_seconds
 
 _MAX_BATCHES = 100_000
 
 
 def check_sizes(tasks: Iterable[Task], compute: ComputeSection, hardware: Hardware) -> None:
-    device = hardware.device(compute)
-    for problem in {task.problem for task in tasks}:
+    for problem, uses_device in {(task.problem, task.probe.uses_device) for task in tasks}:
+        device = hardware.device(compute) if uses_device else Cpu()
         try:
             if isinstance(device, Gpu):
                 device.check_fits(matrix_size(problem))
@@ -35,13 +35,20 @@ def pack(missing: dict[TaskKey, Task], compute: ComputeSection, hardware: Hardwa
     """Batches that the folder has planned before, and that are still wanted whole, are kept."""
     missing, splitting = dict(missing), digest([compute.model_dump(), asdict(hardware) | {"cores": 0}])
     jobs = _resumed_jobs(folder, missing, splitting) if folder and missing else []
-    if not (tasks := list(missing.values())):
-        return jobs
-    device = hardware.device(compute)
-    costs = [task_seconds(task, device) for task in tasks]
+    # A job that has no use for a GPU asks for none, so its tasks are kept apart.
+    on_device = [task for task in missing.values() if task.probe.uses_device or not hardware.gpu]
+    on_host = [task for task in missing.values() if hardware.gpu and not task.probe.uses_device]
+    for tasks, where in (on_device, hardware), (on_host, hardware.for_host_work()):
+        jobs += _new_jobs(tasks, compute, where, splitting) if tasks else []
+    return jobs
+
+
+def _new_jobs(tasks: list[Task], compute: ComputeSection, hardware: Hardware, splitting: str) -> list[Job]:
+    jobs, costs = [], [task_seconds(task, hardware.device(compute)) for task in tasks]
     for share in share_out(costs, min(_batch_count(sum(costs), compute, hardware), len(tasks))):
         chosen = tuple(tasks[index] for index in share)
-        largest = max(matrix_size(problem).host_bytes for problem in {task.problem for task in chosen})
+        sizes = [matrix_size(problem) for problem in {task.problem for task in chosen}]
+        largest = max(size.host_bytes * (size.in_a_launch if hardware.gpu else 1) for size in sizes)
         jobs.append(Job(Batch(chosen), sum(costs[index] for index in share), largest, splitting))
     return jobs
 

@@ -24,8 +24,6 @@ from trimoire.tasks.task import Record, Task
 from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 
 T = TypeVar("T")
-_ROWS_IN_A_LAUNCH = 200_000
-_MOST_IN_A_LAUNCH = 16
 
 
 def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tuple[Task, Record]]:
@@ -43,7 +41,7 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
 
     # The dearest go first, so that no core is left alone with one at the end.
     launches = sorted(_launches(tasks, engine.is_gpu, threads), key=lambda launch: -task_seconds(launch[0], Cpu()))
-    pool = ThreadPoolExecutor(max(threads, 2) if engine.is_gpu else threads)
+    pool = ThreadPoolExecutor(threads)
     try:
         with threadpool_limits(1):
             ended: SimpleQueue[Future[list[tuple[Task, Record]]]] = SimpleQueue()
@@ -65,7 +63,7 @@ def _launches(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[lis
     """Small matrices of one problem go to a GPU together, since one alone would leave most of it idle."""
     for (problem, *_), run in itertools.groupby(tasks, lambda task: (task.problem, task.order, type(task.probe))):
         alike = list(run)
-        most = min(_MOST_IN_A_LAUNCH, int(_ROWS_IN_A_LAUNCH / matrix_size(problem).rows), len(alike) // (2 * threads))
+        most = min(matrix_size(problem).in_a_launch, len(alike) // (2 * threads))
         size = max(1, most) if on_gpu else 1
         yield from (alike[start : start + size] for start in range(0, len(alike), size))
 

@@ -11,9 +11,10 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from types import FrameType
 
-from trimoire.errors import RunError
-from trimoire.execute.engines import Engine, choose_engine, self_check
-from trimoire.execute.job import Job
+from trimoire.errors import ConfigError, RunError
+from trimoire.execute.engines import Engine, choose_engine, cpu_engine, self_check
+from trimoire.execute.hardware import tasks_in_memory, threads_that_fit
+from trimoire.execute.job import LEAST_GPU_THREADS, Job
 from trimoire.execute.mpi import World
 from trimoire.execute.threads import compute
 from trimoire.store.atomic import write_text
@@ -23,8 +24,8 @@ from trimoire.store.checkpoints import load_checkpoint, save_checkpoint
 from trimoire.store.displacements import adopt_displacement, needed_displacements
 from trimoire.store.folder import Folder
 from trimoire.store.locks import holding
-from trimoire.tasks.batch import Batch, share_out
-from trimoire.tasks.task import Task
+from trimoire.tasks.batch import share_out
+from trimoire.tasks.task import Record, Task
 from trimoire.tasks.times import Cpu, task_seconds
 
 
@@ -38,14 +39,30 @@ class Worker:
     _engine: Engine | None = None
     _checked: set[str] = field(default_factory=set)
 
-    def engine_for(self, tasks: Sequence[Task]) -> Engine:
-        """A GPU is checked against the CPU before its first task."""
+    def engine_for(self, job: Job) -> Engine:
+        """A GPU is opened only for a batch that uses it, and is checked against the CPU before its first task."""
+        if self.backend == "cpu" or not job.uses_gpu:
+            return cpu_engine()
         if not self._engine:
             self._engine = choose_engine(self.backend, self.gpu_share, self.world.node_rank, self.world.node_size)
-        for precision in {task.problem.precision for task in tasks if self._engine.is_gpu} - self._checked:
+        for precision in {task.problem.precision for task in job.batch.tasks} - self._checked:
             self_check(self._engine, precision)
             self._checked.add(precision)
         return self._engine
+
+    def threads_for(self, job: Job) -> int:
+        """As many as were asked for, if the limits on cores and memory allow it."""
+        try:
+            return threads_that_fit(self.threads, job.task_bytes, self.world.node_size)
+        except ConfigError as error:
+            raise RunError(str(error)) from None
+
+    def records(self, job: Job, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record]]:
+        """Computes these tasks of a job, and yields each as it ends."""
+        engine, threads = self.engine_for(job), self.threads_for(job)
+        if engine.is_gpu and tasks_in_memory(job.task_bytes, self.world.node_size) > 1:
+            threads = max(threads, LEAST_GPU_THREADS)
+        return compute(tasks, engine, threads)
 
     def store_batch(self, folder: Folder, name: str, log: Callable[[str], None]) -> None:
         world = self.world
@@ -57,7 +74,7 @@ class Worker:
                 job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
                 record_attempt(folder, name, 0, STARTED, f"on {node_name()}{job}")
             if world.from_root(is_wanted):
-                self._compute(folder, Job.load(folder.spec(name)).batch, log)
+                self._compute(folder, Job.load(folder.spec(name)), log)
 
     def store_logged_batch(self, folder: Folder, name: str) -> None:
         """For a process that stores several batches, each with its own log and timing."""
@@ -65,20 +82,21 @@ class Worker:
         self.store_batch(folder, name, lambda line: write_text(folder.log(name), f"{line}\n", durable=False))
         write_text(folder.log(name).with_suffix(".tsv"), f"s\n{time.monotonic() - start:.2f}\n", durable=False)
 
-    def _compute(self, folder: Folder, batch: Batch, log: Callable[[str], None]) -> None:
-        world, records = self.world, {}
+    def _compute(self, folder: Folder, job: Job, log: Callable[[str], None]) -> None:
+        world, batch, records = self.world, job.batch, {}
         for path in needed_displacements(folder, (task.problem for task in batch.tasks)):
             adopt_displacement(path)
         if world.rank == 0:
             records = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
-        engine, saved_keys = self.engine_for(batch.tasks), world.from_root(set(records))
+        engine, saved_keys = self.engine_for(job), world.from_root(set(records))
         remaining = [task for task in batch.tasks if task.key not in saved_keys]
         share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
         earlier = f"; {len(records)} were saved earlier" if records else ""
-        log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {self.threads} core(s) of {node_name()}{earlier}")
+        cores = f"{self.threads_for(job)} core(s) of {node_name()}"
+        log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {cores}{earlier}")
 
         fresh = {}
-        for task, record in compute([remaining[index] for index in share], engine, self.threads):
+        for task, record in self.records(job, [remaining[index] for index in share]):
             save_checkpoint(folder, task, record)
             fresh[task.key] = record
             self.on_task(task)

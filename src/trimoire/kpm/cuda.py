@@ -1,7 +1,6 @@
 """The few things that the GPU back end asks of CuPy."""
 
 import re
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -74,25 +73,14 @@ class Device:
         self._modules: dict[tuple[str, ...], Any] = {}
 
     @contextmanager
-    def active(self, byte_limit: float, uploading: bool = False) -> Iterator[None]:
-        """Makes this the calling thread's device and stream. The limit also bounds what the memory pool keeps.
-
-        With `uploading` it is a second stream, whose copies are finished on leaving.
-        """
+    def active(self, byte_limit: float) -> Iterator[None]:
+        """Makes this the calling thread's device and stream. The limit also bounds what the memory pool keeps."""
         self._device.use()
         self._pool.set_limit(size=int(byte_limit))
-        try:
-            with self._upload_stream if uploading else self._stream:
-                yield
-                if uploading:
-                    self._wait_for(self._upload_stream)
-        except MemoryError as error:
-            raise RunError(
-                f"{self.name} ran out of memory ({error}). If another program shares it, lower compute.gpu_share. "
-                "Otherwise lower truncation.W or truncation.L. Finished tasks are saved."
-            ) from error
+        with self._stream:
+            yield
 
-    def make_room(self, needed: int) -> None:
+    def make_room(self, needed: float) -> None:
         """The pool would split a cached block for a smaller array, and it cannot free a split block."""
         if self._pool.total_bytes() + needed > self._pool.get_limit():
             self._pool.free_all_blocks()
@@ -108,36 +96,33 @@ class Device:
             raise RunError(compile_advice(f"{type(error).__name__}: {error}", self._capability)) from error
         return launch
 
-    def upload(self, array: np.ndarray) -> Any:
-        return self._cupy.asarray(array)
+    def upload(self, *arrays: np.ndarray) -> tuple[Any, ...]:
+        """Copies on the device, made on a stream of their own while kernels run, and finished on return.
+
+        They are allocated for the kernels' stream, because CuPy's pool keeps the blocks of each stream apart. A block
+        may so be written at once, and no array may be freed while a kernel has yet to use it. `cupy.asarray` would
+        stage each copy in pinned memory, and keep that.
+        """
+        copies = tuple(self._cupy.empty(array.shape, array.dtype) for array in arrays)
+        for copy, array in zip(copies, arrays, strict=True):
+            copy.set(np.ascontiguousarray(array), self._upload_stream)
+        self._wait_for(self._upload_stream)
+        return copies
 
     def zeros(self, size: int, dtype: Any) -> Any:
         return self._cupy.zeros(size, dtype)
 
-    def download(self, array: Any) -> np.ndarray:
+    def finish(self) -> None:
+        """Waits for the kernels that have been launched."""
         self._wait_for(self._stream)
+
+    def download(self, array: Any) -> np.ndarray:
+        self.finish()
         return np.asarray(array.get())
 
     def _wait_for(self, stream: Any) -> None:
         # A blocking event sleeps where a plain wait would spin on the core that assembles the next matrix.
         stream.record(self._cupy.cuda.Event(block=True)).synchronize()
-
-    def cusparse_seconds(self, matrix: Any, vectors: int, products: int) -> float:
-        """For that many products of a SciPy matrix with that many vectors, by NVIDIA's own library."""
-        from cupyx.scipy import sparse
-
-        with self.active(self.memory):
-            on_device, x = (
-                sparse.csr_matrix(matrix),
-                self.upload(np.ones((matrix.shape[0], vectors), matrix.dtype, "F")),
-            )
-            times = []
-            for count in (1, products):  # the first loads the library
-                times.append(time.perf_counter())
-                for _ in range(count):
-                    on_device @ x
-                self._wait_for(self._stream)
-            return time.perf_counter() - times[-1]
 
     def record(self, launches: Callable[[], None]) -> Callable[[], None]:
         """The launches as a CUDA graph, which replays them all for the price of one."""

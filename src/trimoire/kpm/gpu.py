@@ -1,9 +1,10 @@
 """The host side of the CUDA kernel in `chebyshev.cu`, which describes the layout of the data."""
 
+import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -69,9 +70,9 @@ class GpuMoments:
     """Any number of threads may call it. They prepare their work side by side, and hold the device only to run it."""
 
     def __init__(self, device: Device, memory_share: float) -> None:
-        self._device, self._budget = device, device.memory * memory_share
+        self._device, self._budget = device, math.floor(device.memory * memory_share)
         self._lock = threading.Lock()  # for running kernels
-        self._room, self._reserved = threading.Condition(), 0
+        self._room, self._reserved = threading.Condition(), 0.0
 
     def __call__(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
         return self.several([(matrix, seeds)], interval, order)[0][0]
@@ -116,23 +117,40 @@ class GpuMoments:
         )
 
     def _run(self, matrix: Sliced, launches: list[_Launch], team: int, turns: int) -> tuple[list[np.ndarray], float]:
-        """The matrix is uploaded on a stream of its own, while another thread's kernels run."""
+        """What the tasks of other threads hold can leave the pool's free memory in pieces. This one then runs alone."""
         needed = sum(array.nbytes for array in matrix) + launches[0].device_bytes
+        with self._reserving(needed), suppress(MemoryError):
+            return self._launched(matrix, launches, team, turns, needed)
+        try:
+            with self._reserving(self._budget):
+                return self._launched(matrix, launches, team, turns, self._budget)
+        except MemoryError as error:
+            raise RunError(
+                f"{self._device.name} ran out of memory ({error}). If another program shares it, lower "
+                "compute.gpu_share. Otherwise lower truncation.W or truncation.L. Finished tasks are saved."
+            ) from error
+
+    def _launched(
+        self, matrix: Sliced, launches: list[_Launch], team: int, turns: int, room: float
+    ) -> tuple[list[np.ndarray], float]:
+        """The matrix is uploaded while another thread's kernels run."""
         options = compile_options(matrix.blocks.dtype, team)
-        with self._reserving(needed):
-            with self._device.active(self._budget, uploading=True):
-                self._device.make_room(needed)
-                on_device = tuple(map(self._device.upload, matrix))
+        with self._device.active(self._budget):
+            self._device.make_room(room)
+            on_device = self._device.upload(*matrix)
             try:
-                with self._lock, self._device.active(self._budget):
+                with self._lock:
                     start = time.perf_counter()
-                    results = [self._products(options, on_device, launch, turns) for launch in launches]
+                    try:
+                        results = [self._products(options, on_device, launch, turns) for launch in launches]
+                    finally:
+                        self._device.finish()  # a failure must not free arrays that are still being cleared
                     return results, time.perf_counter() - start
             finally:
                 del on_device  # before another thread is given its room
 
     @contextmanager
-    def _reserving(self, size: int) -> Iterator[None]:
+    def _reserving(self, size: float) -> Iterator[None]:
         """Waits until the tasks on the device leave room for this one. Several may take half, for the pool's sake."""
         with self._room:
             self._room.wait_for(lambda: not self._reserved or self._reserved + size <= self._budget / 2)
@@ -149,14 +167,16 @@ class GpuMoments:
         device, tiles, thread_blocks = self._device, len(launch.tiles), int(launch.tiles[:, 3].max())
         step, fold, scatter = (device.kernel(SOURCE, options, name) for name in ("chebyshev_step", "fold", "scatter"))
         device.make_room(launch.device_bytes)
-        described = device.upload(launch.tiles), device.upload(launch.vector_part)
+        described = device.upload(launch.tiles, launch.vector_part)
         values = int(128 * launch.tiles[:, 1].sum())
         x = device.zeros(values, launch.seed_value.dtype)
         # So few seeds at once that they fit in the room of y, which is allocated after them.
         for start in range(0, len(launch.seed_index), values // 4):
             index, value = (array[start : start + values // 4] for array in (launch.seed_index, launch.seed_value))
-            blocks = (-(-len(index) // _THREADS),)
-            scatter(blocks, (_THREADS,), (device.upload(index), device.upload(value), x, np.int64(len(index))))
+            seeds = device.upload(index, value)
+            scatter((-(-len(index) // _THREADS),), (_THREADS,), (*seeds, x, np.int64(len(index))))
+            device.finish()
+            del seeds
             device.make_room(launch.device_bytes - x.nbytes)
         y = device.zeros(values, launch.seed_value.dtype)
         partial = device.zeros(_GRAPH_STEPS * tiles * thread_blocks * _SUMS, np.float64)

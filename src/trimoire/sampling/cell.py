@@ -21,6 +21,7 @@ class CellProbe(ABC):
     """A task that is done by diagonalisation. If its outcome is moments, the recurrence can do it too."""
 
     outcome: ClassVar[type[Outcome]]
+    uses_device: ClassVar[bool] = False
     cost: ClassVar[float] = 1  # in solutions for a few states
     recurrences: ClassVar[float] = 0  # or, if it runs one on the host instead, in plain recurrences
 
@@ -57,6 +58,7 @@ class CellPoint(CellProbe):
     denominator: int
 
     outcome: ClassVar = Moments
+    uses_device: ClassVar[bool] = True
     cost: ClassVar[float] = 4
 
     @property

@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class GridPoint:
     b: int
     denominator: int
 
+    uses_device: ClassVar[bool] = True
     seeds = staticmethod(orbital_seeds)
 
     @property

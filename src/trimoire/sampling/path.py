@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Origin:
     qx: float
     qy: float
 
+    uses_device: ClassVar[bool] = True
     seeds = staticmethod(orbital_seeds)
 
     @property

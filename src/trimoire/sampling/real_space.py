@@ -72,6 +72,8 @@ class SampledSpectrum:
     place: Place
     inner: RandomSample
 
+    uses_device: ClassVar[bool] = True
+
     @property
     def label(self) -> str:
         return f"place {self.layer} {self.place[0]!r} {self.place[1]!r} {self.inner.label}"

@@ -1,6 +1,6 @@
 """A probe asks one question of one matrix, and a rule adds up the answers of many."""
 
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,8 @@ from trimoire.physics.system import System
 
 class Probe(Protocol):
     """A momentum with its seeds. A probe and a problem make a task."""
+
+    uses_device: ClassVar[bool]  # whether a GPU can do its work
 
     @property
     def label(self) -> str:

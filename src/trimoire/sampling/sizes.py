@@ -21,6 +21,8 @@ MAX_SITES = 20_000_000
 MAX_DENSE_ROWS = 10_000
 _MAX_CRYSTAL_ROWS = 500_000  # each is a seed, so one momentum would take a core for days
 _MOST_RELAXED_BYTES = 2.5e9  # of one task, so that two fit a laptop
+# Small matrices go to a GPU together, up to this many, this many rows, and this much memory on the host.
+_MOST_IN_A_LAUNCH, _ROWS_IN_A_LAUNCH, _BYTES_IN_A_LAUNCH = 16, 200_000, 400e6
 _L_GRADING = 15  # measured at twists near 1.5°: by how much grading in L raises the `drop` of a typical site
 _SAMPLES, _DISC_POINTS = 6, 128
 
@@ -49,6 +51,11 @@ class Size:
     def host_bytes(self) -> float:
         """The peak while one task is assembled and run."""
         return 5 * self.matrix_bytes + 32 * self.vector_bytes + self.dense_bytes
+
+    @property
+    def in_a_launch(self) -> int:
+        """How many such matrices a GPU takes together."""
+        return max(1, int(min(_MOST_IN_A_LAUNCH, _ROWS_IN_A_LAUNCH / self.rows, _BYTES_IN_A_LAUNCH / self.host_bytes)))
 
 
 def reachable_sites(system: System, W: float, L: float) -> float:

@@ -10,7 +10,7 @@ Samples take turns among independently scrambled sequences, the replicates. Thei
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -51,6 +51,8 @@ class RandomSample:
     seed: int
     disc: SeedDisc
     index: int
+
+    uses_device: ClassVar[bool] = True
 
     @property
     def label(self) -> str:

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from trimoire.errors import ConfigError
 from trimoire.kpm.matrix import steps_for
 from trimoire.sampling.cell import CellProbe
-from trimoire.sampling.outcomes import Moments
-from trimoire.sampling.real_space import CellSpectra
 from trimoire.sampling.sizes import MAX_DENSE_ROWS, Size, matrix_rows, matrix_size
 from trimoire.tasks.task import Task
 
@@ -62,10 +60,8 @@ def task_seconds(task: Task, device: Cpu | Gpu) -> float:
 
 def is_diagonalised(task: Task, on_gpu: bool) -> bool:
     """Bands always are, on the host. A trace is where that is faster than the recurrence."""
-    if not isinstance(task.probe, CellProbe) or task.probe.outcome is not Moments:
-        return isinstance(task.probe, CellProbe)
-    if isinstance(task.probe, CellSpectra):
-        return True
+    if not (isinstance(task.probe, CellProbe) and task.probe.uses_device):
+        return not task.probe.uses_device
     fits = matrix_rows(task.problem.system, task.problem.W) <= MAX_DENSE_ROWS
     return fits and not on_gpu and _dense_seconds(task) < _moment_seconds(task, Cpu())
 

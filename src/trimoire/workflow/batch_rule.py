@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from trimoire.errors import ConfigError
-from trimoire.execute.hardware import Hardware, tasks_in_memory
+from trimoire.execute.hardware import Hardware
 from trimoire.execute.job import Job
+from trimoire.execute.limits import usable_cores
 from trimoire.execute.mpi import local_launcher
 from trimoire.store.folder import Folder
 from trimoire.tasks.names import digest
@@ -75,26 +76,29 @@ class BatchRule:
             return math.ceil(megabytes(wildcards, threads, attempt) / threads)
 
         resources: dict[str, Any] = {"tasks_per_gpu": 0, "disk_mb": 1000, "runtime": minutes, "mem_mb": megabytes}
+        resources |= self.words
         shape = Request(self.hardware, self.words, self.ranks).shape()
-        resources |= self.words | {name: value for name, value in shape.items() if value is not None}
+        for name, value in shape.items():
+            if self.ranks > 1 or (self.hardware.gpu and value is not None):
+                resources[name] = lambda wildcards, name=name: self._request(wildcards).shape()[name]
+            elif value is not None:
+                resources[name] = value
         if self.ranks > 1:
             resources["mem_mb_per_cpu"] = megabytes_a_core  # --mem would count for each node
-            for name in shape:
-                resources[name] = lambda wildcards, name=name: self._request(wildcards).shape()[name]
         return resources
 
     def command(self, wildcards: Any, threads: int) -> str:
         """`-m mpi4py` makes a crash on one rank end them all."""
         request, python = self._request(wildcards), f"{self.python} -m"
         if not self.hardware.cluster:
-            threads = max(1, min(threads, tasks_in_memory(self.job(wildcards.name).task_bytes)) // request.ranks)
+            threads = max(1, min(threads, usable_cores()) // request.ranks)
         if request.ranks > 1:
             local = shlex.join(local_launcher(request.ranks))
             python = f"{request.launcher(threads) if self.hardware.cluster else local} {python} mpi4py -m"
         return (
             f"{python} trimoire step {self.step} {shlex.quote(self.root)} {wildcards.name} --ranks {request.ranks} "
-            f"--backend {'gpu' if self.hardware.gpu else 'cpu'} --gpu-share {self.gpu_share} --threads {threads}"
+            f"--backend {'gpu' if request.hardware.gpu else 'cpu'} --gpu-share {self.gpu_share} --threads {threads}"
         )
 
     def _request(self, wildcards: Any) -> Request:
-        return Request(self.hardware, self.words, self.job(wildcards.name).ranks(self.ranks))
+        return Request.of(self.job(wildcards.name), self.hardware, self.words, self.ranks)

@@ -13,10 +13,10 @@ from trimoire.campaign.rounds import Campaign, Round, rounds
 from trimoire.campaign.run import Run
 from trimoire.errors import RunError
 from trimoire.execute.engines import local_backend
-from trimoire.execute.hardware import Hardware, local_cores, tasks_in_memory
+from trimoire.execute.hardware import Hardware
 from trimoire.execute.job import Job
+from trimoire.execute.limits import usable_cores
 from trimoire.execute.mpi import local_launcher
-from trimoire.execute.threads import compute
 from trimoire.execute.worker import Worker
 from trimoire.store.folder import Folder
 from trimoire.store.outcomes import MemoryStore
@@ -35,8 +35,8 @@ class ThisMachine:
     def __init__(self, run: Run, cores: int | None = None, use_ranks: bool = True) -> None:
         self._compute = run.config.compute
         backend, self.notice = local_backend(self._compute.backend)
-        self.hardware = Hardware(False, backend == "gpu", cores or local_cores())
-        self._worker = Worker(backend, 1, self._compute.gpu_share)
+        self.hardware = Hardware(False, backend == "gpu", min(cores or usable_cores(), usable_cores()))
+        self._worker = Worker(backend, self.hardware.cores, self._compute.gpu_share)
         self._ranks = self._compute.ranks if use_ranks else 1
 
     def compute(self, campaign: Campaign, round_: Round, progress: Progress) -> None:
@@ -50,9 +50,8 @@ class ThisMachine:
 
         worker.on_task = advance
         for job in round_.jobs:
-            worker.threads = min(self.hardware.cores, tasks_in_memory(job.task_bytes))
             if isinstance(campaign.store, MemoryStore):
-                for task, record in compute(job.batch.tasks, worker.engine_for(job.batch.tasks), worker.threads):
+                for task, record in worker.records(job, job.batch.tasks):
                     campaign.store.add(task, record)
                     advance(task)
             else:

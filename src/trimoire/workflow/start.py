@@ -21,7 +21,8 @@ from trimoire.config.document import read_document
 from trimoire.config.keys import merged
 from trimoire.errors import ConfigError, RunError
 from trimoire.execute.engines import local_backend
-from trimoire.execute.hardware import Hardware, local_cores
+from trimoire.execute.hardware import Hardware
+from trimoire.execute.limits import usable_cores
 from trimoire.observables.protocol import wanted_observables
 from trimoire.store.folder import Folder
 from trimoire.store.locks import is_locked
@@ -73,7 +74,7 @@ class Start:
         else:
             backend, notice = local_backend(compute.backend)
             self.hardware = Hardware(
-                False, backend != "cpu", min(workflow.resource_settings.cores or local_cores(), 4096)
+                False, backend != "cpu", min(workflow.resource_settings.cores or usable_cores(), 4096)
             )
         step = command.get("step", "batch")
         software = software_of(workflow, self.hardware.gpu)

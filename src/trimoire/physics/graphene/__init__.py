@@ -1,13 +1,12 @@
 """Graphene: its lattice and its constants, and what its two models share."""
 
-import math
 from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from trimoire.physics.electrostatics import Capacitor
-from trimoire.physics.lattice import rotation
+from trimoire.physics.lattice import GRAPHENE_LATTICE_CONSTANT, rotation
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
 from trimoire.physics.relaxation import Relaxation
@@ -15,7 +14,7 @@ from trimoire.physics.system import System
 
 GRAPHENE = Material(
     name="graphene",
-    lattice_constant=1.42 * math.sqrt(3),
+    lattice_constant=GRAPHENE_LATTICE_CONSTANT,
     orbitals=2,
     flavours=4,
     filled=0.5,
