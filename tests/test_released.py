@@ -4,14 +4,16 @@ Every result and batch opens. An aperiodic DoS or LDoS with given cut-offs resum
 tasks, and must then agree with the stored result within their errors.
 """
 
+import hashlib
 import importlib
+import json
 import shutil
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from support import DATA, allowing, run_in_process, stored_problems
+from support import DATA, allowing, dataset, reference, run_in_process, stored_problems
 
 import trimoire
 from trimoire.config.document import read_document
@@ -24,6 +26,7 @@ pytestmark = allowing("NOT met")  # some grids are coarse, to keep the files sma
 FOLDERS = sorted(DATA.glob("release-*/*"))
 MUST_RESUME = [DATA / "release-0.2.0" / name for name in ("relaxed", "tapered")]
 MUST_RESUME += [DATA / "release-0.3.0" / name for name in ("strain", "dichalcogenide")]
+GIVEN_CUTOFFS = reference("given-cutoffs")
 # For each kind of result: the arrays that a new run must give again, each with the one that holds its error.
 COMPARED = {
     "dos": {"dos": "error"},
@@ -123,6 +126,22 @@ def test_any_other_run_goes_on_in_its_folder_and_agrees_within_the_errors(folder
             given = 0.01 * np.nanmax(np.abs(expected), initial=0)
             room = given if errors[0] is None else errors[0] + errors[1]
             assert np.allclose(getattr(new, name), expected, 0, room, equal_nan=True), name
+
+
+@allowing("")  # most of these cut-offs are rough
+@pytest.mark.parametrize("name", GIVEN_CUTOFFS)
+def test_given_cutoffs_give_the_task_names_and_the_numbers_of_release_0_3(name):
+    """It computes no task that the release did not, and none to a higher order."""
+    case = GIVEN_CUTOFFS[name]
+    kind = "ldos" if "ldos" in case["config"] else "dos"
+    found = getattr(trimoire, kind)(case["config"], folder="results")
+    assert_close(getattr(found, kind).ravel(), case["values"], 2e-4 if name == "levels" else 2e-5, name)
+    released = dict(task.split(":") for task in case["tasks"].split())
+    for path in Path("results/batches").iterdir():
+        for group in json.loads(dataset(path, "tasks").tobytes()):
+            for label in group["probes"]:
+                key = hashlib.sha256(json.dumps([group["problem"], label], sort_keys=True).encode()).hexdigest()[:6]
+                assert group["order"] <= int(released.get(key, 0)), (group["problem"], label)
 
 
 def test_a_gated_dichalcogenide_that_was_stored_with_no_dielectric_is_one_of_sheets():
