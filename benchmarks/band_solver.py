@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 from timing import race, timed
 
 import trimoire
+from trimoire.api.eigenstates import states
 from trimoire.campaign.run import load_run
 from trimoire.estimate.goal import Goal
-from trimoire.sampling.bloch import states
 
 COUNT = 12
 

@@ -5,12 +5,12 @@ import time
 from trimoire.allocator import keep_freed_memory
 from trimoire.api import computing  # noqa: F401  # it registers the observables
 from trimoire.config.reader import parse_config
+from trimoire.convergence.levels.ladder import levels_for, seed_disc, steps_for_the_window
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.requests import Requests
 from trimoire.kpm.ellpack import sliced_ellpack
 from trimoire.kpm.matrix import steps_for
-from trimoire.observables.dos.levels.cutoffs import levels_for, seed_disc, steps_for_the_window
-from trimoire.sampling.stochastic import RandomSample
+from trimoire.probes.moments import RandomSample
 from trimoire.store.outcomes import MemoryStore
 
 BANDWIDTH = 1555e9 / 2  # bytes a second: half of an A100's
@@ -24,10 +24,10 @@ for relaxation in False, {"harmonics": 5}:
         goal = Goal.of(parse_config(document))
         levels = levels_for(goal, seed_disc(goal, None), steps_for_the_window(goal))
         for level, cutoffs in enumerate(levels.up_to(3)):
-            problem, times = TaskRequests(MemoryStore()).problem(goal, cutoffs), []
+            problem, times = Requests(MemoryStore()).problem(goal, cutoffs), []
             for index in range(3):
                 start = time.perf_counter()
-                matrix, seeds = problem.prepare(RandomSample(0, levels.disc, index))
+                matrix, seeds = RandomSample(0, levels.disc, index).prepare(problem)
                 sliced_ellpack(matrix, problem.interval, 64 // seeds.count)
                 times.append(time.perf_counter() - start)
             blocks, steps = len(matrix.column), steps_for(goal.kernel.moments_needed(problem.interval))

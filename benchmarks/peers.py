@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 from timing import SIZES, Contender, magic_problem, peer_matrix, race, scipy_product, timed
 
 from trimoire.kpm import simd
-from trimoire.kpm.cpu import cpu_moments, row_bytes
+from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.matrix import BlockMatrix, Seeds
-from trimoire.kpm.simd import aligned_zeros
-from trimoire.sampling.problem import Problem
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.kpm.simd import aligned_zeros, row_bytes
+from trimoire.matrices.problem import Problem
+from trimoire.probes.moments import RandomSample, SeedDisc
 
 PROBE = RandomSample(0, SeedDisc(6.0), 0)
 VECTORS = row_bytes()[-1] // 8
@@ -64,11 +64,11 @@ def our_steps(problem: Problem, matrix: BlockMatrix, vectors: int, cores: int = 
 
 def compare(name: str) -> None:
     problem = magic_problem(*SIZES[name])
-    matrix, H = problem.prepare(PROBE)[0], peer_matrix(problem, PROBE)
+    matrix, H = PROBE.prepare(problem)[0], peer_matrix(problem, PROBE)
     real = matrix.to_scipy()
     contenders = {f"ours {count}": our_steps(problem, matrix, count) for count in (6, VECTORS)}
     contenders |= {"two cores": our_steps(problem, matrix, VECTORS, cores=2), **machine_limits()}
-    contenders |= {"assembly": timed(lambda: problem.prepare(PROBE))}
+    contenders |= {"assembly": timed(lambda: PROBE.prepare(problem))}
     contenders |= {f"SciPy complex {count}": scipy_product(H, count) for count in (1, 16)}
     for label, given in (("complex", H), ("real", real), ("real blocks", real.tobsr((2, 2)))):
         for count in (16, 32):
@@ -98,8 +98,8 @@ def scaling() -> None:
     problems = {size: magic_problem(0.4324, L) for size, L in (("small", 23.2), ("large", 73.7463))}
     rows, memory, tasks = {}, {}, {}
     for size, problem in problems.items():
-        tasks[size] = timed(lambda problem=problem: cpu_moments(*problem.prepare(PROBE), problem.interval, 300))
-        rows[size] = problem.prepare(PROBE)[0].rows
+        tasks[size] = timed(lambda problem=problem: cpu_moments(*PROBE.prepare(problem), problem.interval, 300))
+        rows[size] = PROBE.prepare(problem)[0].rows
         tracemalloc.start()
         tasks[size]()
         memory[size] = tracemalloc.get_traced_memory()[1]

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from trimoire.matrices.intervals import estimate_interval
+from trimoire.matrices.problem import Problem
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
 from trimoire.physics.system import Layer, System
-from trimoire.sampling.problem import Problem
-from trimoire.sampling.rule import Probe
-from trimoire.sampling.spectrum_bounds import estimate_interval
+from trimoire.probes.base import Probe
 
 MAGIC = System(material=GRAPHENE, layers=tuple(map(Layer, np.radians([-1.4, 0, 2.8]).tolist())))
 SIZES = {"LDoS": (0.47422, 19.40479), "DoS": (0.4324, 73.7463)}
@@ -30,7 +30,7 @@ def magic_problem(W: float, L: float) -> Problem:
         L=L,
         drop=1e-5,
         precision="single",
-        interval=estimate_interval(TightBinding(), MAGIC, W),
+        interval=estimate_interval(StackHamiltonian(TightBinding(), MAGIC), W),
     )
 
 

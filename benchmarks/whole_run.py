@@ -37,9 +37,11 @@ HOST_TIME = """
 import statistics, time
 from trimoire.config.reader import parse_config
 from trimoire.estimate.goal import Goal
-from trimoire.kpm.gpu import sliced_ellpack
-from trimoire.sampling.problem import Cutoffs, Problem
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.kpm.ellpack import sliced_ellpack
+from trimoire.matrices.problem import Cutoffs
+from trimoire.matrices.problem import Problem
+from trimoire.probes.moments import RandomSample
+from trimoire.probes.moments import SeedDisc
 try:
     from trimoire.allocator import keep_freed_memory
     keep_freed_memory()
@@ -50,7 +52,7 @@ stored = goal.problem(Cutoffs(W=0.246, L=72, drop=4e-5, precision="single")).to_
 problem, laps = Problem.from_dict(stored | {"graded": "W", "interval": [0, 2]}), []
 for index in range(15):
     start = time.perf_counter()
-    matrix, seeds = problem.prepare(RandomSample(0, SeedDisc(42.0), index))
+    matrix, seeds = RandomSample(0, SeedDisc(42.0), index).prepare(problem)
     sliced_ellpack(matrix, problem.interval, 4), seeds.vectors.tocoo()
     laps.append(time.perf_counter() - start)
 print(statistics.median(laps))

@@ -104,15 +104,18 @@ from trimoire.kpm.gpu import SOURCE, GpuMoments  # noqa: E402
 from trimoire.kpm.interval import Interval  # noqa: E402
 from trimoire.kpm.reference import reference_moments  # noqa: E402
 from trimoire.physics.graphene.tight_binding import TightBinding  # noqa: E402
-from trimoire.sampling.grid import GridPoint  # noqa: E402
+from trimoire.physics.hamiltonian import StackHamiltonian  # noqa: E402
+from trimoire.probes.moments import GridPoint  # noqa: E402
 
 INTERVAL, _options = Interval(0, 2.4), host.compile_options
 host.compile_options = lambda *arguments: setattr(_of_thread, "options", _options(*arguments)) or _of_thread.options
 
 
 def task(L):
-    problem = SMALL_PROBLEM.but(model=TightBinding(), W=0.22, L=L, drop=1e-5, interval=INTERVAL)
-    return *problem.prepare(GridPoint(0, 1, 0, 3)), INTERVAL, 6
+    problem = SMALL_PROBLEM.but(
+        hamiltonian=StackHamiltonian(TightBinding(), SMALL_PROBLEM.system), W=0.22, L=L, drop=1e-5, interval=INTERVAL
+    )
+    return *GridPoint(0, 1, 0, 3).prepare(problem), INTERVAL, 6
 
 
 def run(engine, arguments):

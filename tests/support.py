@@ -18,9 +18,10 @@ from trimoire.campaign.reduce import reduce_run
 from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import load_run
 from trimoire.execute.hardware import Hardware
+from trimoire.matrices.problem import Problem
 from trimoire.physics.graphene import GRAPHENE
-from trimoire.physics.system import Layer, System
-from trimoire.sampling.problem import Problem
+from trimoire.physics.hamiltonian import StackHamiltonian
+from trimoire.physics.system import Lattice, Layer, System
 from trimoire.workflow.direct import ThisMachine, compute_rounds
 from trimoire.workflow.progress import Progress
 
@@ -47,11 +48,15 @@ def config(base=TINY, **changes):
 
 
 def stack(*degrees, potential=(0, 0, 0), mass=(0, 0, 0)):
-    return System(material=GRAPHENE, layers=tuple(map(Layer, np.radians(degrees).tolist(), potential, mass)))
+    lattices = tuple(map(Lattice, np.radians(degrees).tolist()))
+    layers = tuple(Layer(j, potential=potential[j], mass=mass[j]) for j in range(len(degrees)))
+    return System(material=GRAPHENE, lattices=lattices, layers=layers)
 
 
 def make_problem(model, system, W, L, drop, precision, interval):
-    return Problem(model=model, system=system, W=W, L=L, drop=drop, precision=precision, interval=interval)
+    return Problem(
+        hamiltonian=StackHamiltonian(model, system), W=W, L=L, drop=drop, precision=precision, interval=interval
+    )
 
 
 def reference(name):

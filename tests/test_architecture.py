@@ -16,9 +16,10 @@ from trimoire.physics.models import MODELS
 
 SOURCE = ROOT / "src/trimoire"
 LAYERS = [
-    *("version", "errors", "terminal", "units", "bundled", "allocator", "caches", "compiled", "style"),
-    *("physics", "kpm", "sampling", "config", "tasks", "store", "estimate", "observables", "execute", "campaign"),
-    *("report", "workflow", "api", "cli", "__main__", "__init__"),
+    *("version", "errors", "terminal", "units", "bundled", "allocator", "caches", "compiled", "memory", "tuning"),
+    *("style", "physics", "kpm", "matrices", "crystal", "probes", "sampling", "config", "tasks", "store", "estimate"),
+    *("convergence", "spectra", "screening", "results", "observables", "execute", "campaign", "report", "workflow"),
+    *("api", "cli", "__main__", "__init__"),
 ]
 
 
@@ -69,7 +70,29 @@ def files_with(pattern):
 
 def test_few_files_know_what_the_stack_is():
     assert all(name.startswith("physics/graphene/") for name in files_with(r"2\.92181|69\.518|0\.851|5\.2656"))
-    assert 0 < len(files_with(r"is_periodic|\.ratio\b|stack\.shift is (not )?None")) <= 6
+
+
+def test_no_observable_imports_another():
+    for path in SOURCE.glob("observables/*/*.py"):
+        others = {parts[2] for parts in imports(path) if parts[:2] == ["trimoire", "observables"]}
+        assert others <= {path.parent.name}, path
+
+
+def test_views_read_only_public_members():
+    views = [
+        path
+        for path in SOURCE.rglob("*.py")
+        if re.search("views|figures|prose|report|sweep_", str(path.relative_to(SOURCE)))
+    ]
+    assert len(views) > 20
+    for path in views:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if (
+                isinstance(node, ast.Attribute)
+                and node.attr.startswith("_")
+                and node.attr not in ("_fields", "_replace")
+            ):
+                assert isinstance(node.value, ast.Name) and node.value.id == "self", (path, node.attr)
 
 
 @pytest.fixture
@@ -94,7 +117,7 @@ def test_a_made_up_material_refuses_what_is_graphenes(made_up, keys):
 @allowing("sampling error", "outside the window")
 @pytest.mark.parametrize("dense", [True, False], ids=["diagonalised", "by the recurrence"])
 def test_a_made_up_material_has_the_dos_of_its_dense_matrix(made_up, dense, monkeypatch):
-    monkeypatch.setattr("trimoire.execute.threads.is_diagonalised", lambda task, on_gpu: dense)
+    monkeypatch.setattr("trimoire.tuning.DIAGONALISED_ROWS", 1000 if dense else 0)
     found = trimoire.dos(made_up, W=0.45, N=5, kernel="gaussian", resolution=0.02)
     geometry = trimoire.geometry(made_up)
     grid = geometry.point("K2") + np.mgrid[:5, :5].reshape(2, -1).T / 5 @ geometry.moire_vectors[0]

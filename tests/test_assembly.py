@@ -26,7 +26,7 @@ def test_pieces_add_up_to_the_matrix_of_the_rows_that_a_seed_reaches(seed):
 
     kept = rng.permutation(np.flatnonzero(reachable(triangle, size, np.array([7]))))
     assert sorted(kept) == list(range(1, size, 2))
-    matrix = symmetric_matrix(triangle, size, kept, np.zeros(len(kept), np.int8))
+    matrix = symmetric_matrix(triangle, size, kept, np.zeros(len(kept), np.int8), 1)
     expected = dense[kept][:, kept]
     assert np.allclose(matrix.to_scipy().toarray(), expected.transpose(0, 2, 1, 3).reshape(size, size), 0, 1e-13)
     assert len(matrix.column) == expected.any(axis=(2, 3)).sum()

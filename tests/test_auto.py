@@ -11,24 +11,27 @@ from support import allowing, config, difference, make_problem, plan, run_in_pro
 
 import trimoire
 from trimoire.campaign.run import load_run
+from trimoire.convergence.levels.allocation import wanted_counts
+from trimoire.convergence.levels.ladder import Levels
 from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.requests import Requests
+from trimoire.estimate.sums import summed
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.observables.dos.levels.allocation import wanted_counts
-from trimoire.observables.dos.levels.cutoffs import Levels
-from trimoire.observables.dos.levels.differences import LevelSum, rounding_bias
+from trimoire.matrices.ceiling import centre_energy
+from trimoire.matrices.intervals import estimate_interval
+from trimoire.matrices.problem import Cutoffs, Problem
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.sampling.ceiling import centre_energy
-from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Cutoffs, Problem
-from trimoire.sampling.spectrum_bounds import estimate_interval
-from trimoire.sampling.stochastic import CONFIDENCE, RandomSample, SeedDisc, StochasticRule, sobol_point
+from trimoire.physics.hamiltonian import StackHamiltonian
+from trimoire.probes.moments import Origin, RandomSample, SeedDisc
+from trimoire.probes.quasi_random import sobol_point
+from trimoire.sampling.stochastic import CONFIDENCE, StochasticRule
+from trimoire.spectra.dos_on_levels import LevelSum, rounding_bias
 from trimoire.store.outcomes import MemoryStore
 
 AUTO = {
@@ -148,12 +151,12 @@ def test_levels_add_up_to_the_finest_one_alone():
     run, disc = load_run(config(spectrum={"resolution": 0.02})), SeedDisc(6.0)
     goal, store = Goal.of(run.config), MemoryStore()
     ladder = [Cutoffs(W=W, L=14, drop=1e-4, precision="double", ceiling=0.8 * (W < 0.2)) for W in (0.18, 0.23, 0.3)]
-    LevelSum(goal, requests := TaskRequests(store), Levels(ladder, disc), 0, [3, 3, 3])
-    alone = requests.sum(goal, ladder[-1], StochasticRule(3, disc))
+    LevelSum(goal, requests := Requests(store), Levels(ladder, disc), 0, [3, 3, 3])
+    alone = summed(requests, goal, ladder[-1], StochasticRule(3, disc))
     for task, record in compute(list(requests.missing.values()), cpu_engine(), 2):
         store.add(task, record)
     levels = LevelSum(goal, requests, Levels(ladder, disc), 0, [3, 3, 3])
-    assert difference(levels.moments, alone.moments.sum(axis=0)) < 1e-12
+    assert difference(levels.total, alone.moments.sum(axis=0)) < 1e-12
     assert levels.sums[0].order < 0.8 * alone.order, "each level pays for its own interval"
 
 
@@ -161,14 +164,17 @@ def test_levels_add_up_to_the_finest_one_alone():
 def test_a_ceiling_narrows_the_spectrum_and_keeps_the_states_of_low_energy(given):
     model, layers = TightBinding(), stack(-2, 0, 2.8, **given)
     plain = make_problem(model, layers, 0.22, 6, 1e-4, "double", Interval(0, 2))
-    lowered, centre = replace(plain, ceiling=0.8), centre_energy(model, layers)
-    H, narrow = (problem.prepare(Origin(1.71, 0.013))[0].to_scipy().toarray() for problem in (plain, lowered))
+    lowered, centre = replace(plain, ceiling=0.8), centre_energy(plain.hamiltonian)
+    H, narrow = (Origin(1.71, 0.013).prepare(problem)[0].to_scipy().toarray() for problem in (plain, lowered))
     before, after = np.linalg.eigvalsh(H) - centre, np.linalg.eigvalsh(narrow) - centre
     assert np.array_equal(narrow, narrow.T) and np.array_equal(np.sign(before), np.sign(after))
     assert np.ptp(after) < 0.8 * np.ptp(before)
-    assert estimate_interval(model, layers, 0.22, None, 0.8).holds(after[0] + centre, after[-1] + centre)
+    assert estimate_interval(StackHamiltonian(model, layers), 0.22, 0.8).holds(after[0] + centre, after[-1] + centre)
     assert 0 < np.abs(after - before)[np.abs(before) < 0.2].max() < 1e-3, "level 0 must keep the peaks within a σ"
-    assert Problem.from_dict(lowered.to_dict()) == lowered and "ceiling" not in plain.to_dict()
+    assert (
+        Problem.from_dict(lowered.to_dict(), plain.hamiltonian.displacements) == lowered
+        and "ceiling" not in plain.to_dict()
+    )
 
 
 def test_a_ceiling_is_only_on_level_0_and_only_far_above_the_window():
@@ -185,11 +191,13 @@ def test_a_ceiling_is_only_on_level_0_and_only_far_above_the_window():
 @pytest.mark.parametrize("sigma", [0.01, 0.002])
 def test_sixteen_bits_move_the_mean_curve_by_less_than_the_budget_allows(model, sigma):
     layers, kernel = stack(-1.4, 0, 2.8, mass=(0.01 * (sigma > 0.005), 0, 0)), Kernel("jackson", sigma)
-    problem = make_problem(model, layers, 0.2, 20, 1e-4, "coarse", estimate_interval(model, layers, 0.2))
+    problem = make_problem(
+        model, layers, 0.2, 20, 1e-4, "coarse", estimate_interval(StackHamiltonian(model, layers), 0.2)
+    )
     curves = np.empty((2, 16, 400))
     for side, precision in enumerate(("coarse", "single")):
         for index in range(16):
-            item = replace(problem, precision=precision).prepare(RandomSample(0, SeedDisc(9.0, 16, index % 2), index))
+            item = RandomSample(0, SeedDisc(9.0, 16, index % 2), index).prepare(replace(problem, precision=precision))
             moments = cpu_moments(*item, problem.interval, kernel.moments_needed(problem.interval))
             curves[side, index] = kernel.density(moments.sum(axis=0), problem.interval, np.linspace(-0.2, 0.2, 400))
     change = (curves[0] - curves[1]) / curves[1].mean(axis=0).max()

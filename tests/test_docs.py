@@ -15,7 +15,7 @@ from trimoire.config.document import read_document
 from trimoire.config.keys import all_keys, merged, sections
 from trimoire.config.reader import parse_config
 from trimoire.physics.graphene.continuum import Continuum
-from trimoire.sampling.path import Origin
+from trimoire.probes.moments import Origin
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -70,8 +70,8 @@ def test_the_model_that_the_manual_adds_can_be_assembled():
     exec(blocks(ROOT / "docs/architecture.md", "python")[0][1], namespace)
     base = load_run(config()).config.system
     flat, curved = (
-        make_problem(namespace["Curved"](curvature=c), base, 0.2, 6, 0, "double", None)
-        .prepare(Origin(1.71, 0))[0]
+        Origin(1.71, 0)
+        .prepare(make_problem(namespace["Curved"](curvature=c), base, 0.2, 6, 0, "double", None))[0]
         .to_scipy()
         for c in (0, 0.5)
     )

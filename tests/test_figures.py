@@ -10,7 +10,7 @@ import trimoire
 from trimoire.observables.bands.following import curves, successors
 from trimoire.observables.bands.layer_colours import layer_colours
 from trimoire.observables.bands.zone_sketch import zones
-from trimoire.observables.key_labels import axis_label, value_label
+from trimoire.results.key_labels import axis_label, value_label
 from trimoire.sampling.path import corner_momentum
 
 pytestmark = allowing("sampling error")

@@ -10,10 +10,10 @@ from trimoire.estimate.goal import Goal
 from trimoire.kpm.block_product import Sparse, product, transpose
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
-from trimoire.sampling.ceiling import centre_energy
-from trimoire.sampling.problem import Cutoffs
-from trimoire.sampling.spectrum_bounds import estimate_interval
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.matrices.ceiling import centre_energy
+from trimoire.matrices.intervals import estimate_interval
+from trimoire.matrices.problem import Cutoffs
+from trimoire.probes.moments import RandomSample, SeedDisc
 
 GOAL = Goal.of(parse_config({"stack": {"angles": [-2.5, 0, 3.5]}, "relaxation": {"harmonics": 2}}))
 PROBE = RandomSample(0, SeedDisc(4.0), 0)
@@ -44,10 +44,10 @@ def test_a_product_loses_only_what_is_small(least):
 
 
 def test_a_fold_keeps_the_states_near_the_centre_which_a_plain_cut_does_not():
-    centre, curves, rows = centre_energy(GOAL.model, GOAL.system), [], []
+    centre, curves, rows = centre_energy(GOAL.hamiltonian), [], []
     energy = centre + np.linspace(-0.15, 0.15, 61)
     for each in problem(), problem(fold=0.9, fold_drop=1e-5), problem(W=0.165):
-        matrix, seeds = each.prepare(PROBE)
+        matrix, seeds = PROBE.prepare(each)
         levels, states = np.linalg.eigh(matrix.to_scipy().toarray())
         weights = ((seeds.vectors.T @ states) ** 2).sum(axis=0)
         curves.append(np.exp(-0.5 * ((energy[:, None] - levels) / 0.01) ** 2) @ weights)
@@ -58,9 +58,9 @@ def test_a_fold_keeps_the_states_near_the_centre_which_a_plain_cut_does_not():
 
 def test_the_interval_holds_a_folded_matrix_and_16_bits_notice_one_that_does_not():
     folded = problem(fold=0.8, fold_drop=4e-4, precision="coarse", L=22)
-    matrix, seeds = folded.prepare(RandomSample(0, SeedDisc(14.0), 0))
+    matrix, seeds = RandomSample(0, SeedDisc(14.0), 0).prepare(folded)
     low, high = spectrum_edges(matrix.to_scipy())
-    interval = estimate_interval(folded.model, folded.system, folded.W, folded.relaxation, 0, 0.8)
+    interval = estimate_interval(folded.hamiltonian, folded.W, 0, 0.8)
     assert interval.holds(low, high)
     assert not moments_escape(cpu_moments(matrix, seeds, interval, 1500))
     assert moments_escape(cpu_moments(matrix, seeds, Interval((low + high) / 2, 0.4995 * (high - low)), 1500))

@@ -9,7 +9,6 @@ from scipy import optimize, special
 from support import allowing, run_in_process
 
 import trimoire
-from trimoire.observables import OBSERVABLES
 
 CONTINUUM = {"model": "continuum"}
 GAPPED = CONTINUUM | {"twists": [12], "mass": [0.1, 0.1], "resolution": 0.02, "tolerance": 0.05}
@@ -100,7 +99,7 @@ def test_a_dichalcogenide_screens_as_a_uniform_dielectric():
 
 def test_the_errors_that_are_printed_are_those_that_are_stored():
     found = trimoire.gates(**CONTINUUM, twists=[3], density=2e12, field=0.3, resolution=0.02)
-    printed = [float(number) for number in re.findall(r"± ([\d.e-]+\d)", OBSERVABLES["gates"].verdict(found))]
+    printed = [float(number) for number in re.findall(r"± ([\d.e-]+\d)", repr(found))]
     stored = 1000 * found.potential_error.max(), 1000 * found.fermi_energy_error, found.dos_per_area_error
     assert printed == pytest.approx(stored, rel=0.06)
     share = float(re.search(r"\(([\d.]+)%\)", repr(found))[1]) / 100

@@ -9,7 +9,7 @@ from support import allowing
 
 import trimoire
 from trimoire.config.reader import parse_config
-from trimoire.observables.gates import screening
+from trimoire.convergence import fixed_point
 from trimoire.physics.electrostatics import Capacitor
 
 pytestmark = allowing("NOT met", "too coarse")
@@ -86,7 +86,7 @@ def test_a_sweep_over_the_field_has_its_table_and_figure():
 
 
 def test_a_loop_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(screening, "MOST_STEPS", 1)
+    monkeypatch.setattr(fixed_point, "MOST_STEPS", 0)
     with pytest.raises(trimoire.RunError, match="do not converge"):
         trimoire.gates(**GIVEN, field=0.5)
 

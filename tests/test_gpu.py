@@ -35,8 +35,7 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
 from trimoire.kpm.reference import reference_moments
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.sampling.path import Origin
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.probes.moments import Origin, RandomSample, SeedDisc
 
 INTERVAL = Interval(-0.1, 1.9)
 PROBLEM = make_problem(TightBinding(), stack(-2, 0, 3, mass=(0.02, 0, 0)), 0.15, 4, 0, "single", INTERVAL)
@@ -62,7 +61,7 @@ def forget_cupy():
 
 
 def case(precision, vectors, by_vector=True):
-    matrix, rng = replace(PROBLEM, precision=precision).prepare(Origin(1.71, 0.013))[0], np.random.default_rng(1)
+    matrix, rng = Origin(1.71, 0.013).prepare(replace(PROBLEM, precision=precision))[0], np.random.default_rng(1)
     signs = sparse.csc_array(rng.choice([-1.0, 0, 1], (2 * matrix.rows, vectors)))
     return matrix, Seeds(signs, rng.integers(0, 3, vectors) if by_vector else None), INTERVAL
 
@@ -170,7 +169,7 @@ def test_vectors_in_flight_keep_to_their_share_of_memory_and_to_the_same_bits(dr
 
 def test_several_matrices_share_a_launch_and_keep_their_bits(driver):
     wide = replace(PROBLEM, W=0.2, L=6)
-    items = [problem.prepare(RandomSample(0, SeedDisc(3.0), i)) for i, problem in enumerate([PROBLEM, wide, PROBLEM])]
+    items = [RandomSample(0, SeedDisc(3.0), i).prepare(problem) for i, problem in enumerate([PROBLEM, wide, PROBLEM])]
     engine = gpu.GpuMoments(Device(), 0.9)
     together = engine.several(items, INTERVAL, 70)[0]
     assert driver.counts["downloads"] == 1
@@ -239,7 +238,7 @@ for architecture in ("sm_80", "sm_90"):
         for team in TEAMS:
             program = nvrtc.createProgram(SOURCE, "chebyshev.cu", [], [])
             options = [f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
-            options += compile_options(np.dtype(dtype), team)
+            options += compile_options(np.dtype(dtype), team, 3)
             nvrtc.compileProgram(program, options)
             assert nvrtc.getCUBIN(program)
             print(nvrtc.getProgramLog(program))

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 from support import config, reference, stack
 
 import trimoire
+from trimoire.matrices.operator import real_operator
 from trimoire.physics import bounds
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.graphene.tight_binding import TightBinding, hankel_transforms
-from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
+from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
 from trimoire.physics.lattice import integer_square, rotation
-from trimoire.sampling.operator import real_operator
 
 B, K = GRAPHENE.B, GRAPHENE.K
 MODELS = pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
@@ -43,9 +43,9 @@ def test_monolayer_and_interlayer_values():
 @pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
 def test_the_matrix_acts_on_a_plane_wave_as_a_real_space_flake_does(source_layer, source_orbital):
     layers, q = stack(-1.2, 0.4, 2.2), np.array([1.69, 0.03])
-    x, layer, orbital, real_space = flake([each.angle for each in layers.layers], 34)
+    x, layer, orbital, real_space = flake([each.angle for each in layers.lattices], 34)
     basis = truncated_basis(layers, q, 0.7, 15.5)
-    H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=18), layers, 0.7, 0), basis)
+    H = sparse_hamiltonian(StackHamiltonian(TightBinding(tau=18), layers).terms(0.7, 0), basis)
     wave = np.exp(1j * x @ q) * ((layer == source_layer) & (orbital == source_orbital))
     amplitude = np.zeros((len(basis), 2), complex)
     amplitude[~basis.g.any(axis=1) & (basis.layer == source_layer), source_orbital] = 1
@@ -69,7 +69,7 @@ def test_the_basis_is_what_a_walk_of_the_whole_box_finds(first, last, signs, W, 
     layers, q = stack(1 + signs[0] * first, 1, 1 + signs[1] * last), K + np.array([shift, 0.0123])
     box = integer_square(5)
     m1, m3 = np.repeat(box, len(box), axis=0), np.tile(box, (len(box), 1))
-    k = q + m1 @ layers.interfaces[0].moire.T + m3 @ layers.interfaces[1].moire.T
+    k = q + m1 @ layers.moires[0].vectors.T + m3 @ layers.moires[1].vectors.T
     short = np.linalg.norm(np.array([m1, -m1 - m3, m3]) @ B.T, axis=2) < L * (1 - 1e-9)
     expected = {
         (j, *m1[i], *m3[i])
@@ -86,8 +86,8 @@ def test_the_basis_is_what_a_walk_of_the_whole_box_finds(first, last, signs, W, 
 def test_the_real_matrix_is_symmetric_and_has_the_spectrum_of_the_hermitian_one(model, mass):
     layers = stack(-2, 0, 3, potential=(0.01, 0, 0.03), mass=mass)
     basis = truncated_basis(layers, np.array([1.71, 0.013]), 0.25, 6)
-    H = sparse_hamiltonian(hamiltonian_terms(model, layers, 0.25, 0), basis).toarray()
-    terms = hamiltonian_terms(model, layers, 0.25, 0)
+    H = sparse_hamiltonian(StackHamiltonian(model, layers).terms(0.25, 0), basis).toarray()
+    terms = StackHamiltonian(model, layers).terms(0.25, 0)
     real = real_operator(terms, layers, basis, np.float64, np.arange(len(basis)))[0].to_scipy().toarray()
     assert np.abs(H - H.conj().T).max() < 1e-14 and np.abs(real - real.T).max() < 1e-14
     assert np.linalg.eigvalsh(real) == pytest.approx(np.repeat(np.linalg.eigvalsh(H), 2 if any(mass) else 1), abs=1e-12)

@@ -14,12 +14,13 @@ from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.kpm.reexpansion import order_needed, reexpanded
 from trimoire.kpm.reference import reference_moments
 from trimoire.kpm.wavefront import wavefront
+from trimoire.matrices.intervals import estimate_interval
 from trimoire.physics.basis import site_keys
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.sampling.path import Origin
-from trimoire.sampling.spectrum_bounds import estimate_interval
+from trimoire.physics.hamiltonian import StackHamiltonian
+from trimoire.probes.moments import Origin
 
 INTERVAL = Interval(-0.1, 1.9)
 PROBLEM = make_problem(TightBinding(), stack(-2, 0, 3), 0.22, 8, 0, "double", INTERVAL)
@@ -29,7 +30,7 @@ ORIGIN = Origin(1.71, 0.013)
 @pytest.mark.parametrize(("precision", "tolerance"), [("single", 2e-5), ("double", 1e-12)])
 @pytest.mark.parametrize(("vectors", "by_vector"), [(1, True), (6, True), (16, False), (75, True)])
 def test_the_fused_kernel_matches_scipy(precision, tolerance, vectors, by_vector):
-    matrix, rng = replace(PROBLEM, precision=precision).prepare(ORIGIN)[0], np.random.default_rng(vectors)
+    matrix, rng = ORIGIN.prepare(replace(PROBLEM, precision=precision))[0], np.random.default_rng(vectors)
     signs = sparse.csc_array(rng.choice([-1.0, 0, 1], (2 * matrix.rows, vectors)))
     seeds = Seeds(signs, rng.integers(0, 3, vectors) if by_vector else None)
     moments = cpu_moments(matrix, seeds, INTERVAL, 201)
@@ -49,7 +50,7 @@ def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
     row = np.repeat(np.arange(rows), np.diff(H.indptr))
     order = np.lexsort((H.indices != row, row))
     matrix = BlockMatrix(
-        H.indptr.astype(np.int64), H.indices[order], H.data[order], rng.integers(0, 3, rows).astype(np.int8)
+        H.indptr.astype(np.int64), H.indices[order], H.data[order], rng.integers(0, 3, rows).astype(np.int8), 3
     )
     for vectors in (3, 8, 16, 37):
         seeds = Seeds(sparse.csc_array(rng.normal(size=(2 * rows, vectors))), None)
@@ -65,8 +66,14 @@ def test_groups_of_uneven_rows_keep_their_parts_apart(monkeypatch, sizes, rows):
 )
 @pytest.mark.parametrize("mass", [0, 0.01])
 def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, tolerance, mass):
-    problem = replace(PROBLEM, system=stack(-2, 0, 3, mass=(mass, 0, 0)), L=40, drop=1e-4, precision=precision)
-    matrix, rng, fronts = problem.prepare(ORIGIN)[0], np.random.default_rng(0), []
+    problem = replace(
+        PROBLEM,
+        hamiltonian=replace(PROBLEM.hamiltonian, system=stack(-2, 0, 3, mass=(mass, 0, 0))),
+        L=40,
+        drop=1e-4,
+        precision=precision,
+    )
+    matrix, rng, fronts = ORIGIN.prepare(problem)[0], np.random.default_rng(0), []
     seeds = Seeds(sparse.csc_array(rng.choice([-0.5, 0, 0, 0.5], (2 * matrix.rows, vectors))), None)
     monkeypatch.setattr(
         "trimoire.kpm.lockstep.wavefront", lambda *given: fronts.append(wavefront(*given)) or fronts[-1]
@@ -80,7 +87,7 @@ def test_several_steps_in_a_pass_change_no_bit(monkeypatch, precision, vectors, 
 
 
 def test_kpm_matches_dense_diagonalisation():
-    matrix, seeds = PROBLEM.prepare(ORIGIN)
+    matrix, seeds = ORIGIN.prepare(PROBLEM)
     levels, states = np.linalg.eigh(matrix.to_scipy().toarray())
     weights = ((seeds.vectors.T @ states) ** 2).sum(axis=0)
     kernel, energy = Kernel("gaussian", 0.01), np.linspace(-0.3, 0.3, 301)
@@ -136,7 +143,7 @@ def test_moments_are_expanded_on_a_wider_interval_from_fewer_of_them(target, ord
 
 
 def test_a_narrow_interval_shows_in_the_moments():
-    matrix, seeds = replace(PROBLEM, precision="single").prepare(ORIGIN)
+    matrix, seeds = ORIGIN.prepare(replace(PROBLEM, precision="single"))
     assert not moments_escape(cpu_moments(matrix, seeds, INTERVAL, 2000))
     assert all(moments_escape(cpu_moments(matrix, seeds, Interval(0, width), 2000)) for width in (0.1, 1.4))
 
@@ -144,8 +151,8 @@ def test_a_narrow_interval_shows_in_the_moments():
 @pytest.mark.parametrize("model", [TightBinding(), Continuum()], ids=lambda model: model.name)
 @pytest.mark.parametrize(("angles", "W"), [((-1.4, 0, 2.8), 0.3), ((5, 0, 4), 0.5), ((0.8, 0, -0.7), 0.12)])
 def test_the_estimated_interval_is_safe_and_tight(model, angles, W):
-    interval = estimate_interval(model, stack(*angles), W)
-    matrix = make_problem(model, stack(*angles), W, 26, 1e-4, "double", interval).prepare(ORIGIN)[0]
+    interval = estimate_interval(StackHamiltonian(model, stack(*angles)), W)
+    matrix = ORIGIN.prepare(make_problem(model, stack(*angles), W, 26, 1e-4, "double", interval))[0]
     lowest, highest = spectrum_edges(matrix.to_scipy(), steps=120)
     assert interval.holds(lowest, highest)
     assert interval.half_width < 1.08 * (highest - lowest) / 2
@@ -177,6 +184,7 @@ def test_the_kernel_addresses_vectors_beyond_32_bits():
         y,
         np.zeros(2 * lanes, np.float32),
         sums,
+        3,
         (0,),
         (0,) * lanes,
         (0,) * lanes,
@@ -189,4 +197,4 @@ def test_equal_stacks_get_the_same_interval(seed):
     rng = np.random.default_rng(seed)
     angles, W = np.array([rng.uniform(-4, -0.7), 0, rng.uniform(0.7, 4)]), rng.uniform(0.18, 0.4)
     equal = angles, angles[::-1], 10 - angles
-    assert len({estimate_interval(TightBinding(), stack(*each), W) for each in equal}) == 1
+    assert len({estimate_interval(StackHamiltonian(TightBinding(), stack(*each)), W) for each in equal}) == 1

@@ -97,8 +97,8 @@ from trimoire.store.folder import Folder
 keep_freed_memory()
 worker.self_check = lambda engine, precision: 0
 worker.threads_that_fit = lambda wanted, *limits: wanted
-def nothing(self, matrix, launches, team, turns):
-    return [np.zeros((len(launch.tiles), 32 * turns, 3, 2)) for launch in launches], 0.0
+def nothing(self, matrix, launches, recurrence):
+    return [np.zeros((len(launch.tiles), 32 * recurrence.turns, 3, 2)) for launch in launches], 0.0
 GpuMoments._run = nothing
 worker.Worker("gpu", 4, 0.9).store_batch(Folder(Path("results")), sys.argv[1], print)
 print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)

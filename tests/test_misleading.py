@@ -15,10 +15,10 @@ from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.current_results import is_current
 from trimoire.campaign.run import load_run
 from trimoire.config.sample import RelaxationSection
-from trimoire.observables import OBSERVABLES
 from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import solver
-from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.results.base import prose_of
 
 C = {"model": "continuum"}
 T = {"stack": {"angles": [-3, 0, 4]}, "truncation": {"W": 0.2, "L": 8}, "spectrum": {"order": 100}, "dos": {"N": 2}}
@@ -35,7 +35,7 @@ def _close_figures():
 def test_relaxation_goes_on_from_a_saddle_and_says_what_it_lost():
     constants = RelaxationSection(harmonics=6).build()
     saddle = solver.solve(shifted(stack(0.3, 0, -0.3), "AA"), constants)
-    found = displacement(shifted(stack(0.3, 0, -0.3), "AA"), constants)
+    found = Displacements().of(shifted(stack(0.3, 0, -0.3), "AA"), constants)
     assert (1000 * saddle.energy, 1000 * found.energy) == pytest.approx((-7.863, -8.127), abs=1e-3)
     settings = C | {"angles": [0.3, 0, -0.3], "harmonics": 6, "W": 0.08, "drop": 1e-3, "path": [[1.705, 0.002]]}
     with pytest.warns(TrimoireWarning, match="lost these symmetries: C₃.*C₂T"):
@@ -46,7 +46,7 @@ def test_relaxation_goes_on_from_a_saddle_and_says_what_it_lost():
 
 def test_a_stable_stack_keeps_its_symmetries():
     for layers in (shifted(stack(0.6, 0, -0.6), "AA"), shifted(stack(0.3, 0, 0.3), "AA"), stack(-1.4, 0, 2.8)):
-        assert displacement(layers, RelaxationSection(harmonics=3).build()).torus.system.broken is None
+        assert Displacements().of(layers, RelaxationSection(harmonics=3).build()).torus.system.broken is None
 
 
 @allowing("comes near")
@@ -161,7 +161,7 @@ def test_every_result_can_be_pickled(band_sweep):
 def test_a_result_on_levels_is_described_and_its_config_repeats_it(relaxed):
     result = trimoire.dos(angles=[3.2, 0, -4.5], relaxation=relaxed, resolution=0.05, tolerance=0.05)
     assert np.array_equal(trimoire.dos(result.config).dos, result.dos)
-    assert "multilevel" in OBSERVABLES["dos"].method(result) and np.ptp(result.sampling_error) == 0
+    assert "multilevel" in prose_of(result).method() and np.ptp(result.sampling_error) == 0
 
 
 def test_the_config_of_a_relaxed_ldos_repeats_it():

@@ -123,7 +123,7 @@ def test_a_magic_bilayer_holds_four_electrons_on_each_side_of_neutrality():
 def test_neutrality_does_not_move_with_W():
     narrow, wide = (dos(truncation={"W": W, "L": 15}, dos={"N": 6}, compute={"drop": 2e-3}) for W in (0.28, 0.38))
     # One electron in the smaller twist's moiré cell, as a density.
-    electron = 1e16 * stack(-2.5, 0, 3.5).interfaces[0].area / (4 * np.pi**2)
+    electron = 1e16 * stack(-2.5, 0, 3.5).moires[0].area / (4 * np.pi**2)
     assert np.abs(narrow.density - wide.density).max() < 0.02 * electron
     assert narrow.neutrality[0] == pytest.approx(wide.neutrality[0], abs=2e-3)
     assert abs(wide.interval.centre) > 0.05, "the cut is far from symmetric"

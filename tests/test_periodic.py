@@ -21,13 +21,16 @@ from support import (
 import trimoire
 from trimoire import ConfigError, TrimoireWarning
 from trimoire.campaign.run import load_run
+from trimoire.crystal.bloch import layer_weights, states_at
+from trimoire.crystal.cell import momentum_at, place_of
+from trimoire.crystal.extremes import CLOSED_GAP
+from trimoire.crystal.nearby import CentralBands
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.cpu import cpu_moments
 from trimoire.kpm.interval import Interval
-from trimoire.sampling.band_points import CLOSED_GAP
-from trimoire.sampling.bloch import states
-from trimoire.sampling.cell import CellPoint, cell_momentum
-from trimoire.sampling.nearby import NearbyStates
+from trimoire.kpm.reexpansion import moments_of_levels
+from trimoire.physics.graphene.continuum import Continuum
+from trimoire.probes.moments import CellPoint
 
 Q = [1.71, 0.013]
 DEVAKUL = {"name": "continuum", "velocity": 6.7795, "w0": 0.0735, "w1": 0.105}
@@ -42,7 +45,7 @@ def spectrum(angles, shift, q=Q, **settings):
 
 def problem(angles, shift, W=0.2, precision="single", **stack):
     goal = Goal.of(load_run({"stack": {"angles": angles, "shift": shift, **stack}}).config)
-    return goal.problem(goal.cutoffs(W, 0).but(precision=precision))
+    return goal.problem(goal.given_cutoffs().but(W=W, precision=precision))
 
 
 def central(energy, count):
@@ -72,27 +75,26 @@ def test_the_fast_solver_agrees_with_plain_diagonalisation(angles, shift, more, 
     energy, vectors = np.linalg.eigh(matrix.toarray())
     weights = [(np.abs(vectors[np.repeat(sites[:, 0], 2) == layer]) ** 2).sum(axis=0) for layer in (1, 2, 3)]
     for count in (2, 12, len(energy)):
-        found = states(problem(angles, shift, precision=precision, **more), np.array(Q), count)
-        assert np.abs(found.energy - central(energy, count)).max() < 1e-9
-        assert np.abs(found.layer_weights() - [central(layer, count) for layer in weights]).max() < 1e-4
+        own = problem(angles, shift, precision=precision, **more)
+        found = CentralBands(own, count, 6, 0).at(place_of(own.system, np.array([Q])))
+        assert np.abs(found.energy[0, 1:-1] - central(energy, count)).max() < 1e-9
+        assert np.abs(found.weight[0, :, 1:-1] - [central(layer, count) for layer in weights]).max() < 1e-4
 
 
 def test_states_near_an_anchor_are_those_of_the_whole_matrix():
     large = problem([1.8, 0, -2.4], [0.07, 0.2], W=0.24)
-    nearby, q = NearbyStates(large, 10), np.array(Q)
-    assert not nearby.is_exact
-    for step in ([0, 0], [0.002, 0.001], [-0.001, -0.0025]):
-        assert np.abs(nearby(q + step).energy - states(large, q + step, 10).energy).max() < 6e-5
-    assert len(nearby._anchors) == 1
+    places = np.random.default_rng(0).uniform(-1, 1, (12, 2))
+    near, whole = (CentralBands(large, 10, 6, reach).at(places, with_weights=True) for reach in (0.15, 0))
+    assert 0 < np.abs(near.energy - whole.energy).max() < 6e-5
+    assert np.abs(near.weight - whole.weight).max() < 5e-3
 
 
 @pytest.mark.parametrize("shift", ["AA", "AB"])
 def test_diagonalisation_and_the_recurrence_give_the_same_moments(shift):
-    whole, point = (
-        replace(problem([2, 0, 2], shift, precision="double"), interval=Interval(0.03, 1.8)),
-        CellPoint(1, 2, 7),
-    )
-    assert difference(point.solve(whole, 200).by_layer, cpu_moments(*whole.prepare(point), whole.interval, 200)) < 1e-11
+    whole = replace(problem([2, 0, 2], shift, precision="double"), interval=Interval(0.03, 1.8))
+    found = states_at(whole, (point := CellPoint(1, 2, 7)).momentum(whole.system))
+    of_levels = moments_of_levels(found.energy, layer_weights(whole.system, found), whole.interval, 200)
+    assert difference(of_levels, cpu_moments(*point.prepare(whole), whole.interval, 200)) < 1e-11
 
 
 def test_only_the_shift_modulo_the_lattice_matters():
@@ -106,9 +108,7 @@ def test_only_the_shift_modulo_the_lattice_matters():
 def test_c3_is_used_just_where_it_holds(angles):
     for shift in ("AA", "AB", "BA", [0.5, 0.1]):
         stack = problem(angles, shift).system
-        first, turned = (
-            spectrum(angles, shift, cell_momentum(stack, np.array(at))) for at in ([0.1, 0.3], [-0.3, -0.2])
-        )
+        first, turned = (spectrum(angles, shift, momentum_at(stack, np.array(at))) for at in ([0.1, 0.3], [-0.3, -0.2]))
         assert (difference(first, turned) < 1e-9) == stack.symmetries.c3 == isinstance(shift, str)
 
 
@@ -153,9 +153,9 @@ def test_widths_and_gaps_are_those_of_the_whole_cell():
     """With no C₃ the extremes lie at no special point, and a fine grid can only fall short of them."""
     settings = {"angles": [-2, 0, 2], "shift": [0.3, 0.38], "model": "continuum", "W": 0.2, "count": 2}
     pair, whole = trimoire.bands(path=["K2"], **settings).central, problem([-2, 0, 2], [0.3, 0.38])
-    whole = replace(whole, model=load_run({"stack": {"angles": [1, 0, 2]}, "model": "continuum"}).config.model)
-    grid = cell_momentum(whole.system, np.mgrid[:40, :40].reshape(2, -1).T / 40)
-    energy = np.array([states(whole, q, 4).energy for q in grid])
+    whole = replace(whole, hamiltonian=replace(whole.hamiltonian, model=Continuum()))
+    grid = momentum_at(whole.system, np.mgrid[:40, :40].reshape(2, -1).T / 40)
+    energy = CentralBands(whole, 2, 6, 0).at(place_of(whole.system, grid)).energy
     sampled = [
         -np.ptp(energy[:, 1:3]),
         energy[:, 1].min() - energy[:, 0].max(),
@@ -178,7 +178,7 @@ def test_a_mass_on_bilayer_flat_bands_gives_opposite_chern_numbers():
 def test_cones_that_touch_between_the_grid_points_leave_no_chern_number():
     """C₂T protects the central touching, and this shift moves it off every special point."""
     settings = {"angles": [1.2, 0, 2.4], "shift": [0.5, 0], "model": "continuum", "W": 0.16}
-    grid = cell_momentum(problem([1.2, 0, 2.4], [0.5, 0]).system, np.mgrid[:12, :12].reshape(2, -1).T / 12)
+    grid = momentum_at(problem([1.2, 0, 2.4], [0.5, 0]).system, np.mgrid[:12, :12].reshape(2, -1).T / 12)
     gaps = np.array([np.diff(central(spectrum(q=q, **settings), 4)) for q in grid])
     assert (gaps.min(axis=0) > 2 * CLOSED_GAP).all(), "the grid alone would call these gaps open"
     touching, gapped = (trimoire.bands(**settings, count=4, path=["G12"], mass=[mass] * 3).groups for mass in (0, 0.01))

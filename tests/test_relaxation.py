@@ -1,5 +1,6 @@
 """The displacement, the relaxed Hamiltonian, and their way through a run."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -26,18 +27,19 @@ from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.run import load_run
 from trimoire.config.reader import parse_config
 from trimoire.config.sample import RelaxationSection
+from trimoire.convergence.cutoffs import harmonics_knobs
 from trimoire.estimate.goal import Goal
+from trimoire.matrices.sizes import matrix_size
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
+from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
 from trimoire.physics.lattice import rotation
 from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import solutions, solver
 from trimoire.physics.relaxation.measures import largest_strain
-from trimoire.physics.relaxation.solutions import displacement
-from trimoire.physics.scheme import scheme_of
-from trimoire.sampling.path import Origin
-from trimoire.sampling.sizes import matrix_size
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes.moments import Origin
+from trimoire.results.advice import remedy
 
 Q = [1.71, 0.013]
 SMALL = {
@@ -64,17 +66,17 @@ def test_independent_values(name):
 
 
 def test_published_energies():
-    magic = [displacement(stack(-1.4, 0, 2.8), constants(R)) for R in (2, 3, 4)]
+    magic = [Displacements().of(stack(-1.4, 0, 2.8), constants(R)) for R in (2, 3, 4)]
     assert [len(moved.torus.g) for moved in magic] == [72, 252, 660]
     assert [1000 * moved.energy for moved in magic] == pytest.approx([-1.0658, -1.0683, -1.0718], abs=1e-4)
     periodic = [shifted(stack(*angles), s) for angles in ([1.55, 0, 1.55], [-1.8, 0, 1.8]) for s in ("AA", "AB")]
-    energies = [1000 * displacement(layers, constants(3)).energy for layers in periodic]
+    energies = [1000 * Displacements().of(layers, constants(3)).energy for layers in periodic]
     assert energies == pytest.approx([-2.029, -1.082, -0.531, -1.306], abs=1e-3)
 
 
 @pytest.mark.parametrize(("twist", "length"), [(1.06, 0.03659), (1.4, 0.02297), (2, 0.01174)])
 def test_a_third_layer_far_away_leaves_the_published_bilayer(twist, length):
-    moved = displacement(stack(twist, 0, -25), constants(4))
+    moved = Displacements().of(stack(twist, 0, -25), constants(4))
     first = moved.u[0, (moved.torus.g == [1, 0, 0, 0]).all(axis=1)]
     assert np.linalg.norm(first) == pytest.approx(length, rel=0.01)
 
@@ -82,9 +84,9 @@ def test_a_third_layer_far_away_leaves_the_published_bilayer(twist, length):
 @pytest.mark.parametrize(("source_layer", "source_orbital"), [(0, 0), (1, 1)])
 def test_the_matrix_acts_on_a_plane_wave_as_a_displaced_flake_does(source_layer, source_orbital):
     layers, q, relaxation = stack(1.42, 0, -1.88), np.array([1.7, 0.01]), constants(2, beta=3.14)
-    moved = displacement(layers, relaxation)
+    moved = Displacements().of(layers, relaxation)
     x, layer, orbital, real_space = flake(
-        [each.angle for each in layers.layers],
+        [each.angle for each in layers.lattices],
         36,
         lambda x: (np.exp(1j * x @ moved.torus.G.T) @ moved.u).real,
         relaxation,
@@ -95,7 +97,7 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_displaced_flake_does(source_layer,
     source[~basis.g.any(axis=1) & (basis.layer == source_layer), source_orbital] = 1
 
     def miss(used):
-        H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=14), layers, 0.42, 1e-4, used), basis)
+        H = sparse_hamiltonian(StackHamiltonian(TightBinding(tau=14), layers, used).terms(0.42, 1e-4), basis)
         found = plane_wave_at(basis, (H @ source.ravel()).reshape(-1, 2), x[central], layer[central], orbital[central])
         return np.abs(found - wave[central]).max()
 
@@ -129,14 +131,14 @@ def test_c3_turning_over_the_sum_rule_and_real_arithmetic_hold():
     with pytest.warns(TrimoireWarning, match="sampling error"):
         assert trimoire.dos(config(SMALL, ldos=None), N=4, drop=1e-3).sum_rule == pytest.approx(1, abs=0.01)
     problem = plan(SMALL).jobs[0].batch.tasks[0].problem
-    assert problem.prepare(Origin(*Q))[0].rows <= len(trimoire.hamiltonian(SMALL, Q).sites)
+    assert Origin(*Q).prepare(problem)[0].rows <= len(trimoire.hamiltonian(SMALL, Q).sites)
 
 
 @pytest.mark.parametrize("drop", [2e-3, 1e-4])
 def test_the_planned_size_is_honest(drop):
     document = config(SMALL, stack={"angles": [1.42, 0, -1.88]}, truncation={"L": 25}, compute={"drop": drop})
     problem = plan(config(document, relaxation={"harmonics": 3})).jobs[0].batch.tasks[0].problem
-    assert matrix_size(problem).blocks == pytest.approx(len(problem.prepare(Origin(*Q))[0].column), rel=0.4)
+    assert matrix_size(problem).blocks == pytest.approx(len(Origin(*Q).prepare(problem)[0].column), rel=0.4)
 
 
 def test_auto_harmonics_meet_the_tolerance_and_too_few_are_reported():
@@ -166,10 +168,12 @@ def test_the_stated_error_of_a_relaxed_ldos_holds_at_every_momentum(given):
     assert found.converged and 1e-4 < difference(found.ldos, exact.ldos) <= sum(found.budget.values())
 
 
-def test_every_step_changes_the_harmonics_even_at_their_limit():
-    goal = Goal.of(parse_config({"stack": {"angles": [1.42, 0, -2.13]}, "relaxation": {}}))
-    cutoffs = goal.cutoffs(0.2, 10)
-    assert [goal.harmonics_at_step(cutoffs, step).harmonics for step in range(6)] == [6, 7, 8, 7, 8, 7]
+@pytest.mark.parametrize("given", [{}, {"harmonics": 2}, {"harmonics": 7}, {"harmonics": 8}])
+def test_the_harmonics_are_always_compared_with_others_that_can_be_solved(given):
+    goal = Goal.of(parse_config({"stack": {"angles": [1.42, 0, -2.13]}, "relaxation": given}))
+    for rung in (rung for knob in harmonics_knobs(goal) for rung in knob.rungs):
+        pairs = [[(rung.setting | side)["harmonics"] for side in (check.coarse, check.fine)] for check in rung.checks]
+        assert pairs and all(1 <= coarse < fine <= 8 for coarse, fine in pairs)
 
 
 def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():
@@ -181,16 +185,21 @@ def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():
 
 
 @allowing("strains a bond")
-def test_near_equal_twists_it_says_that_it_cannot_converge_and_names_the_domain(monkeypatch):
-    for user in ("goal", "advice"):  # eight harmonics take a minute
-        monkeypatch.setattr(f"trimoire.estimate.{user}.scheme_of", lambda s: scheme_of(s)._replace(most_harmonics=4))
+def test_near_equal_twists_a_missed_tolerance_names_the_domain():
     document = config(SMALL, stack={"angles": [-1.8, 0, 1.82]}, truncation={"L": 12}, compute={"drop": 3e-4})
-    with pytest.warns(TrimoireWarning, match=r"does not converge.* 201 nm.*\[-1.8, 0, 1.8\] with stack.shift AB"):
-        trimoire.ldos(config(document, relaxation={"harmonics": "auto"}))
+    used = parse_config(config(document, relaxation={"harmonics": 4}))
+    assert re.search(
+        r"Raise relaxation.harmonics.* 201 nm.*\[-1.8, 0, 1.8\] with stack.shift AB", remedy("relaxation", used)
+    )
+
+
+def test_at_the_most_harmonics_it_says_that_the_relaxation_does_not_converge():
+    used = parse_config({"stack": {"twists": [1.1]}, "relaxation": {"harmonics": 16}})
+    assert "does not converge within 16 harmonics" in remedy("relaxation", used)
 
 
 def test_a_large_strain_draws_a_warning_and_a_failed_solver_is_an_error(monkeypatch):
-    assert largest_strain(displacement(stack(1.42, 0, -1.88), constants(2))) < 0.01
+    assert largest_strain(Displacements().of(stack(1.42, 0, -1.88), constants(2))) < 0.01
     with pytest.warns(TrimoireWarning, match="strains a bond by"):
         trimoire.ldos(SMALL, bulk=3, shear=2, drop=1e-3)
     monkeypatch.setattr(solver, "_MOST_STEPS", 2)
@@ -212,7 +221,7 @@ def test_the_displacement_is_solved_once_and_a_damaged_one_is_redone(monkeypatch
     (stored,) = Path("results/displacements").iterdir()
     with monkeypatch.context() as patch:
         patch.setattr(solutions, "solve", None)
-        solutions.KNOWN.clear()
+        solutions._solved.cache_clear()
         assert run_in_process(config(SMALL, ldos={"path": ["K1"]}))
     stored.write_bytes(stored.read_bytes()[:3000])
     with pytest.warns(TrimoireWarning, match="damaged"):

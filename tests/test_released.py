@@ -19,8 +19,9 @@ import trimoire
 from trimoire.config.document import read_document
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
-from trimoire.store.batch_file import locations, read_rows
-from trimoire.tasks.task import RetiredProbe
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes.base import RetiredProbe
+from trimoire.store.batch_file import locations, read_outcomes
 
 pytestmark = allowing("NOT met")  # some grids are coarse, to keep the files small
 FOLDERS = sorted(DATA.glob("release-*/*"))
@@ -87,17 +88,18 @@ def test_every_result_opens_whole(folder):
 
 @each(FOLDERS)
 def test_a_stored_task_is_what_its_name_gives_today(folder):
-    some = {}
+    some, displacements = {}, Displacements()
     for path in (folder / "results/batches").iterdir():
-        some |= {(task.problem, type(task.probe)): (task, place) for task, place, _ in locations(path)}
+        some |= {(task.problem, type(task.probe)): (task, place) for task, place in locations(path, displacements)}
     some = {key: pair for key, pair in some.items() if key[1] is not RetiredProbe}
     by_kind = {}
     for task, place in sorted(some.values(), key=lambda pair: pair[0].problem.L):
         problem = task.problem
         by_kind.setdefault((type(task.probe), problem.precision, problem.graded, bool(problem.fold)), (task, place))
     for task, place in by_kind.values():
-        (stored,), ((_, record),) = read_rows(place.path, [(task, place)]), compute([task], cpu_engine(), 1)
-        assert_close(record.rows, stored, 1e-3 if task.problem.precision == "coarse" else 5e-5, task)
+        (stored,), ((_, record),) = read_outcomes(place.path, [(task, place)]), compute([task], cpu_engine(), 1)
+        stored = stored[0][: len(task.problem.system.layers)]
+        assert_close(record.outcome[0], stored, 1e-3 if task.problem.precision == "coarse" else 5e-5, task)
 
 
 @each(MUST_RESUME)
@@ -125,6 +127,8 @@ def test_any_other_run_goes_on_in_its_folder_and_agrees_within_the_errors(folder
             # With every setting given there is no error, and the same grid is solved to the same precision.
             given = 0.01 * np.nanmax(np.abs(expected), initial=0)
             room = given if errors[0] is None else errors[0] + errors[1]
+            if path.stem == "dos" and old.interval != new.interval:  # a Jackson kernel's width is known to 1/order
+                room = room + expected.max() / old.moments.shape[-1] / 2
             assert np.allclose(getattr(new, name), expected, 0, room, equal_nan=True), name
 
 
@@ -161,9 +165,9 @@ def test_the_model_of_the_first_manual_still_runs(monkeypatch):
 
     from pydantic import Field
 
+    from trimoire.physics.graphene.continuum import Continuum
     from trimoire.physics.lattice import K
     from trimoire.physics.models import MODELS
-    from trimoire.physics.models.continuum import Continuum
     from trimoire.units import Number
 
     class Curved(Continuum):

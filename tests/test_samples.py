@@ -15,7 +15,7 @@ from trimoire.config.sample import RelaxationSection
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene import BONDS, GRAPHENE, NEAREST_HOPPING
 from trimoire.physics.graphene.tight_binding import TightBinding
-from trimoire.physics.hamiltonian import hamiltonian_terms, sparse_hamiltonian
+from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
 from trimoire.physics.lattice import rotation
 
 pytestmark = allowing("NOT met", "under the", "spaced", "too coarse", "sum rule")
@@ -76,7 +76,7 @@ def test_the_matrix_acts_on_a_plane_wave_as_a_strained_flake_does():
         basis = truncated_basis(system, q, 0.42, 12.5)
         source = np.zeros((len(basis), 2))
         source[~basis.g.any(axis=1) & (basis.layer == 1), 0] = 1
-        H = sparse_hamiltonian(hamiltonian_terms(TightBinding(tau=14), system, 0.42, 1e-6, None), basis)
+        H = sparse_hamiltonian(StackHamiltonian(TightBinding(tau=14), system).terms(0.42, 1e-6), basis)
         found = plane_wave_at(basis, (H @ source.ravel()).reshape(-1, 2), x[central], layer[central], orbital[central])
         return np.abs(found - wave[central]).max()
 

@@ -12,7 +12,6 @@ import trimoire
 from trimoire import ConfigError, RunError, TrimoireWarning
 from trimoire.campaign.run import load_run
 from trimoire.cli.words import read_words
-from trimoire.estimate.pilots import Pilots
 
 B = {
     "stack": {"angles": [-1.4, 0, 2.8]},
@@ -49,12 +48,13 @@ def test_the_w_error_is_no_change_of_broadening(coupling, tolerance, largest_W):
     assert result.converged and result.config["truncation"]["W"] <= largest_W
 
 
-def test_the_l_error_is_measured_at_the_w_that_is_chosen(monkeypatch):
-    measured_at, original = [], Pilots.try_margins
-    monkeypatch.setattr(Pilots, "try_margins", lambda s, rule, W, *a: measured_at.append(W) or original(s, rule, W, *a))
-    settings = {"angles": [-2.5, 0, 3.5], "model": "continuum", "resolution": 0.04, "tolerance": 0.002}
-    result = trimoire.dos(**settings, method="grid", window=[-0.05, 0.05])
-    assert measured_at[-1] == result.config["truncation"]["W"] != measured_at[0]
+def test_the_l_error_is_measured_at_the_w_that_is_chosen():
+    spectrum = {"resolution": 0.04, "window": [-0.05, 0.05]}
+    document = {"stack": {"angles": [-2.5, 0, 3.5]}, "model": "continuum", "spectrum": spectrum, "tolerance": 0.002}
+    problems = {task.problem for task in run_in_process(document | {"dos": {"method": "grid"}})}
+    used = trimoire.load("results").config["truncation"]
+    assert used["W"] > min(each.W for each in problems), "or this would show nothing"
+    assert {used["L"]} < {each.L for each in problems if used["W"] == each.W and used["L"] <= each.L}
 
 
 def test_the_largest_w_is_not_compared_with_itself():

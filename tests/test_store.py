@@ -34,7 +34,7 @@ import trimoire
 from trimoire import ConfigError, RunError
 from trimoire.campaign.run import load_run
 from trimoire.config.document import read_document
-from trimoire.estimate import task_sums as ledger
+from trimoire.estimate import requests as ledger
 from trimoire.kpm.interval import Interval
 from trimoire.report.page import sweep_drawings
 from trimoire.tasks.batch import share_out
@@ -91,7 +91,7 @@ def test_a_bad_batch_is_never_used_and_is_set_aside_and_redone(harm):
         victim.write_bytes(victim.read_bytes()[:-100])
     elif harm == "altered":
         with h5py.File(victim, "r+") as file:
-            file["moments"][1, 7] += 1e-9
+            file["outcomes"][56] ^= 1
     else:
         store_in_process(config(output="other", truncation={"W": 0.21}))
         shutil.copyfile(Path("other/batches", min(batch_times("other"))), victim)

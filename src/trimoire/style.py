@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.figure import Figure
@@ -11,7 +12,8 @@ from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from trimoire.errors import ConfigError
 
-LAYER_COLOURS = ("#0072b2", "#d55e00", "#009e73")  # they stay distinct with colour blindness
+# The first seven stay distinct with colour blindness.
+LAYER_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294")
 INK, GREY = "#1a1a1a", "#9a9a9a"
 CURVE_COLOURS = (INK, "#cc3377", "#e69f00", "#56b4e9", "#7b3294", "#999933", "#44aa99", "#882255", "#332288")
 MAP_COLOURS = "magma"
@@ -73,15 +75,25 @@ def line_options(axes: Axes, label: str, options: dict[str, Any]) -> dict[str, A
     return {"label": label, "zorder": 3} | ({} if options.keys() & {"color", "c"} else {"color": free}) | options
 
 
+def layer_colours(layers: int) -> list[str]:
+    if layers <= len(LAYER_COLOURS):
+        return list(LAYER_COLOURS[:layers])
+    return [to_hex(colour) for colour in colormaps["turbo"](np.linspace(0.05, 0.95, layers))]
+
+
 def layer_index(layer: int, layers: int) -> int:
     if layer not in range(1, layers + 1):
         raise ConfigError(f"layer is {layer!r}. Use a number from 1 to {layers}.")
     return layer - 1
 
 
+def subscript(text: str) -> str:
+    return text.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+
+
 def point_name(corner: str | Sequence[float]) -> str:
     if isinstance(corner, str):
-        return corner.replace("G", "Γ").translate(str.maketrans("123", "₁₂₃"))
+        return subscript(corner.replace("G", "Γ"))
     return f"({corner[0]:.4g}, {corner[1]:.4g})"
 
 

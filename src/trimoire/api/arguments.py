@@ -9,10 +9,10 @@ from typing import Any
 
 from trimoire import observables
 from trimoire.config.document import read_document
+from trimoire.config.dos import DosSection
 from trimoire.config.keys import all_keys, known_key, merged
 from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, TrimoireWarning
-from trimoire.observables.dos.section import DosSection
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 _SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates"

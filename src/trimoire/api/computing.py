@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from trimoire.api.arguments import Source, document_of, warn
 from trimoire.api.loading import open_folder
+from trimoire.campaign.reduce import cautions_of
 from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import Run, load_run
 from trimoire.errors import ConfigError
@@ -17,7 +18,6 @@ from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.ldos.result import LdosResult
-from trimoire.observables.result import all_cautions
 from trimoire.observables.stm.result import StmResult
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
@@ -210,12 +210,9 @@ def compute_one(
     campaign = Campaign(loaded, machine.hardware, in_memory=not folder, only=name)
     with session.lock_output(loaded) if folder else nullcontext(), progress_display(progress) as shown:
         compute_rounds(campaign, machine.compute, shown, warn)
-        estimates = campaign.latest.estimates[""]
-        results = {each: estimates.result(each) for each in estimates.by_observable}
-    found = [text for result in results.values() for text in all_cautions(result)]
-    for text in dict.fromkeys([*found, *estimates.by_observable[name].remarks]):
+    for text in cautions_of(campaign.latest, ""):
         warn(text)
-    return results[name]
+    return campaign.latest.results[""][name]
 
 
 def _loaded(document: dict[str, Any], folder: Folder) -> Run:

@@ -10,9 +10,8 @@ from trimoire.api.matrix import hamiltonian
 from trimoire.config.checks import check_stack
 from trimoire.config.keys import merged
 from trimoire.config.reader import parse_config
+from trimoire.crystal.bloch import check_dense_size
 from trimoire.errors import ConfigError
-from trimoire.physics.scheme import scheme_of
-from trimoire.sampling.sizes import check_dense_size
 
 
 class States(NamedTuple):
@@ -32,7 +31,7 @@ def states(config: Source = None, q: Any = "K2", **settings: Any) -> States:
     >>> trimoire.states(twists=[1.1], q="K1").energy
     """
     check_stack(parsed := parse_config(document := document_of(config, settings)))
-    if not scheme_of(parsed.system).has_bands:
+    if not parsed.system.is_crystal:
         raise ConfigError(
             "states needs a periodic stack: a bilayer, or a trilayer with stack.shift. With two independent twists, "
             "use trimoire.hamiltonian or trimoire.ldos."

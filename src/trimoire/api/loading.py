@@ -14,8 +14,10 @@ from trimoire.campaign.reduce import sweep_table
 from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, RunError
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Swept
-from trimoire.observables.result_file import read_result, write_table
+from trimoire.results.arrays import settings_of
+from trimoire.results.base import kind_of, prose_of
+from trimoire.results.files import read_result, write_table
+from trimoire.results.views import Swept
 
 if TYPE_CHECKING:
     import xarray
@@ -127,7 +129,9 @@ class Results(Mapping[str, Any]):
             return self[observable or 0].plot(axes, **options)
         results = dict(zip(self, self._of_each_point(observable), strict=True))
         points = [
-            Swept(point["values"], results[point["name"]]._config, point, partial(results.__getitem__, point["name"]))
+            Swept(
+                point["values"], settings_of(results[point["name"]]), point, partial(results.__getitem__, point["name"])
+            )
             for point in self._points
             if point["name"] in results
         ]
@@ -147,7 +151,7 @@ class Results(Mapping[str, Any]):
         return sweep_dataset([result.to_xarray() for result in self._of_each_point(observable)], self._points)
 
     def _of_each_point(self, observable: str | None) -> list[Any]:
-        by_name = [point if isinstance(point, Results) else {point._kind: point} for point in self.values()]
+        by_name = [point if isinstance(point, Results) else {kind_of(point): point} for point in self.values()]
         if (name := observable or next(iter(by_name[0]))) not in by_name[0]:
             raise _NoSuchResult(f"This sweep has no {name!r}. Its points have {', '.join(by_name[0])}.")
         return [results[name] for results in by_name]
@@ -182,6 +186,6 @@ def _member(root: Path, folder: Path, warn: Warn) -> Member:
 def _open_file(path: Path, warn: Warn) -> Any:
     result = read_result(path)
     if warn:
-        for text in OBSERVABLES[result._kind].cautions(result):
+        for text in prose_of(result).cautions():
             warn(text)
     return result

@@ -23,7 +23,6 @@ from trimoire.physics.basis import Basis, truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
 from trimoire.physics.system import System
 from trimoire.sampling.path import corner_momentum, path_distance, path_momenta
-from trimoire.sampling.problem import Cutoffs
 
 
 class Hamiltonian(NamedTuple):
@@ -55,11 +54,11 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
         warn(text)
     goal = Goal.of(parsed)
     if not goal.W or not goal.basis_is_given:
-        keys = "both truncation.W and truncation.L as numbers" if goal.scheme.has_L else "truncation.W as a number"
+        keys = "both truncation.W and truncation.L as numbers" if goal.has_L else "truncation.W as a number"
         raise ConfigError(f"A cut-off is auto, and a matrix has no tolerance. Give {keys}.")
-    if parsed.truncation.L and not goal.scheme.has_L:
+    if parsed.truncation.L and not goal.has_L:
         warn(unused_L(parsed.truncation.L))
-    problem = goal.problem(Cutoffs(W=goal.W, L=goal.L or 0, drop=goal.fixed_drop, precision=goal.precision))
+    problem = goal.problem(goal.given_cutoffs().but(graded=""))
     momentum = corner_momentum(goal.system, parsed.convergence.q)
     basis = truncated_basis(goal.system, momentum, problem.W, problem.L)
     if not len(basis):
@@ -102,6 +101,6 @@ def geometry(config: Source = None, **settings: Any) -> Geometry:
     """
     check_stack(parsed := parse_config(document_of(config, settings)))
     system = parsed.system
-    vectors, lengths = zip(*((each.moire.T, each.period) for each in system.interfaces), strict=True)
+    vectors, lengths = zip(*((each.vectors.T, each.period) for each in system.moires), strict=True)
     corners = [system.K(layer) for layer in range(len(system.layers))]
     return Geometry(np.array(corners), np.array(vectors), np.array(lengths), system)

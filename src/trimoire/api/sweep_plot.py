@@ -11,19 +11,18 @@ from matplotlib.colors import Normalize
 
 from trimoire import style
 from trimoire.errors import ConfigError
-from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Swept
-from trimoire.observables.sweep_series import along, longest_key, point_label
+from trimoire.results.base import figures_of
+from trimoire.results.sweep_series import along, longest_key, point_label
+from trimoire.results.views import Swept
 
 _MOST_IN_A_LEGEND = 8
 
 
 def plot_sweep(points: list[Swept[Any]], axes: Axes | None, options: dict[str, Any]) -> Axes:
-    observable = OBSERVABLES[points[0].load()._kind]
-    if observable.has_trend:
-        observable.draw_sweep(axes := style.given_or_new_axes(axes, None), points, **options)
+    if draw_trend := type(figures_of(points[0].load())).draw_trend:
+        draw_trend(axes := style.given_or_new_axes(axes, None), points, **options)
         return axes
-    if all(observable.is_drawn_as_curves(point.load(), options) for point in points):
+    if all(figures_of(point.load()).is_drawn_as_curves(options) for point in points):
         return _overlay(points, style.given_or_new_axes(axes, None), options)
     if axes:
         raise ConfigError(

@@ -68,7 +68,7 @@ def retire_other_results(run: Run) -> Path | None:
 def _results_by_their_names(output: Path) -> set[str]:
     """For a folder that has lost its `.work`, as a copy often has."""
     patterns = [f"{name}.h5" for name in (*OBSERVABLES, "relaxation")]
-    tables = *_TABLES, *(name for observable in OBSERVABLES.values() for name in observable.table_names)
+    tables = *_TABLES, *(name for observable in OBSERVABLES.values() for name in observable.tables.names)
     patterns += [f"{name}.{suffix}" for name in tables for suffix in ("csv", "units.txt")]
     found = [path for place in ("", "*=*/") for pattern in patterns for path in output.glob(place + pattern)]
     if found or ((output / "summary.json").exists() and (output / "batches").exists()):

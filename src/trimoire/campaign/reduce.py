@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 
 from trimoire.campaign.current_results import mark_current, result_path
-from trimoire.campaign.point import PointEstimates
 from trimoire.campaign.rounds import Round
 from trimoire.campaign.run import Run, SweepPoint
-from trimoire.config.schema import Config
 from trimoire.config.sweep import value_text
 from trimoire.errors import RunError
 from trimoire.estimate.budget import REMEDIES, percent
+from trimoire.estimate.goal import Goal
 from trimoire.estimate.studies import Table
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Column, SweepColumn
-from trimoire.observables.result import all_cautions
-from trimoire.observables.result_file import units_path, write_result, write_table
+from trimoire.physics.hamiltonian import StackHamiltonian
 from trimoire.physics.relaxation.measures import effective_couplings, largest_strain
-from trimoire.physics.relaxation.solutions import case_of, displacement, relaxed_system
+from trimoire.results.advice import relaxation_cautions
+from trimoire.results.arrays import settings_of
+from trimoire.results.base import prose_of, tables_of
+from trimoire.results.files import units_path, write_result, write_table
+from trimoire.results.views import Column, SweepColumn
 from trimoire.store.atomic import write_text
 from trimoire.store.displacements import write_displacement
 from trimoire.store.folder import Folder
@@ -41,7 +42,7 @@ def reduce_run(run: Run, last: Round) -> None:
     points = []
     for point in run.points:
         entry: Entry = {"name": point.name, "values": point.values, "left_out": last.refusals.get(point.name)}
-        points.append(entry if entry["left_out"] else entry | _reduce_point(run, point, last.estimates[point.name]))
+        points.append(entry if entry["left_out"] else entry | _reduce_point(run, point, last))
     if run.config.sweep:
         _write_table(run, "sweep", sweep_table(points))
     used, store = last.requests.used, last.requests.store
@@ -56,10 +57,10 @@ def reduce_run(run: Run, last: Round) -> None:
 def sweep_columns(points: list[Entry]) -> dict[str, SweepColumn]:
     """The default observable's always come first, so that they keep their places. `error` is of the first computed."""
     present = [o for o in OBSERVABLES.values() if o.is_default or any(o.name in point for point in points)]
-    columns = {key: column for o in present if o.is_default for key, column in o.sweep_columns.items()}
-    columns |= {"left_out": SweepColumn("")} | {key: c for o in present for key, c in o.sweep_columns.items()}
+    columns = {key: column for o in present if o.is_default for key, column in o.tables.sweep_columns.items()}
+    columns |= {"left_out": SweepColumn("")} | {key: c for o in present for key, c in o.tables.sweep_columns.items()}
     first = next(o for o in present if any(o.name in point for point in points))
-    return columns | {"error": first.error_column}
+    return columns | {"error": first.tables.error_column}
 
 
 def sweep_table(points: list[Entry]) -> dict[str, Column]:
@@ -70,43 +71,47 @@ def sweep_table(points: list[Entry]) -> dict[str, Column]:
     return columns | {key: Column([p.get(key) for p in points], c.units) for key, c in sweep_columns(points).items()}
 
 
-def _reduce_point(run: Run, point: SweepPoint, estimates: PointEstimates) -> Entry:
-    prefix = f"{point.name}/" if point.name else ""
-    entry: Entry = {"cautions": list(point.doubts)}
-    used: list[Config] = []
-    for name, estimate in estimates.by_observable.items():
-        observable, result = OBSERVABLES[name], estimates.result(name)
-        write_result(result_path(run, f"{prefix}{name}.h5"), result)
-        for table, columns in observable.tables(result).items():
-            _write_table(run, prefix + table, columns)
-        entry |= observable.summary(result)
-        entry[name] = {"budget": result.budget, "converged": result.converged, "verdict": observable.verdict(result)}
-        entry[name] |= result.config["truncation"]
-        entry["cautions"] += [
-            text for text in (*all_cautions(result), *estimate.remarks) if text not in entry["cautions"]
+def cautions_of(last: Round, point: str) -> list[str]:
+    """What a user must be told about the results of a point."""
+    found = []
+    for name, result in last.results[point].items():
+        found += [
+            *prose_of(result).cautions(),
+            *relaxation_cautions(settings_of(result), last.requests.store.displacements),
         ]
-        used.append(result._config)
+        found += last.estimates[point].by_observable[name].remarks
+    return list(dict.fromkeys(found))
+
+
+def _reduce_point(run: Run, point: SweepPoint, last: Round) -> Entry:
+    prefix, results = f"{point.name}/" if point.name else "", last.results[point.name]
+    entry: Entry = {"cautions": list(dict.fromkeys([*point.doubts, *cautions_of(last, point.name)]))}
+    for name, result in results.items():
+        write_result(result_path(run, f"{prefix}{name}.h5"), result)
+        for table, columns in tables_of(result).tables().items():
+            _write_table(run, prefix + table, columns)
+        entry |= tables_of(result).summary()
+        entry[name] = {"budget": result.budget, "converged": result.converged, "verdict": prose_of(result).verdict()}
+        entry[name] |= result.config["truncation"]
     first = next(entry[name] for name in OBSERVABLES if name in entry)
     entry.setdefault("error", None if first["converged"] is None else sum(first["budget"].values()))
     if point.config.relaxation:
-        finest = max(used, key=lambda config: (config.relaxation and config.relaxation.harmonics) or 0)
-        entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest)
-    tables = [study.table(point.config.spectrum.energies()) for study in estimates.studies]
+        harmonics = max(result.config["relaxation"]["harmonics"] for result in results.values())
+        finest = Goal.of(point.config, last.requests.store.displacements).hamiltonian.with_harmonics(harmonics)
+        entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest) | {
+            "harmonics": harmonics
+        }
+    tables = [study.table(point.config.spectrum.energies()) for study in last.estimates[point.name].studies]
     entry["cautions"] += _study_cautions(point, tables)
     entry["studies"] = _write_studies(run, prefix, tables)
     return entry
 
 
-def _write_relaxation(path: Path, used: Config) -> Entry:
-    system, relaxation = used.system, used.relaxation_constants
-    assert relaxation
-    moved, system = displacement(system, relaxation), relaxed_system(system, relaxation)
-    w0, w1 = zip(
-        *(effective_couplings(used.model, system, relaxation, each) for each in system.interfaces), strict=True
-    )
-    facts = {"largest_strain": largest_strain(moved), "effective_w0": w0, "effective_w1": w1}
-    write_displacement(path, case_of(system, relaxation), **facts)
-    return facts | {"energy": moved.energy, "harmonics": relaxation.harmonics}
+def _write_relaxation(path: Path, hamiltonian: StackHamiltonian) -> Entry:
+    w0, w1 = zip(*effective_couplings(hamiltonian), strict=True)
+    facts = {"largest_strain": largest_strain(hamiltonian.displacement), "effective_w0": w0, "effective_w1": w1}
+    write_displacement(path, hamiltonian, **facts)
+    return facts | {"energy": hamiltonian.displacement.energy}
 
 
 def _study_cautions(point: SweepPoint, tables: list[Table]) -> Iterator[str]:
@@ -126,7 +131,9 @@ def _write_studies(run: Run, prefix: str, tables: list[Table]) -> list[Entry]:
     rates = []
     for table in tables:
         columns = {
-            table.parameter: Column(table.values * len(table.orders), "1/angstrom" * (table.parameter in "WL")),
+            table.parameter: Column(
+                table.values * len(table.orders), "1/angstrom" if table.parameter in ("W", "L") else ""
+            ),
             "order": Column(np.repeat(table.orders, len(table.values))),
             "error": Column(table.errors.ravel(), "share of the largest value"),
         }

@@ -14,7 +14,8 @@ from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.config.sweep import config_at, point_name, sweep_axes, value_at
 from trimoire.errors import ConfigError
-from trimoire.observables.protocol import OBSERVABLES, wanted_observables
+from trimoire.observables import OBSERVABLES
+from trimoire.results.observable import wanted_observables
 from trimoire.tasks.names import digest
 from trimoire.version import __version__
 

@@ -22,7 +22,7 @@ from trimoire.execute.mpi import World, launcher_remedy, library_name
 from trimoire.execute.worker import node_name
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.probes.moments import RandomSample, SeedDisc
 from trimoire.store.atomic import write_text
 from trimoire.store.attempts import read_attempts
 from trimoire.store.folder import Folder
@@ -93,7 +93,7 @@ def probe_rank(root: Path, name: str, ranks: int, backend: str, threads: int, gp
     def kernel() -> str:
         engine = choose_engine(backend, gpu_share, int(os.environ.get("SLURM_LOCALID") or 0))
         difference = self_check(engine, "single")
-        matrix, seeds = _TIMED.prepare(RandomSample(0, SeedDisc(4.0), 0))
+        matrix, seeds = RandomSample(0, SeedDisc(4.0), 0).prepare(_TIMED)
         start = time.perf_counter()
         engine.moments(matrix, seeds, _TIMED.interval, _ORDER)
         rate = 8 * len(matrix.column) * seeds.count * steps_for(_ORDER) / (time.perf_counter() - start) / 1e9

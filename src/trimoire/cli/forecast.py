@@ -1,14 +1,15 @@
-"""What `trimoire plan` prints: sizes, the paper's rules, and time and memory. It computes no batch."""
+"""What `trimoire plan` prints: sizes, the paper's rules, and time, memory and disk. It stores nothing."""
 
 import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from trimoire.campaign.forecast import Forecast, forecast
 from trimoire.campaign.rounds import Campaign
 from trimoire.cli.words import Words
 from trimoire.config.schema import Config
-from trimoire.estimate.task_sums import TaskRequests, TaskSum
+from trimoire.estimate.sums import Sum
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.hardware import Hardware, threads_that_fit
 from trimoire.execute.job import Job
@@ -16,15 +17,14 @@ from trimoire.execute.limits import usable_memory
 from trimoire.execute.packing import pack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
-from trimoire.observables.protocol import Estimate, wanted_observables
+from trimoire.matrices.costs import Cpu
+from trimoire.matrices.sizes import matrix_size, reachable_sites
 from trimoire.physics import bounds
 from trimoire.physics.basis import truncated_basis
-from trimoire.sampling.cell import CellProbe
-from trimoire.sampling.problem import Problem
-from trimoire.sampling.sizes import matrix_size, reachable_sites
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.probes.moments import CellPoint, RandomSample, SeedDisc
+from trimoire.probes.patches import DenseProbe
+from trimoire.results.observable import Estimate
 from trimoire.tasks.task import Task
-from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 from trimoire.units import duration
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine
@@ -35,6 +35,7 @@ _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
 _RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
+_BYTES_OF_A_NAME, _REPORT_MEGABYTES = 200, 3
 _GUESS = " (a guess, until the first rounds have run)"
 
 
@@ -50,42 +51,41 @@ def plan_command(config: Path, profile: str | None) -> None:
         hardware = cluster_hardware(run, options.words, options.threads)
     else:
         hardware = ThisMachine(run).hardware
-    print("\n".join(forecast(Campaign(run, hardware), start_up)))
+    print("\n".join(plan_lines(Campaign(run, hardware), start_up)))
 
 
-def forecast(campaign: Campaign, start_up: float) -> list[str]:
-    run, hardware, round_ = campaign.run, campaign.hardware, campaign.plan()
-    compute, asked = run.config.compute, round_.requests
-    guesses = TaskRequests(asked.store, dict(asked.missing))
-    guessed = {p.name: [o.guess(p.config, guesses) for o in wanted_observables(p.config)] for p in round_.waiting}
-    point = next(point for point in run.points if point.name not in round_.refusals)
-    estimates = guessed.get(point.name) or round_.estimates[point.name].by_observable.values()
-
+def plan_lines(campaign: Campaign, start_up: float) -> list[str]:
+    run, hardware, round_, found = campaign.run, campaign.hardware, campaign.plan(), forecast(campaign)
+    compute, asked, label = run.config.compute, round_.requests, _GUESS if found.is_guess else ""
     lines = [f"left out:    {name}. {why}" for name, why in round_.refusals.items()]
-    lines += [f"The first point is {point.name}."] if run.config.sweep else []
-    for estimate in estimates:
-        lines += _describe(point.config, estimate, _GUESS if point.name in guessed else "")
+    lines += [f"The first point is {found.point.name}."] if run.config.sweep else []
+    for estimate in found.estimates:
+        lines += _describe(found.point.config, estimate, label)
     ranks = max((job.ranks(compute.ranks) for job in round_.jobs), default=compute.ranks)
     lines += [
-        f"tasks:       {len(asked.missing)} to compute{' in the next round' if guessed else ''}, "
+        f"tasks:       {len(asked.missing)} to compute{' in the next round' if found.is_guess or found.tried else ''}, "
         f"{len(asked.used) - len(asked.missing)} stored",
         f"batches:     {len(round_.jobs)}, each of {ranks} rank(s)",
     ]
-    jobs = pack(guesses.missing, compute, hardware, None) if guessed else round_.jobs
-    return lines + (
-        _cost(jobs, compute.ranks, hardware, _GUESS * bool(guessed), start_up)
-        if jobs
-        else ["time:        nothing to compute"]
-    )
+    if not (tasks := {task.key: task for task in (*found.tried, *found.others)}):
+        return [*lines, "time:        nothing to compute"]
+    jobs = pack(tasks, compute, hardware, None) if found.is_guess or found.tried else round_.jobs
+    disk = sum(task.outcome_bytes + _BYTES_OF_A_NAME + len(task.probe.label) for task in tasks.values())
+    megabytes = float(f"{disk / 1e6 + _REPORT_MEGABYTES * min(4, len(run.points)):.2g}")
+    return [
+        *lines,
+        f"disk:        about {megabytes:,g} MB{label}",
+        *_cost(jobs, found, compute.ranks, hardware, start_up),
+    ]
 
 
 def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
-    problem = estimate.finest.problem
+    problem = estimate.problem
     system, size, interval = problem.system, matrix_size(problem), problem.interval
     sites = reachable_sites(system, problem.W, problem.L)
     counted = sites < _COUNTED_SITES
     orbitals = system.material.orbitals * (
-        len(truncated_basis(system, system.K(1), problem.W, problem.L)) if counted else sites
+        len(truncated_basis(system, system.reference_K, problem.W, problem.L)) if counted else sites
     )
     lines = [
         estimate.title + label,
@@ -97,7 +97,7 @@ def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
     lines += [
         f"  matrix:    {'' if counted else 'about '}{orbitals:,.0f} orbitals, about {4 * size.blocks:.2g} non-zeros"
     ]
-    if isinstance(estimate.finest, TaskSum):
+    if isinstance(estimate.finest, Sum):
         lines += [
             f"  spectrum:  within {interval.lowest:.2f} to {interval.highest:.2f} eV",
             f"  order:     {estimate.finest.order}, for a resolution of "
@@ -106,7 +106,8 @@ def _describe(config: Config, estimate: Estimate[Any], label: str) -> list[str]:
     return lines
 
 
-def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up: float) -> list[str]:
+def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, start_up: float) -> list[str]:
+    label = _GUESS if found.is_guess else ""
     largest, longest = max(jobs, key=lambda job: job.task_bytes), max(jobs, key=lambda job: job.seconds)
     tasks = [task for job in jobs for task in job.batch.tasks]
     if not any(job.uses_gpu for job in jobs):
@@ -116,10 +117,12 @@ def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up:
         timing = f"about {duration(sum(job.seconds for job in jobs))} on {unit}{label}; "
         timing += f"the longest batch {duration(longest.seconds / longest.ranks(ranks))}"
     else:
-        dearest = max(tasks, key=lambda task: task_seconds(task, Cpu()))
-        cpu, cores = measured_cpu(dearest), threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
-        seconds = sum(task_seconds(task, cpu) for task in tasks) / cores + _OVERHEAD * start_up
-        seconds += _RELAXING * bool(label and dearest.problem.relaxation and dearest.problem.L)
+        dearest = max(tasks, key=Task.seconds)
+        cpu = replace(measured_cpu(dearest), dense_slowness=found.dense_slowness)
+        cores = threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
+        seconds = sum(task.seconds(cpu) for task in found.others) / cores + found.tried_seconds + _OVERHEAD * start_up
+        if found.is_guess and dearest.problem.hamiltonian.relaxation and dearest.problem.L:
+            seconds += _RELAXING
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"
     threads, limit = hardware.cores, ""
     if not hardware.cluster:
@@ -134,21 +137,21 @@ def _cost(jobs: list[Job], ranks: int, hardware: Hardware, label: str, start_up:
 
 def measured_cpu(task: Task) -> Cpu:
     """This machine's speed, from a few steps on a matrix like the task's. It absorbs the error of the size model."""
-    problem: Problem = task.problem
-    if is_diagonalised(task, on_gpu=False):
+    problem = task.problem
+    if isinstance(task.probe, DenseProbe):
         return Cpu()
     shrink = min(1.0, _TIMED_SITES / reachable_sites(problem.system, problem.W, problem.L)) ** 0.5
     problem = replace(problem, L=problem.L * shrink)
     size, engine, probe = (
         matrix_size(problem),
         cpu_engine(),
-        task.probe if isinstance(task.probe, CellProbe) else RandomSample(0, SeedDisc(4.0), 0),
+        task.probe if isinstance(task.probe, CellPoint) else RandomSample(0, SeedDisc(4.0), 0),
     )
     wide = Interval(problem.interval.centre, 2 * problem.interval.half_width + 5)
-    engine.moments(*problem.prepare(probe), wide, 2)  # compiles, and fills the caches
+    engine.moments(*probe.prepare(problem), wide, 2)  # compiles, and fills the caches
     order = max(20, min(2000, int(6e7 / size.blocks)))
     start = time.perf_counter()
-    matrix, seeds = problem.prepare(probe)
+    matrix, seeds = probe.prepare(problem)
     engine.moments(matrix, seeds, wide, 2)
     setup = time.perf_counter() - start
     engine.moments(matrix, seeds, wide, order)

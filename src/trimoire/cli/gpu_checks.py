@@ -19,18 +19,15 @@ from trimoire.cli.gpu_speed import measured_matrices
 from trimoire.config.reader import parse_config
 from trimoire.errors import RunError, TrimoireWarning
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.requests import Requests
 from trimoire.execute.engines import CHECK_TOLERANCE, Engine, choose_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
 from trimoire.kpm.reference import reference_moments
-from trimoire.sampling.cell import CellPoint
-from trimoire.sampling.grid import GridPoint
-from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Cutoffs
-from trimoire.sampling.real_space import SampledSpectrum
-from trimoire.sampling.rule import Probe
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.matrices.problem import Cutoffs
+from trimoire.probes import SeededProbe
+from trimoire.probes.moments import CellPoint, GridPoint, Origin, RandomSample, SeedDisc
+from trimoire.probes.real_space import SampledSpectrum
 from trimoire.store.outcomes import MemoryStore
 from trimoire.tasks.task import Task
 
@@ -51,13 +48,13 @@ class Case(NamedTuple):
 
     name: str
     sample: dict[str, Any]
-    probes: list[Probe]
+    probes: list[SeededProbe]
     cutoffs: Cutoffs = Cutoffs(W=0.2, L=5.5, drop=1e-4, precision="single")
 
 
 _GRAPHENE = {"stack": {"twists": [2.3, 2.9]}}
 _MASSIVE = {"stack": {"twists": [2.3, -2.9], "mass": [0.02, 0, 0]}}
-_SAMPLES: list[Probe] = [RandomSample(0, SeedDisc(3.0), index) for index in range(4)]
+_SAMPLES: list[SeededProbe] = [RandomSample(0, SeedDisc(3.0), index) for index in range(4)]
 _SMALL = Case._field_defaults["cutoffs"]
 CASES = [
     Case("LDoS", _GRAPHENE, [Origin(1.71, 0.013)]),
@@ -140,9 +137,11 @@ def _in_a_process(step: str, small: bool, wrapper: list[str] | None = None) -> l
 def _tasks(cases: list[Case], order: int) -> Iterator[Row]:
     gpu, reference = choose_engine("gpu", 0.9), Engine(reference_moments, "SciPy", True)
     for name, sample, probes, cutoffs in cases:
-        problem = TaskRequests(MemoryStore()).problem(Goal.of(parse_config(sample)), cutoffs)
+        problem = Requests(MemoryStore()).problem(Goal.of(parse_config(sample)), cutoffs)
         tasks = [Task(problem, probe, order, True) for probe in probes]
-        found, expected = ({task: record.rows for task, record in compute(tasks, each, 1)} for each in (gpu, reference))
+        found, expected = (
+            {task: record.outcome[0] for task, record in compute(tasks, each, 1)} for each in (gpu, reference)
+        )
         off = max(np.abs(found[task] - expected[task]).max() / np.abs(expected[task]).max() for task in tasks)
         is_right = off <= CHECK_TOLERANCE[cutoffs.precision]
         yield Row(name, "ok" if is_right else "FAILED", f"{gpu.name} differs from SciPy by {off:.0e}")

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from trimoire.config.reader import parse_config
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.requests import Requests
 from trimoire.execute.engines import choose_engine, self_check
 from trimoire.kpm.cuda import Device, NoGpuError
 from trimoire.kpm.cusparse import cusparse_seconds
 from trimoire.kpm.ellpack import sliced_ellpack
 from trimoire.kpm.gpu import GpuMoments
 from trimoire.kpm.matrix import steps_for
-from trimoire.sampling.problem import Cutoffs, Problem
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.matrices.problem import Cutoffs, Problem
+from trimoire.probes.moments import RandomSample, SeedDisc
 from trimoire.store.outcomes import MemoryStore
 from trimoire.version import __version__
 
@@ -51,14 +51,14 @@ def measured_matrices(radius: float, order: int, device: Device | None) -> Itera
         goal = Goal.of(parse_config({"stack": {"angles": [-1.4, 0, 2.8]}, "relaxation": relaxed}))
         kept = {"drop": drop, "fold": fold, "fold_drop": fold_drop}
         cutoffs = Cutoffs(W=W, L=1.5 * radius + 9, precision="single", graded="W" if relaxed else "", **kept)  # type: ignore[arg-type]
-        problem = TaskRequests(MemoryStore()).problem(goal, cutoffs)
+        problem = Requests(MemoryStore()).problem(goal, cutoffs)
         yield name, dict(zip(_HEADER[1:] + _ON_DEVICE, _row(problem, SeedDisc(radius), order, device), strict=False))
 
 
 def _row(problem: Problem, disc: SeedDisc, order: int, device: Device | None) -> list[str]:
     for index in range(2):  # the first compiles, and fills the caches
         start = time.perf_counter()
-        matrix, seeds = problem.prepare(RandomSample(0, disc, index))
+        matrix, seeds = RandomSample(0, disc, index).prepare(problem)
         sliced = sliced_ellpack(matrix, problem.interval, 64 // disc.vectors)[0]
         host = time.perf_counter() - start
     blocks = len(matrix.column)

@@ -11,7 +11,7 @@ from trimoire.campaign.rounds import Campaign, Round
 from trimoire.campaign.run import Run
 from trimoire.cli.words import Words, read_words
 from trimoire.errors import ConfigError
-from trimoire.estimate.task_sums import TaskRequests
+from trimoire.estimate.requests import Requests
 from trimoire.execute.job import Job
 from trimoire.execute.limits import usable_cores
 from trimoire.execute.worker import stop_on_sigterm
@@ -68,7 +68,7 @@ def _run_directly(run: Run, words: Words) -> None:
         if words.batches:
             campaign.save(first)
             jobs = [Job.load(path) for name in words.batches if (path := Folder(run.output).spec(name)).exists()]
-            machine.compute(campaign, Round(TaskRequests(campaign.store), jobs or first.jobs), Progress())
+            machine.compute(campaign, Round(Requests(campaign.store), jobs or first.jobs), Progress())
             say("Stored. Give the command without the batch to finish the run.")
             return
         session.clear_the_way(run, words.overrides, [], say)

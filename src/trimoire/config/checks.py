@@ -7,12 +7,11 @@ import numpy as np
 from trimoire.config.reader import models_with
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
+from trimoire.matrices.sizes import check_matrix_size
 from trimoire.physics import bounds
 from trimoire.physics.model import Model
-from trimoire.physics.ratios import fitted, ratios_by_distance
-from trimoire.physics.scheme import scheme_of
-from trimoire.physics.system import MIDDLE, System
-from trimoire.sampling.sizes import check_matrix_size
+from trimoire.physics.ratios import fitted, harmonics_range, ratios_by_distance
+from trimoire.physics.system import System
 
 _SMALLEST_TWIST = 1e-4  # degrees
 _RATIO_MISS = 1.000001e-6  # degrees
@@ -36,12 +35,12 @@ def check_stack(config: Config) -> None:
     if config.stack.shift is not None and len(angles) == 2:
         raise ConfigError("stack.shift moves layer 3, and a bilayer is periodic without one. Remove it.")
     system = config.model_copy(update={"stack": config.stack.model_copy(update={"shift": None})}).system
-    for interface in system.interfaces:
-        if math.degrees(interface.slowest) < _SMALLEST_TWIST <= math.degrees(interface.fastest):
+    for lower, moire in enumerate(system.moires, 1):
+        if math.degrees(moire.slowest) < _SMALLEST_TWIST <= math.degrees(moire.fastest):
             raise ConfigError(f"The moiré cell has no end.{bounds.stripes_remark(system)}")
-        if math.degrees(interface.slowest) < _SMALLEST_TWIST:
+        if math.degrees(moire.slowest) < _SMALLEST_TWIST:
             raise ConfigError(
-                f"stack.angles is {angles}: layers {interface.outer + 1} and 2 have zero twist, so they form no moiré "
+                f"stack.angles is {angles}: layers {lower} and {lower + 1} have zero twist, so they form no moiré "
                 "lattice. Give neighbouring layers different angles."
             )
     if bounds.connected_W(system) >= material.W_limit and (cause := bounds.stripes_remark(system)):
@@ -53,15 +52,14 @@ def check_stack(config: Config) -> None:
         )
     if config.stack.shift is not None:
         (_check_outer_layers if system.is_strained else _check_ratio)(system, angles)
-    if config.relaxation and (R := config.relaxation.harmonics or 0) > (
-        most := scheme_of(config.system).most_harmonics
-    ):
+    R = config.relaxation.harmonics if config.relaxation else None
+    if R and (most := harmonics_range(config.system)[-1]) < R:
         raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
     config.model.check()
 
 
 def _check_outer_layers(system: System, angles: list[float]) -> None:
-    if abs(angles[0] - angles[2]) > _RATIO_MISS or system.layers[0].strain != system.layers[2].strain:
+    if abs(angles[0] - angles[2]) > _RATIO_MISS or system.lattices[0].strain != system.lattices[2].strain:
         raise ConfigError(
             "stack.shift makes a stack periodic, and with strain that needs outer layers with equal angles and equal "
             f"strains. Use stack.angles {[angles[0], angles[1], angles[0]]} and the same strain on layers 1 and 3, as "
@@ -72,7 +70,7 @@ def _check_outer_layers(system: System, angles: list[float]) -> None:
 def _check_ratio(system: System, angles: list[float]) -> None:
     distance, ratio = ratios_by_distance(system)[0]
     if math.degrees(distance) > _RATIO_MISS:
-        nearest = " or ".join(angles_text(fitted(system, ratio, moved)) for moved in (2, 0))
+        nearest = " or ".join(angles_text(fitted(system, ratio, moves_the_first)) for moves_the_first in (False, True))
         raise ConfigError(
             f"stack.shift makes a stack periodic, and that needs twists in a whole ratio up to 4. stack.angles is "
             f"{angles}. The nearest that fit are {nearest}, at {ratio[0]} : {ratio[1]}. Use those, or remove "
@@ -81,7 +79,7 @@ def _check_ratio(system: System, angles: list[float]) -> None:
 
 
 def angles_text(system: System) -> str:
-    return f"[{', '.join(f'{round(math.degrees(layer.angle), 8) + 0.0:.10g}' for layer in system.layers)}]"
+    return f"[{', '.join(f'{round(math.degrees(lattice.angle), 8) + 0.0:.10g}' for lattice in system.lattices)}]"
 
 
 def check_spectrum(config: Config, W: float | None) -> None:
@@ -138,7 +136,7 @@ def beyond_the_valley(momenta: np.ndarray, system: System) -> np.ndarray:
 
 
 def where_K_is(system: System) -> str:
-    x, y = system.K(MIDDLE).round(4) + 0.0
+    x, y = system.reference_K.round(4) + 0.0
     return (
         f"q is absolute: it is measured from Γ, not from K, and K2 is at [{x:g}, {y:g}] 1/Å. Add that to a momentum "
         "measured from K. For the other valley, use −q: time reversal makes the two equal."
@@ -156,7 +154,7 @@ def check_momenta(key: str, momenta: np.ndarray, system: System) -> list[str]:
 
 def check_cutoffs(config: Config) -> None:
     cut, study, limit = config.truncation, config.convergence, config.model.material.W_limit
-    has_L = scheme_of(config.system).has_L
+    has_L = not config.system.is_crystal
     for key, values in (("truncation.W", [cut.W or 0]), ("convergence.W", study.W)):
         if (W := max(values, default=0)) >= limit:
             unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * limit)
@@ -175,10 +173,10 @@ def doubts(config: Config) -> list[str]:
     found = []
     if math.degrees(system.larger.fastest) < 0.1:
         found.append(f"stack.angles is {list(angles)}: no twist reaches 0.1°. Angles are degrees, not radians.")
-    if system.is_periodic and L:
+    if system.is_crystal and L:
         found.append(unused_L(L))
         L = None
-    if not system.is_periodic and np.allclose(system.B(0), system.B(2), 0, 1e-10):
+    if not system.is_crystal and np.allclose(system.B(0), system.B(2), 0, 1e-10):
         found.append(
             "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
             "not that of the mirror-symmetric stack. For that, set stack.shift to AA."

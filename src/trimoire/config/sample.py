@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationInfo
@@ -11,7 +12,7 @@ from trimoire.physics.graphene import RELAXATION
 from trimoire.physics.material import Material
 from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.system import MIDDLE, Layer, System, even_strain
+from trimoire.physics.system import Lattice, Layer, System, even_strain
 from trimoire.units import Angle, Count, Energy, Fraction, Length, Number, Pressure, read_number
 
 MOST_STRAIN = 0.05
@@ -98,13 +99,17 @@ class StrainSection(Section):
 
 @lru_cache(maxsize=8192)
 def system_of(material: Material, stack: StackSection, strain: StrainSection | None) -> System:
-    strains = [Layer.strain] * len(stack.angles)
+    strains = [Lattice.strain] * len(stack.angles)
     if strain:
         by_layer = zip(strain.uniaxial, map(math.radians, strain.directions), strain.biaxial, strict=True)
         strains = [even_strain(*values, strain.poisson) for values in by_layer]
     system = System(
         material=material,
-        layers=tuple(map(Layer, map(math.radians, stack.angles), stack.potential, stack.mass, strains)),
+        lattices=tuple(map(Lattice, map(math.radians, stack.angles), strains)),
+        layers=tuple(
+            Layer(lattice, potential=potential, mass=mass)
+            for lattice, (potential, mass) in enumerate(zip(stack.potential, stack.mass, strict=True))
+        ),
         ratio=(1,) if len(strains) == 2 else None,
         beta=strain.beta if strain and any(map(any, strains)) else 0.0,
         pressure=stack.pressure,
@@ -117,6 +122,5 @@ def angles_of(twists: tuple[float, ...], middle: float = 0.0) -> tuple[float, ..
 
 
 def twists_of(stack: StackSection) -> tuple[float, ...]:
-    """θ₁₂ and θ₂₃, in degrees."""
-    angles = stack.angles
-    return tuple(round(angles[above] - angles[above - 1], 12) + 0.0 for above in range(MIDDLE, len(angles)))
+    """θ₁₂, θ₂₃ and so on, in degrees."""
+    return tuple(round(above - below, 12) + 0.0 for below, above in pairwise(stack.angles))

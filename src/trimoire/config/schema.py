@@ -78,6 +78,12 @@ class ComputeSection(Section):
     grading: Literal["W", "WL"] | None = Field(
         None, description="Relaxed stacks: drop rises towards the cut-off W, or towards both. `auto` runs record it."
     )
+    patches: Auto[Annotated[Count, Field(ge=0, le=96, multiple_of=3)]] = Field(
+        None, description="Crystals: patches along a side of the cell. With 0, every momentum is diagonalised."
+    )
+    band_reach: Auto[Annotated[Energy, Field(gt=0, le=100)]] = Field(
+        None, description="Crystals: a patch keeps the bands this far beyond those that are wanted, in eV."
+    )
     ranks: Count = Field(1, ge=1, le=1024, description="MPI ranks in each batch.")
     batches: Auto[Annotated[Count, Field(ge=1, le=100_000)]] = Field(None, description="Batches in each round.")
     batch_minutes: Auto[Annotated[Minutes, Field(gt=0, le=10_080)]] = Field(
@@ -138,10 +144,12 @@ class Config(Section):
 
     def description(self) -> str:
         """One line that says what is computed."""
-        interfaces = self.system.interfaces
         twists, kind = twists_of(self.stack), self.kind
         state = [] if "relaxation" in self.model.keys_refused() else ["relaxed" if self.relaxation else "rigid"]
-        plural, lengths = "s" * (len(twists) - 1), " and ".join(f"{each.period / 10:.3g}" for each in interfaces)
+        plural, lengths = (
+            "s" * (len(twists) - 1),
+            " and ".join(f"{each.period / 10:.3g}" for each in self.system.moires),
+        )
         return (
             f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "
             f"{lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"

@@ -1,1 +1,1 @@
-"""Sums of tasks, studies, error budgets and studies."""
+"""What every estimate is built from: its goal, its requests for tasks, their sums, and the parts of its error."""

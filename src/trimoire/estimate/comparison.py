@@ -7,7 +7,7 @@ import numpy as np
 
 from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskSum, common_interval
+from trimoire.estimate.sums import Sum, common_interval
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 
@@ -25,7 +25,7 @@ def error_scale(peak: float, empty_below: float) -> float:
 
 
 def errors_against_finest(
-    sums: Sequence[TaskSum],
+    sums: Sequence[Sum],
     kernel: Kernel,
     energy: np.ndarray,
     layers: slice = ALL_LAYERS,
@@ -50,11 +50,13 @@ def errors_against_finest(
     return errors
 
 
-def pilot_errors(sums: Sequence[TaskSum], goal: Goal) -> list[Error]:
-    """The errors of small runs. Their few momenta may miss every state in the window, and it is then widened."""
-    finest, interval = sums[-1], common_interval(sums)
-    moments = finest.rule.observed(finest.on(interval, goal.kernel.moments_needed(interval)).sum(axis=1))
+def pilot_error(coarse: Sum, fine: Sum, goal: Goal) -> Error:
+    """The error of a small run. Its few momenta may miss every state in the window, which is then widened."""
+    interval = common_interval([coarse, fine])
+    moments = fine.rule.observed(fine.on(interval, goal.kernel.moments_needed(interval)).sum(axis=1))
     (low, high), reach = goal.window, 3 * goal.sigma
-    while goal.kernel.density(moments, interval, goal.energies()).max() < goal.empty_below and reach < interval[1]:
+    while (
+        reach < interval.half_width and goal.kernel.density(moments, interval, goal.energies()).max() < goal.empty_below
+    ):
         goal, reach = replace(goal, window=(low - reach, high + reach)), 2 * reach
-    return errors_against_finest(sums, goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)
+    return errors_against_finest([coarse, fine], goal.kernel, goal.energies(), ALL_LAYERS, True, goal.empty_below)[0]

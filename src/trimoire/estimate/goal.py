@@ -1,36 +1,45 @@
-"""What an estimator must reach, and which settings it may choose."""
+"""What an estimate must reach, and which settings it may choose."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from trimoire import tuning
 from trimoire.config.checks import check_window, window_reach
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
-from trimoire.estimate.budget import CUTOFF_PARTS
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
+from trimoire.matrices.problem import Cutoffs, Precision, Problem
+from trimoire.matrices.sizes import matrix_rows
 from trimoire.physics.bounds import LEAST_W_STEP, W_steps
+from trimoire.physics.hamiltonian import StackHamiltonian
 from trimoire.physics.model import Model
+from trimoire.physics.ratios import harmonics_range
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.relaxation.solutions import relaxed_system
-from trimoire.physics.scheme import Scheme, scheme_of
+from trimoire.physics.relaxation.solutions import Displacements
 from trimoire.physics.system import System
 from trimoire.physics.terms.grading import Graded
 from trimoire.sampling.grid import resolving_N
-from trimoire.sampling.problem import Cutoffs, Precision, Problem
 
-DEFAULT_DROP = 1e-5
+POTENTIAL_TOLERANCE = 1e-3  # eV: what the gates' potentials must reach in any case
+
+
+class Uncertainty(NamedTuple):
+    """How well the gates have found the potentials of a goal's stack."""
+
+    error: float  # of each layer's, in eV
+    can_be_lowered: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class Goal:
-    """A stack, a broadening and a tolerance, with the settings that are given. None stands for `auto`."""
+    """A Hamiltonian, a broadening and a tolerance, with the settings that are given. None stands for `auto`."""
 
-    model: Model
-    system: System
+    hamiltonian: StackHamiltonian
     kernel: Kernel
     window: tuple[float, float]
     tolerance: float
@@ -39,43 +48,66 @@ class Goal:
     drop: float | None
     precision: Precision
     half_width: float | None
-    relaxation: Relaxation | None = None
+    patches: int | None = None
+    band_reach: float | None = None
     graded: Graded = ""  # how `drop` is graded
     empty_below: float = 0  # a curve that stays under this holds no states
+    potential_aim: float = POTENTIAL_TOLERANCE  # for the gates, in eV
+    uncertainty: Uncertainty | None = None  # for what is computed between them
 
     @classmethod
-    def of(cls, config: Config) -> "Goal":
+    def of(cls, config: Config, displacements: Displacements | None = None) -> "Goal":
+        stack = config.model, config.system, config.relaxation_constants, displacements or Displacements()
         return cls(
-            model=config.model,
-            system=config.system,
+            hamiltonian=StackHamiltonian(*stack),
             kernel=config.spectrum.broadening(),
             window=config.spectrum.window,
             tolerance=config.tolerance,
             W=config.truncation.W,
-            L=config.truncation.L if scheme_of(config.system).has_L else None,
+            L=None if config.system.is_crystal else config.truncation.L,
             drop=config.compute.drop,
             precision=config.compute.precision,
             half_width=config.spectrum.half_width,
-            relaxation=config.relaxation_constants,
+            patches=config.compute.patches,
+            band_reach=config.compute.band_reach,
             graded=(config.relaxation and config.compute.grading) or "",
         )
 
-    @cached_property
-    def scheme(self) -> Scheme:
-        return scheme_of(self.system)
+    @property
+    def model(self) -> Model:
+        return self.hamiltonian.model
+
+    @property
+    def system(self) -> System:
+        return self.hamiltonian.system
+
+    @property
+    def relaxation(self) -> Relaxation | None:
+        return self.hamiltonian.relaxation
+
+    @property
+    def has_L(self) -> bool:
+        """Whether the basis needs a second cut-off, since a W disc alone holds infinitely many sites."""
+        return not self.system.is_crystal
+
+    @property
+    def is_diagonalised(self) -> bool:
+        """Whether sums over the cell come from eigenvalues, and not from moments."""
+        return self.system.is_crystal and matrix_rows(self.system, self.likely_W) <= tuning.DIAGONALISED_ROWS
+
+    @property
+    def basis_is_given(self) -> bool:
+        return bool(self.W and (self.L or not self.has_L))
 
     @property
     def W_steps(self) -> tuple[float, ...]:
         return W_steps(self.system.material)
 
-    @property
-    def basis_is_given(self) -> bool:
-        return bool(self.W and (self.L or not self.scheme.has_L))
-
     def with_harmonics(self, harmonics: int) -> "Goal":
-        assert self.relaxation
-        relaxation = self.relaxation._replace(harmonics=harmonics)
-        return replace(self, system=relaxed_system(self.system, relaxation), relaxation=relaxation)
+        return replace(self, hamiltonian=self.hamiltonian.with_harmonics(harmonics))
+
+    def with_added(self, potentials: np.ndarray) -> "Goal":
+        return replace(self, hamiltonian=self.hamiltonian.with_added(potentials))
 
     @cached_property
     def reach(self) -> float:
@@ -94,14 +126,22 @@ class Goal:
 
     def W_for(self, energy: float) -> float:
         """The W that holds the free bands up to this energy, and 1.3 moiré steps beyond them."""
-        step = float(self.system.material.K[0]) * self.system.larger.fastest
-        return self.model.dispersion.distance_at(energy) + 1.3 * step
+        return self.model.dispersion.distance_at(energy) + 1.3 * self._moire_step
+
+    @property
+    def _moire_step(self) -> float:
+        return float(self.system.material.K[0]) * self.system.larger.fastest
 
     @cached_property
     def likely_W(self) -> float:
-        """A first guess for 1%. In graphene the coupling reaches 0.55 eV beyond the window, by measured errors."""
-        guess = self.W_for(self.reach + 0.55 * self.energy_scale)
+        """The W that is given, or else a first guess for 1%."""
+        guess = self.W_for(self.reach + tuning.COUPLING_REACH * self.energy_scale)
         return self.W or min(self.W_steps[:-3], key=lambda W: abs(math.log(W / guess)))
+
+    def W_above(self, W: float) -> float | None:
+        """The next W to compare with, or None at the other valley. A crystal's sites come in shells."""
+        least, last = max(LEAST_W_STEP * W, W + (0 if self.has_L else self._moire_step / 2)), self.W_steps[-1]
+        return next((step for step in self.W_steps if step >= least), last if last > LEAST_W_STEP * W else None)
 
     @cached_property
     def sigma(self) -> float:
@@ -110,7 +150,7 @@ class Goal:
 
     @cached_property
     def at_sigma(self) -> "Goal":
-        """For comparing different W: each has an interval of its own, so σ fixes the broadening, and not an order."""
+        """The goal for comparing different W. Each has an interval of its own, so σ fixes the broadening."""
         return replace(self, kernel=replace(self.kernel, resolution=self.sigma, order=None), half_width=None)
 
     @property
@@ -124,7 +164,7 @@ class Goal:
 
     @property
     def fixed_drop(self) -> float:
-        return DEFAULT_DROP if self.drop is None else self.drop
+        return tuning.DEFAULT_DROP if self.drop is None else self.drop
 
     @property
     def drop_is_free(self) -> bool:
@@ -133,58 +173,27 @@ class Goal:
 
     @property
     def cutoff_parts(self) -> tuple[str, ...]:
-        """Those of the budget that apply."""
-        return tuple(part for part in CUTOFF_PARTS if part != parts.L or self.scheme.has_L)
-
-    def problem(self, cutoffs: Cutoffs) -> Problem:
-        """With the interval that is given, or else none yet."""
-        relaxation = self.relaxation and self.relaxation._replace(
-            harmonics=cutoffs.harmonics or self.relaxation.harmonics or self.scheme.least_harmonics
-        )
-        return Problem(
-            **cutoffs.but(L=cutoffs.L * self.scheme.has_L).by_name(),
-            model=self.model,
-            system=relaxed_system(self.system, relaxation) if relaxation else self.system,
-            interval=Interval(0.0, self.half_width or 0.0),
-            relaxation=relaxation,
-        )
-
-    def W_above(self, W: float) -> float | None:
-        """The next W to compare with, or None at the other valley."""
-        least, last = max(LEAST_W_STEP * W, W + self.scheme.least_W_step), self.W_steps[-1]
-        return next((step for step in self.W_steps if step >= least), last if last > LEAST_W_STEP * W else None)
+        """Those parts of the budget that apply."""
+        return tuple(part for part in parts.CUTOFF_PARTS if part != parts.L or self.has_L)
 
     def energies(self) -> np.ndarray:
         """The window, at four energies to a σ."""
         low, high = self.window
         return np.linspace(low, high, min(20_000, 3 + math.ceil(4 * (high - low) / self.sigma)))
 
-    def harmonics_at_step(self, cutoffs: Cutoffs, step: int) -> Cutoffs:
-        """The cut-offs with this many harmonics of relaxation above the least, unless their number is given.
-
-        Beyond the most, steps go down by one and up again, so that each still shows the error of the harmonics.
-        """
-        if not self.relaxation or self.relaxation.harmonics:
-            return cutoffs
-        wanted, most = self.scheme.least_harmonics + step, self.scheme.most_harmonics
-        return cutoffs.but(harmonics=wanted if wanted <= most else most - (wanted - most) % 2)
-
-    def beyond_the_given(self, cutoffs: Cutoffs) -> Cutoffs:
-        """The cut-offs with a long step in each one that is given, which shows its error."""
-        W = self.W_above(self.W_above(cutoffs.W) or cutoffs.W) or self.W_above(cutoffs.W) or round(cutoffs.W / 1.15, 3)
-        if self.W:
-            cutoffs = cutoffs.but(W=W, L=round(cutoffs.L * max(1, W / cutoffs.W), 2))
-        if self.L:
-            cutoffs = cutoffs.but(L=round(cutoffs.L + max(8, 0.3 * cutoffs.L), 2))
-        if self.drop:
-            cutoffs = cutoffs.but(drop=min(self.drop / 8, 1e-4))
-        if self.relaxation and (R := self.relaxation.harmonics):
-            higher = min(max(R + 2, self.scheme.least_harmonics), self.scheme.most_harmonics)
-            cutoffs = cutoffs.but(harmonics=higher if higher > R else R - 1)
-        return cutoffs
-
-    def cutoffs(self, W: float, L: float, drop: float | None = None) -> Cutoffs:
-        """A given L wins over the one proposed."""
+    def check_window(self, W: float) -> None:
         check_window(self.model, self.system, self.window, W)
-        drop = self.fixed_drop if drop is None else drop
-        return Cutoffs(W=W, L=self.L or round(L, 2), drop=drop, precision=self.precision, graded=self.graded)
+
+    def given_cutoffs(self) -> Cutoffs:
+        """The cut-offs as they are given. One that is not is the likely W, the default `drop`, or else zero."""
+        given = {"W": self.likely_W, "L": self.L or 0, "drop": self.fixed_drop, "precision": self.precision}
+        return Cutoffs(**given, graded=self.graded, patches=self.patches or 0, band_reach=self.band_reach or 0)  # type: ignore[arg-type]
+
+    def problem(self, cutoffs: Cutoffs) -> Problem:
+        """The problem with the interval that is given, or else with none yet."""
+        hamiltonian = self.hamiltonian.with_added(cutoffs.added) if cutoffs.added else self.hamiltonian
+        if self.relaxation:
+            harmonics = cutoffs.harmonics or self.relaxation.harmonics or harmonics_range(self.system)[0]
+            hamiltonian = hamiltonian.with_harmonics(harmonics)
+        kept = cutoffs.but(L=cutoffs.L if self.has_L else 0.0).by_name()
+        return Problem(**kept, hamiltonian=hamiltonian, interval=Interval(0.0, self.half_width or 0.0))

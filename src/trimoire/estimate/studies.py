@@ -7,8 +7,9 @@ import numpy as np
 
 from trimoire.estimate.comparison import ALL_LAYERS, errors_against_finest
 from trimoire.estimate.goal import Goal
-from trimoire.estimate.task_sums import TaskRequests
-from trimoire.sampling.problem import Cutoffs
+from trimoire.estimate.requests import Requests
+from trimoire.estimate.sums import summed
+from trimoire.matrices.problem import Cutoffs
 from trimoire.sampling.rule import Rule
 
 ROUNDING_FLOOR = {"coarse": 3e-4, "single": 3e-6, "double": 1e-12}
@@ -47,13 +48,13 @@ class Study:
     """The sums of tasks that a plan asks for."""
 
     def __init__(
-        self, goal: Goal, requests: TaskRequests, parameter: str, plan: StudyPlan, orders: tuple[int, ...]
+        self, goal: Goal, requests: Requests, parameter: str, plan: StudyPlan, orders: tuple[int, ...]
     ) -> None:
         self.parameter, self._layers, own = parameter, plan.layers, goal.kernel
         self._kernels = tuple(replace(own, resolution=None, order=order) for order in sorted(set(orders))) or (own,)
         # One interval for the whole study, or it would measure a change of broadening.
         widest = max(cutoffs.W for cutoffs, _ in plan.rungs.values())
-        self._sums = {v: requests.sum(goal, *plan.rungs[v], self._kernels, widest) for v in sorted(plan.rungs)}
+        self._sums = {v: summed(requests, goal, *plan.rungs[v], self._kernels, widest) for v in sorted(plan.rungs)}
 
     def table(self, energy: np.ndarray) -> Table:
         sums = list(self._sums.values())

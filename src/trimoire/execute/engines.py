@@ -15,18 +15,19 @@ from trimoire.kpm.gpu import GpuMoments, Item
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Backend
 from trimoire.kpm.reference import reference_moments
+from trimoire.matrices.problem import Precision, Problem
 from trimoire.physics.graphene.continuum import Continuum
-from trimoire.physics.system import Layer, System
-from trimoire.sampling.grid import GridPoint
-from trimoire.sampling.path import Origin
-from trimoire.sampling.problem import Precision, Problem
-from trimoire.sampling.stochastic import RandomSample, SeedDisc
+from trimoire.physics.hamiltonian import StackHamiltonian
+from trimoire.physics.system import Lattice, Layer, System
+from trimoire.probes.moments import GridPoint, Origin, RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
 CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
+_MODEL = Continuum.model_validate({})
+_LATTICES = Lattice(-0.04), Lattice(0.0), Lattice(0.05)
+_SYSTEM = System(material=_MODEL.material, lattices=_LATTICES, layers=tuple(map(Layer, range(len(_LATTICES)))))
 SMALL_PROBLEM = Problem(
-    model=(_MODEL := Continuum.model_validate({})),
-    system=System(material=_MODEL.material, layers=tuple(map(Layer, (-0.04, 0.0, 0.05)))),
+    hamiltonian=StackHamiltonian(_MODEL, _SYSTEM),
     W=0.2,
     L=5.5,
     drop=0.0,
@@ -36,6 +37,8 @@ SMALL_PROBLEM = Problem(
 
 
 class Engine(NamedTuple):
+    """A back end for the moments, with its name."""
+
     moments: Backend
     name: str
     is_gpu: bool
@@ -92,7 +95,7 @@ def self_check(engine: Engine, precision: Precision) -> float:
     problem = SMALL_PROBLEM.but(precision=precision)
     differences = []
     for probe in (Origin(1.71, 0.013), GridPoint(0, 1, 0, 3), RandomSample(0, SeedDisc(4.0), 0)):
-        arguments = *problem.prepare(probe), problem.interval, _CHECK_ORDER
+        arguments = *probe.prepare(problem), problem.interval, _CHECK_ORDER
         expected = reference_moments(*arguments)
         differences.append(np.abs(engine.moments(*arguments) - expected).max() / expected[:, 0].sum())
     if not (difference := float(np.max(differences))) <= CHECK_TOLERANCE[precision]:

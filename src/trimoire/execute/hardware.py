@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from trimoire.config.schema import ComputeSection
 from trimoire.errors import ConfigError
 from trimoire.execute.limits import usable_cores, usable_memory
-from trimoire.tasks.times import Cpu, Gpu
+from trimoire.matrices.costs import Cpu, Gpu
 
 PROCESS_BYTES = 300e6  # the interpreter with its libraries and its compiled kernels
 _FILLED = 0.85  # of the memory that may be used

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from trimoire.errors import RunError
 from trimoire.execute.hardware import PROCESS_BYTES
+from trimoire.physics.relaxation.solutions import Displacements
 from trimoire.store.atomic import write_text
 from trimoire.tasks.batch import Batch
 from trimoire.version import FORMAT_VERSION
@@ -18,10 +19,16 @@ _GPU_HOST_BYTES = 1.5e9  # the CUDA context and its compiler
 
 @dataclass(frozen=True)
 class Job:
+    """A batch, with its modelled time and memory."""
+
     batch: Batch
     seconds: float  # for one core or one GPU
     task_bytes: float  # the most that one thread holds
     splitting: str  # a digest of the settings that the batch was cut by
+
+    @property
+    def outcome_bytes(self) -> float:
+        return sum(task.outcome_bytes for task in self.batch.tasks)
 
     @property
     def uses_gpu(self) -> bool:
@@ -32,10 +39,9 @@ class Job:
         return min(wanted, len(self.batch.tasks))
 
     def rank_bytes(self, threads: int, gpu: bool) -> float:
-        """The memory that a rank needs. Rank 0 also gathers the moments."""
+        """The memory that a rank needs. Rank 0 also gathers the outcomes."""
         threads = max(threads, LEAST_GPU_THREADS) if gpu else threads
-        moments = 24 * sum(task.order for task in self.batch.tasks)
-        return PROCESS_BYTES + gpu * _GPU_HOST_BYTES + threads * self.task_bytes + 3 * moments
+        return PROCESS_BYTES + gpu * _GPU_HOST_BYTES + threads * self.task_bytes + 4 * self.outcome_bytes
 
     def minutes(self, ranks: int, attempt: int, limit: float | None = None) -> int:
         """A generous request. A retry resumes, so one doubling is enough."""
@@ -47,10 +53,11 @@ class Job:
         write_text(path, json.dumps(data), durable=False)
 
     @classmethod
-    def load(cls, path: Path) -> "Job":
+    def load(cls, path: Path, displacements: Displacements | None = None) -> "Job":
         try:
             data = json.loads(path.read_text("utf-8"))
-            job = cls(Batch.from_content(data["batch"]), data["seconds"], data["task_bytes"], data["splitting"])
+            batch = Batch.from_content(data["batch"], displacements or Displacements())
+            job = cls(batch, data["seconds"], data["task_bytes"], data["splitting"])
             if job.batch.name != path.stem:
                 raise ValueError("its tasks do not match its name")
         except (OSError, ValueError, KeyError, TypeError) as error:

@@ -2,33 +2,39 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from trimoire.config.schema import ComputeSection
 from trimoire.errors import ConfigError, RunError
 from trimoire.execute.hardware import Hardware, tasks_in_memory
 from trimoire.execute.job import SAFETY, SPARE_MINUTES, Job
+from trimoire.matrices.costs import Gpu
+from trimoire.matrices.problem import Problem
+from trimoire.matrices.sizes import matrix_size
 from trimoire.physics.bounds import stripes_remark
-from trimoire.sampling.sizes import matrix_size
+from trimoire.probes import Probe
 from trimoire.store.folder import Folder
 from trimoire.tasks.batch import Batch, share_out
 from trimoire.tasks.names import digest
 from trimoire.tasks.task import Task, TaskKey
-from trimoire.tasks.times import Cpu, Gpu, task_seconds
 
 _MAX_BATCHES = 100_000
 
 
 def check_sizes(tasks: Iterable[Task], compute: ComputeSection, hardware: Hardware) -> None:
-    for problem, uses_device in {(task.problem, task.probe.uses_device) for task in tasks}:
-        device = hardware.device(compute) if uses_device else Cpu()
+    for problem, probe in _kinds(tasks):
         try:
-            if isinstance(device, Gpu):
+            if isinstance(device := hardware.device(compute), Gpu) and probe.uses_device:
                 device.check_fits(matrix_size(problem))
             if not hardware.cluster:
-                tasks_in_memory(matrix_size(problem).host_bytes)
+                tasks_in_memory(probe.host_bytes(problem))
         except ConfigError as error:
             raise ConfigError(f"{error}{stripes_remark(problem.system)}") from None
+
+
+def _kinds(tasks: Iterable[Task]) -> list[tuple[Problem, Probe]]:
+    """One of the tasks for each problem and kind of probe, which have the same need of memory."""
+    return list({(task.key[0], task.probe.kind): (task.problem, task.probe) for task in tasks}.values())
 
 
 def pack(missing: dict[TaskKey, Task], compute: ComputeSection, hardware: Hardware, folder: Folder | None) -> list[Job]:
@@ -44,11 +50,13 @@ def pack(missing: dict[TaskKey, Task], compute: ComputeSection, hardware: Hardwa
 
 
 def _new_jobs(tasks: list[Task], compute: ComputeSection, hardware: Hardware, splitting: str) -> list[Job]:
-    jobs, costs = [], [task_seconds(task, hardware.device(compute)) for task in tasks]
+    jobs, costs = [], [task.seconds(hardware.device(compute)) for task in tasks]
     for share in share_out(costs, min(_batch_count(sum(costs), compute, hardware), len(tasks))):
         chosen = tuple(tasks[index] for index in share)
-        sizes = [matrix_size(problem) for problem in {task.problem for task in chosen}]
-        largest = max(size.host_bytes * (size.in_a_launch if hardware.gpu else 1) for size in sizes)
+        largest = max(
+            probe.host_bytes(problem) * (matrix_size(problem).in_a_launch if hardware.gpu else 1)
+            for problem, probe in _kinds(chosen)
+        )
         jobs.append(Job(Batch(chosen), sum(costs[index] for index in share), largest, splitting))
     return jobs
 
@@ -73,7 +81,5 @@ def _resumed_jobs(folder: Folder, missing: dict[TaskKey, Task], splitting: str) 
         except RunError:
             continue  # its tasks are planned afresh
         if job.splitting == splitting and all(missing.get(task.key) == task for task in job.batch.tasks):
-            jobs.append(job)
-            for task in job.batch.tasks:
-                del missing[task.key]
+            jobs.append(replace(job, batch=Batch(tuple(missing.pop(task.key) for task in job.batch.tasks))))
     return jobs

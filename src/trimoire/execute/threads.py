@@ -6,24 +6,21 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from trimoire.errors import RunError
 from trimoire.execute.engines import Engine
-from trimoire.kpm.interval import Interval, moments_escape, spectrum_edges
-from trimoire.kpm.matrix import PARTS
-from trimoire.sampling.cell import CellProbe
-from trimoire.sampling.outcomes import Moments
-from trimoire.sampling.problem import Problem
-from trimoire.sampling.sizes import matrix_size
-from trimoire.sampling.spectrum_bounds import estimate_interval
+from trimoire.kpm.interval import moments_escape, spectrum_edges
+from trimoire.matrices.intervals import estimate_interval, too_narrow_error
+from trimoire.matrices.problem import Problem
+from trimoire.matrices.sizes import matrix_size
+from trimoire.probes.base import HostProbe, IntervalTooNarrowError, SeededProbe
 from trimoire.tasks.task import Record, Task
-from trimoire.tasks.times import Cpu, is_diagonalised, task_seconds
 
 T = TypeVar("T")
+_ESCAPED = Record((), True, 0.0, 0.0)
 
 
 def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tuple[Task, Record]]:
@@ -31,16 +28,18 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
     escaped: set[Problem] = set()
 
     def some(launch: list[Task]) -> list[tuple[Task, Record]]:
-        records = [Record(np.zeros((PARTS, task.order)), True, 0.0, 0.0) for task in launch]
-        if launch[0].problem not in escaped:
-            dense = is_diagonalised(launch[0], engine.is_gpu)
-            records = [_diagonalised(task) for task in launch] if dense else _records(launch, engine)
+        if launch[0].problem in escaped:
+            records = [_ESCAPED] * len(launch)
+        elif isinstance(launch[0].probe, SeededProbe):
+            records = _by_the_recurrence(launch, engine)
+        else:
+            records = [_on_the_host(task) for task in launch]
         if any(record.escaped for record in records):
             escaped.add(launch[0].problem)
         return list(zip(launch, records, strict=True))
 
     # The dearest go first, so that no core is left alone with one at the end.
-    launches = sorted(_launches(tasks, engine.is_gpu, threads), key=lambda launch: -task_seconds(launch[0], Cpu()))
+    launches = sorted(_launches(tasks, engine.is_gpu, threads), key=lambda launch: -launch[0].seconds())
     pool = ThreadPoolExecutor(threads)
     try:
         with threadpool_limits(1):
@@ -64,46 +63,35 @@ def _launches(tasks: Sequence[Task], on_gpu: bool, threads: int) -> Iterator[lis
     for (problem, *_), run in itertools.groupby(tasks, lambda task: (task.problem, task.order, type(task.probe))):
         alike = list(run)
         most = min(matrix_size(problem).in_a_launch, len(alike) // (2 * threads))
-        size = max(1, most) if on_gpu else 1
+        size = max(1, most) if on_gpu and isinstance(alike[0].probe, SeededProbe) else 1
         yield from (alike[start : start + size] for start in range(0, len(alike), size))
 
 
-def _records(launch: list[Task], engine: Engine) -> list[Record]:
+def _by_the_recurrence(launch: list[Task], engine: Engine) -> list[Record]:
     start, (problem, _, order, may_widen) = time.perf_counter(), launch[0]
-    interval, items = problem.interval, [problem.prepare(task.probe) for task in launch]
-    filled = [item for item in items if item[0].rows]
-    for matrix, _ in filled if not may_widen else ():
-        # At a low order, moments can stay bounded although the interval is slightly too narrow.
-        safe = _safe_interval(problem)
-        if not interval.holds(safe.lowest, safe.highest) and not interval.holds(*spectrum_edges(matrix.to_scipy())):
-            raise _too_narrow(interval, safe)
+    interval, items = problem.interval, [cast(SeededProbe, task.probe).prepare(problem) for task in launch]
+    filled = [(matrix, seeds) for matrix, seeds in items if matrix.rows]
+    if not may_widen:  # at a low order, moments can stay bounded although the interval is slightly too narrow
+        safe = estimate_interval(problem.hamiltonian, problem.W)
+        for matrix, _ in filled:
+            if not interval.holds(safe.lowest, safe.highest) and not interval.holds(*spectrum_edges(matrix.to_scipy())):
+                raise too_narrow_error(problem)
     assembly = time.perf_counter() - start
     computed, kernel = engine.several(filled, interval, order) if filled else ([], 0.0)
     records, seconds = [], ((assembly + kernel) / len(launch), kernel / len(launch))
     for matrix, _ in items:
-        moments = computed.pop(0) if matrix.rows else np.zeros((PARTS, order))
+        moments = computed.pop(0) if matrix.rows else np.zeros((matrix.parts, order))
         if (escapes := moments_escape(moments)) and not may_widen:
-            raise _too_narrow(interval, _safe_interval(problem))
-        records.append(Record(np.zeros_like(moments) if escapes else moments, escapes, *seconds))
+            raise too_narrow_error(problem)
+        records.append(Record(() if escapes else (moments,), escapes, *seconds))
     return records
 
 
-def _diagonalised(task: Task) -> Record:
-    assert isinstance(task.probe, CellProbe)
-    start, values = time.perf_counter(), task.probe.solve(task.problem, task.order).rows()
-    escapes = moments_escape(values) if task.probe.outcome is Moments else bool(np.isinf(values).any())
-    if escapes and not task.may_widen:
-        raise _too_narrow(task.problem.interval, _safe_interval(task.problem))
+def _on_the_host(task: Task) -> Record:
+    start = time.perf_counter()
+    try:
+        outcome = tuple(cast(HostProbe, task.probe).solve(task.problem))
+    except IntervalTooNarrowError:
+        return _ESCAPED
     seconds = time.perf_counter() - start
-    return Record(np.zeros_like(values) if escapes else values, escapes, seconds, seconds)
-
-
-def _safe_interval(problem: Problem) -> Interval:
-    return estimate_interval(problem.model, problem.system, problem.W, problem.relaxation)
-
-
-def _too_narrow(interval: Interval, safe: Interval) -> RunError:
-    return RunError(
-        f"spectrum.half_width is {interval.half_width:g} eV, an interval too narrow for the spectrum, which runs from "
-        f"about {safe.lowest:.2f} to {safe.highest:.2f} eV. The series would diverge. Use auto, or a wider one."
-    )
+    return Record(outcome, False, seconds, seconds)

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import FrameType
 
 from trimoire.errors import ConfigError, RunError
@@ -17,6 +18,7 @@ from trimoire.execute.hardware import tasks_in_memory, threads_that_fit
 from trimoire.execute.job import LEAST_GPU_THREADS, Job
 from trimoire.execute.mpi import World
 from trimoire.execute.threads import compute
+from trimoire.physics.relaxation.solutions import Displacements
 from trimoire.store.atomic import write_text
 from trimoire.store.attempts import FAILED, FINISHED, STARTED, record_attempt
 from trimoire.store.batch_file import is_whole, write_batch
@@ -26,16 +28,19 @@ from trimoire.store.folder import Folder
 from trimoire.store.locks import holding
 from trimoire.tasks.batch import share_out
 from trimoire.tasks.task import Record, Task
-from trimoire.tasks.times import Cpu, task_seconds
 
 
 @dataclass
 class Worker:
+    """One rank, which computes and stores batches."""
+
     backend: str
     threads: int
     gpu_share: float
     world: World = field(default_factory=lambda: World(1))
     on_task: Callable[[Task], None] = lambda task: None
+    displacements: Displacements = field(default_factory=Displacements)
+    _adopted: set[Path] = field(default_factory=set)
     _engine: Engine | None = None
     _checked: set[str] = field(default_factory=set)
 
@@ -74,7 +79,7 @@ class Worker:
                 job = f" in Slurm job {os.environ['SLURM_JOB_ID']}" if "SLURM_JOB_ID" in os.environ else ""
                 record_attempt(folder, name, 0, STARTED, f"on {node_name()}{job}")
             if world.from_root(is_wanted):
-                self._compute(folder, Job.load(folder.spec(name)), log)
+                self._compute(folder, Job.load(folder.spec(name), self.displacements), log)
 
     def store_logged_batch(self, folder: Folder, name: str) -> None:
         """For a process that stores several batches, each with its own log and timing."""
@@ -84,13 +89,15 @@ class Worker:
 
     def _compute(self, folder: Folder, job: Job, log: Callable[[str], None]) -> None:
         world, batch, records = self.world, job.batch, {}
-        for path in needed_displacements(folder, (task.problem for task in batch.tasks)):
-            adopt_displacement(path)
+        for path in needed_displacements(folder, (task.problem.hamiltonian for task in batch.tasks)):
+            if path not in self._adopted:
+                adopt_displacement(self.displacements, path)
+                self._adopted.add(path)
         if world.rank == 0:
             records = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
         engine, saved_keys = self.engine_for(job), world.from_root(set(records))
         remaining = [task for task in batch.tasks if task.key not in saved_keys]
-        share = share_out([task_seconds(task, Cpu()) for task in remaining], world.size)[world.rank]
+        share = share_out([task.seconds() for task in remaining], world.size)[world.rank]
         earlier = f"; {len(records)} were saved earlier" if records else ""
         cores = f"{self.threads_for(job)} core(s) of {node_name()}"
         log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {cores}{earlier}")

@@ -14,7 +14,7 @@ _AHEAD = 24  # blocks
 
 
 def _row_lengths(triangle: Triangle, size: int) -> np.ndarray:
-    """In the whole matrix, before the blocks at one place are added up."""
+    """The rows' lengths in the whole matrix, before the blocks at one place are added up."""
     lengths = np.zeros(size, np.int64)
     for row, column, _ in triangle:
         _count(row, column, lengths)
@@ -33,8 +33,11 @@ def reachable(triangle: Triangle, size: int, seeds: np.ndarray) -> np.ndarray:
     return is_seeded[parent]
 
 
-def symmetric_matrix(triangle: Triangle, size: int, kept: np.ndarray, row_part: np.ndarray) -> BlockMatrix:
-    """Of the rows `kept`, in that order. They must not be connected to any other. Blocks at one place add up."""
+def symmetric_matrix(triangle: Triangle, size: int, kept: np.ndarray, row_part: np.ndarray, parts: int) -> BlockMatrix:
+    """The matrix of the rows `kept`, in that order.
+
+    They must not be connected to any other. Blocks at one place add up.
+    """
     start = np.append(0, np.cumsum(_row_lengths(triangle, size)[kept]))
     renumbered, free = np.full(size, -1, np.int32), np.zeros(size, np.int64)
     renumbered[kept], free[kept] = np.arange(len(kept)), start[:-1]
@@ -42,7 +45,7 @@ def symmetric_matrix(triangle: Triangle, size: int, kept: np.ndarray, row_part: 
     for row, column, blocks in triangle:
         _scatter(row, column, blocks.ravel(), renumbered, free, new_column, new.ravel())
     _merge(start, new_column, new.ravel())
-    return BlockMatrix(start, new_column[: start[-1]], new[: start[-1]], row_part)
+    return BlockMatrix(start, new_column[: start[-1]], new[: start[-1]], row_part, parts)
 
 
 @compiled

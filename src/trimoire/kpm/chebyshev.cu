@@ -1,6 +1,6 @@
 // One Chebyshev step, y <- 2X x - y with <x|x> and <y|x>, for every vector in flight.
 //
-// The host defines REAL (float or double), TEAM (threads to a row: 4, 8, 16 or 32) and THREADS.
+// The host defines REAL (float or double), TEAM (threads to a row: 4, 8, 16 or 32), THREADS and PARTS.
 //
 // Vectors come in tiles of 2*TEAM. A thread owns both components of two vectors in one row, as one Quad, so a team
 // reads a row of x as one contiguous piece. The matrix is sliced ELLPACK: a slice is the rows of one warp, padded to
@@ -16,7 +16,7 @@
 #define SLICE (32 / TEAM)
 #define WARPS (THREADS / 32)
 #define TURNS 4
-#define SUMS 6  // three parts, two inner products
+#define SUMS (2 * PARTS)  // two inner products for each part
 
 struct alignas(16) Quad {
     REAL a, b, c, d;
@@ -52,7 +52,7 @@ extern "C" __global__ void __launch_bounds__(THREADS,2) chebyshev_step(
     const int part_1 = vector_part[2 * (blockIdx.y * TEAM + member) + 1];
     const REAL factor = first ? 0.5 : 1.0;
 
-    double sum[SUMS] = {0, 0, 0, 0, 0, 0};
+    double sum[SUMS] = {};
     int slice = blockIdx.x * TURNS * WARPS + warp, side = 0;
     long long at = 0, end = 0;
     if (slice < slices) at = slice_start[slice], end = slice_start[slice + 1];

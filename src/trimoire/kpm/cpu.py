@@ -14,7 +14,7 @@ from trimoire.compiled import compiled
 from trimoire.kpm.fixed_point import fixed_point_moments
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.lockstep import LOOKAHEAD, SELF_FETCHING, lockstep_rows, place_seeds
-from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
+from trimoire.kpm.matrix import BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
@@ -46,7 +46,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
     dtype = matrix.blocks.dtype
     lanes = row_bytes()[-1] // dtype.itemsize
     constants = np.repeat([0, _FLUSH, -_FLUSH], 2).astype(dtype)
-    products = np.zeros((steps_for(order), PARTS, 2))
+    products = np.zeros((steps_for(order), matrix.parts, 2))
     bundled = lru_cache(maxsize=1)(partial(lockstep_rows, matrix, interval))
     first = 0
     while first < seeds.count:
@@ -58,7 +58,7 @@ def cpu_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: in
         sums = aligned_zeros(products.size * lanes, np.dtype(float))
         of_run = aligned_zeros(2 * lanes, dtype)
         widths = (0,) * size, (0,) * (2 * count), (0,) * lanes
-        _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, x, y, of_run, sums, *widths)
+        _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, x, y, of_run, sums, matrix.parts, *widths)
         with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
             by_lane = sums.reshape(*products.shape, size, -1).sum(axis=-2)
             by_lane[0, :, 1] /= 2
@@ -91,13 +91,14 @@ def _recurrence(
     odd: np.ndarray,
     of_run: np.ndarray,
     sums: np.ndarray,
+    parts: int,
     rows: Any,
     row_width: Any,
     width: Any,
 ) -> None:
     """`of_run` holds sums that do not fit the registers. Spilled onto the unaligned stack, they can cost a third."""
     lanes = len(width)
-    steps = len(sums) // (PARTS * 2 * lanes)
+    steps = len(sums) // (parts * 2 * lanes)
     for number in range(visits(band_start, depth, steps)):
         step, first_run, end_run = visit(band_start, depth, steps, number)
         x, y = (odd, even) if step & 1 else (even, odd)
@@ -123,7 +124,7 @@ def _recurrence(
                 store(of_run, 0, multiply_add(old, old, load(of_run, 0, width)))
                 store(of_run, lanes, multiply_add(new, old, load(of_run, lanes, width)))
             for first in (0, lanes):
-                at = (step * PARTS + run_part[run]) * 2 * lanes + first
+                at = (step * parts + run_part[run]) * 2 * lanes + first
                 store(sums, at, add(load(sums, at, width), to_double(load(of_run, first, width))))
                 store(of_run, first, load_pairs(constants, 0, _ONE, width))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀

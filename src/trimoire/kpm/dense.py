@@ -1,4 +1,4 @@
-"""Dense Hermitian matrices: a few eigenpairs, and the moments of a known spectrum.
+"""A few eigenpairs of a dense Hermitian matrix.
 
 SciPy's wrappers hold the GIL, and NumPy has none for part of a spectrum. So SciPy's LAPACK is called directly.
 """
@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from trimoire.compiled import compiled
 from trimoire.errors import RunError
-from trimoire.kpm.interval import Interval
-from trimoire.kpm.matrix import PARTS
 
 _ROUTINES = {"f": "ssyevr", "d": "dsyevr", "F": "cheevr", "D": "zheevr"}
 
@@ -55,23 +52,3 @@ def _evr(matrix: np.ndarray, first: int, end: int) -> tuple[np.ndarray, np.ndarr
     if status[0] or found[0] != end - first:
         raise RunError(f"LAPACK could not diagonalise a matrix of {n} rows. Try compute.precision: double.")
     return values[: end - first], vectors
-
-
-def moments_of_levels(energy: np.ndarray, weights: np.ndarray, interval: Interval, order: int) -> np.ndarray:
-    """Σ_i weights[part, i]·T_n(x_i), as (PARTS, order)."""
-    moments = np.empty((PARTS, order))
-    _chebyshev_sums((energy - interval.centre) / interval.half_width, np.ascontiguousarray(weights), moments)
-    return moments
-
-
-@compiled
-def _chebyshev_sums(x: np.ndarray, weights: np.ndarray, moments: np.ndarray) -> None:
-    before, now = x.copy(), np.ones(len(x))  # T₋₁ = T₁
-    for n in range(moments.shape[1]):
-        first = second = third = 0.0
-        for i in range(len(x)):
-            first += weights[0, i] * now[i]
-            second += weights[1, i] * now[i]
-            third += weights[2, i] * now[i]
-            before[i], now[i] = now[i], 2 * x[i] * now[i] - before[i]
-        moments[0, n], moments[1, n], moments[2, n] = first, second, third

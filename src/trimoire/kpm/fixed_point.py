@@ -13,7 +13,7 @@ import numpy as np
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.lockstep import LOOKAHEAD, SELF_FETCHING, lockstep_rows, place_seeds
-from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
+from trimoire.kpm.matrix import BlockMatrix, Seeds, moments_from_products, steps_for
 from trimoire.kpm.simd import (
     add,
     aligned_zeros,
@@ -46,16 +46,27 @@ def fixed_point_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, o
     size = 4 if row_bytes()[-1] == 256 else 1  # without AVX-512, one row fills the registers
     rows = lockstep_rows(_rounded(matrix, interval), _AS_IT_IS, size, VECTORS, is_crossed=False)
     constants = np.tile(np.array([1, 0, 2**_MATRIX_BITS // 2, 0], np.int16), size)
-    products, whole = np.zeros((steps_for(order), PARTS, 2)), seeds.vectors * 2**_VECTOR_BITS
+    products, whole = np.zeros((steps_for(order), matrix.parts, 2)), seeds.vectors * 2**_VECTOR_BITS
     np.rint(whole.data, out=whole.data)
     for first in range(0, seeds.count, VECTORS):
         x, y = (aligned_zeros(rows.bundle_count * size * len(_ROW), np.dtype(np.int16)) for _ in range(2))
         place_seeds(rows, whole, range(first, first + VECTORS), x)
         sums = aligned_zeros(products.size * VECTORS, np.dtype(float))
         widths = (0,) * size, _ROW * size
-        _recurrence(rows.offset, rows.blocks, *rows.bundles, constants, np.zeros(2, np.float32), x, y, sums, *widths)
+        _recurrence(
+            rows.offset,
+            rows.blocks,
+            *rows.bundles,
+            constants,
+            np.zeros(2, np.float32),
+            x,
+            y,
+            sums,
+            matrix.parts,
+            *widths,
+        )
         if max(x.max(), y.max(), -int(x.min()), -int(y.min())) > _ESCAPED:
-            return np.full((PARTS, order), np.inf)
+            return np.full((matrix.parts, order), np.inf)
         products += sums.reshape(*products.shape, VECTORS).sum(axis=-1) / 4**_VECTOR_BITS
     products[0, :, 1] /= 2
     return moments_from_products(products, order)
@@ -67,7 +78,7 @@ def _rounded(matrix: BlockMatrix, interval: Interval) -> BlockMatrix:
     column, blocks = np.empty_like(matrix.column), np.empty(matrix.blocks.shape, np.int16)
     source = matrix.row_start, matrix.column, matrix.blocks.ravel()
     start = _round_blocks(*source, scale, scale * interval.centre, column, blocks.ravel())
-    return BlockMatrix(start, column[: start[-1]], blocks[: start[-1]], matrix.row_part)
+    return BlockMatrix(start, column[: start[-1]], blocks[: start[-1]], matrix.row_part, matrix.parts)
 
 
 @compiled
@@ -109,13 +120,14 @@ def _recurrence(
     even: np.ndarray,
     odd: np.ndarray,
     sums: np.ndarray,
+    parts: int,
     rows: Any,
     width: Any,
 ) -> None:
     half = pair_products(load_pairs(constants, 0, rows, width), load_pairs(constants, 2, rows, width))
     ones = load_pairs(constants, 0, _ONE, _ROW)
     nought = pair_products(subtract(ones, ones), ones)
-    steps, lanes = len(sums) // (PARTS * 2 * VECTORS), len(width)
+    steps, lanes = len(sums) // (parts * 2 * VECTORS), len(width)
     for number in range(visits(band_start, depth, steps)):
         step, first_run, end_run = visit(band_start, depth, steps, number)
         x, y = (odd, even) if step & 1 else (even, odd)
@@ -141,7 +153,7 @@ def _recurrence(
                     new, own = load(y, at, _ROW), load(x, at, _ROW)
                     squares, products = add(squares, pair_products(own, own)), add(products, pair_products(new, own))
                 xx, yx = add(xx, to_single(squares)), add(yx, to_single(products))
-            at = (step * PARTS + run_part[run]) * 2 * VECTORS
+            at = (step * parts + run_part[run]) * 2 * VECTORS
             store(sums, at, add(load(sums, at, _SUMS), to_double(xx)))
             store(sums, at + VECTORS, add(load(sums, at + VECTORS, _SUMS), to_double(yx)))
         if step == 0:  # v₁ = X·v₀, not 2X·v₀; ties go to the even number

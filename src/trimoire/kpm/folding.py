@@ -48,7 +48,7 @@ def folded(matrix: BlockMatrix, seeds: Seeds, centre: float, energy: float, drop
         (places, places, np.tile(values.dtype.type(centre) * unit, count)),
         (rows, half.column, _symmetrised(rows, half.column, half.values.reshape(-1, 2, 2))),
     ]
-    small = symmetric_matrix(triangle, count, places, matrix.row_part[inner])
+    small = symmetric_matrix(triangle, count, places, matrix.row_part[inner], matrix.parts)
     return small, _dressed(T, seeds)
 
 

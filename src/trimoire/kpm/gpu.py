@@ -14,7 +14,7 @@ from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device
 from trimoire.kpm.ellpack import TURNS, WARPS, Sliced, joined, sliced_ellpack
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
+from trimoire.kpm.matrix import BlockMatrix, Seeds, moments_from_products, steps_for
 
 SOURCE = resources.files(__package__).joinpath("chebyshev.cu").read_text("utf-8")
 TEAMS = (4, 8, 16, 32)
@@ -22,16 +22,16 @@ _THREADS = 32 * WARPS
 _MAX_THREAD_BLOCKS = 1024  # enough to fill any device; fixed, so that the order of the sums is too
 _MAX_TILES = 65535  # CUDA's limit on gridDim.y
 _GRAPH_STEPS = 32  # even, so that x and y are back in their places after each replay
-_SUMS = 2 * PARTS
 _ROUNDING_UP = 8192  # bytes, for all allocations of a launch
 
 
-def compile_options(dtype: np.dtype, team: int) -> tuple[str, ...]:
+def compile_options(dtype: np.dtype, team: int, parts: int) -> tuple[str, ...]:
     return (
         "-std=c++17",
         f"-DREAL={'float' if dtype.itemsize == 4 else 'double'}",
         f"-DTEAM={team}",
         f"-DTHREADS={_THREADS}",
+        f"-DPARTS={parts}",
     )
 
 
@@ -53,6 +53,14 @@ class _Packed(NamedTuple):
     @property
     def thread_blocks(self) -> int:
         return min(_MAX_THREAD_BLOCKS, -(-self.matrix.slices // (WARPS * TURNS)))
+
+
+class _Recurrence(NamedTuple):
+    """What all tiles of a launch share."""
+
+    team: int
+    turns: int  # of _GRAPH_STEPS steps
+    parts: int
 
 
 class _Launch(NamedTuple):
@@ -79,20 +87,20 @@ class GpuMoments:
 
     def several(self, items: Sequence[Item], interval: Interval, order: int) -> tuple[list[np.ndarray], float]:
         """The moments of each, with the bits that it would have alone, and the seconds on the device."""
-        turns = -(-steps_for(order) // _GRAPH_STEPS)
+        turns, parts = -(-steps_for(order) // _GRAPH_STEPS), items[0][0].parts
         packed = [self._pack(*item, interval, turns) for item in items]
         # Each tile's sums take as much room as those of the largest.
         needed = sum(one.fixed_bytes for one in packed) + sum(p.tiles for p in packed) * max(
             p.tile_bytes for p in packed
         )
         together = needed <= self._budget and len({one.team for one in packed}) == 1
-        products, seconds = np.zeros((len(items), turns * _GRAPH_STEPS, PARTS, 2)), 0.0
+        products, seconds = np.zeros((len(items), turns * _GRAPH_STEPS, parts, 2)), 0.0
         for chosen in [list(range(len(items)))] if together else [[index] for index in range(len(items))]:
             members, first = {index: packed[index] for index in chosen}, packed[chosen[0]]
             matrix = joined([one.matrix for one in members.values()])
             at_once = _MAX_TILES if together else int((self._budget - first.fixed_bytes) // first.tile_bytes)
             launches = _launches(members, min(at_once, _MAX_TILES))
-            results, on_device = self._run(matrix, launches, first.team, turns)
+            results, on_device = self._run(matrix, launches, _Recurrence(first.team, turns, parts))
             seconds += on_device
             # Tile by tile, so that the bits do not depend on how many were in flight.
             for launch, of_tiles in zip(launches, results, strict=True):
@@ -108,7 +116,7 @@ class GpuMoments:
             sliced, position = sliced_ellpack(matrix, interval, 32 // team)
             packed = _Packed(sliced, position, seeds, team, sum(array.nbytes for array in sliced) + _ROUNDING_UP, 0)
             tile_bytes = sliced.slices * 128 * 2 * sliced.blocks.itemsize + 2 * team + 32
-            tile_bytes += _GRAPH_STEPS * (8 * _SUMS * (packed.thread_blocks + turns) + 4)
+            tile_bytes += _GRAPH_STEPS * (16 * matrix.parts * (packed.thread_blocks + turns) + 4)
             if packed.fixed_bytes + tile_bytes <= self._budget:
                 return packed._replace(tile_bytes=tile_bytes)
         raise RunError(
@@ -116,14 +124,14 @@ class GpuMoments:
             f"GPU may give {self._budget / 1e9:.3g} GB. Lower truncation.W or truncation.L, or raise compute.gpu_share."
         )
 
-    def _run(self, matrix: Sliced, launches: list[_Launch], team: int, turns: int) -> tuple[list[np.ndarray], float]:
+    def _run(self, matrix: Sliced, launches: list[_Launch], shared: _Recurrence) -> tuple[list[np.ndarray], float]:
         """What the tasks of other threads hold can leave the pool's free memory in pieces. This one then runs alone."""
         needed = sum(array.nbytes for array in matrix) + launches[0].device_bytes
         with self._reserving(needed), suppress(MemoryError):
-            return self._launched(matrix, launches, team, turns, needed)
+            return self._launched(matrix, launches, shared, needed)
         try:
             with self._reserving(self._budget):
-                return self._launched(matrix, launches, team, turns, self._budget)
+                return self._launched(matrix, launches, shared, self._budget)
         except MemoryError as error:
             raise RunError(
                 f"{self._device.name} ran out of memory ({error}). If another program shares it, lower "
@@ -131,10 +139,10 @@ class GpuMoments:
             ) from error
 
     def _launched(
-        self, matrix: Sliced, launches: list[_Launch], team: int, turns: int, room: float
+        self, matrix: Sliced, launches: list[_Launch], shared: _Recurrence, room: float
     ) -> tuple[list[np.ndarray], float]:
         """The matrix is uploaded while another thread's kernels run."""
-        options = compile_options(matrix.blocks.dtype, team)
+        options = compile_options(matrix.blocks.dtype, shared.team, shared.parts)
         with self._device.active(self._budget):
             self._device.make_room(room)
             on_device = self._device.upload(*matrix)
@@ -142,7 +150,7 @@ class GpuMoments:
                 with self._lock:
                     start = time.perf_counter()
                     try:
-                        results = [self._products(options, on_device, launch, turns) for launch in launches]
+                        results = [self._products(options, on_device, launch, shared) for launch in launches]
                     finally:
                         self._device.finish()  # a failure must not free arrays that are still being cleared
                     return results, time.perf_counter() - start
@@ -162,9 +170,12 @@ class GpuMoments:
                 self._reserved -= size
                 self._room.notify_all()
 
-    def _products(self, options: tuple[str, ...], matrix: tuple[Any, ...], launch: _Launch, turns: int) -> np.ndarray:
-        """The inner products (tiles, steps, PARTS, 2). Nothing returns to the host until the last step."""
+    def _products(
+        self, options: tuple[str, ...], matrix: tuple[Any, ...], launch: _Launch, shared: _Recurrence
+    ) -> np.ndarray:
+        """The inner products (tiles, steps, parts, 2). Nothing returns to the host until the last step."""
         device, tiles, thread_blocks = self._device, len(launch.tiles), int(launch.tiles[:, 3].max())
+        turns, sums = shared.turns, 2 * shared.parts
         step, fold, scatter = (device.kernel(SOURCE, options, name) for name in ("chebyshev_step", "fold", "scatter"))
         device.make_room(launch.device_bytes)
         described = device.upload(launch.tiles, launch.vector_part)
@@ -179,8 +190,8 @@ class GpuMoments:
             del seeds
             device.make_room(launch.device_bytes - x.nbytes)
         y = device.zeros(values, launch.seed_value.dtype)
-        partial = device.zeros(_GRAPH_STEPS * tiles * thread_blocks * _SUMS, np.float64)
-        products = device.zeros(turns * _GRAPH_STEPS * tiles * _SUMS, np.float64)
+        partial = device.zeros(_GRAPH_STEPS * tiles * thread_blocks * sums, np.float64)
+        products = device.zeros(turns * _GRAPH_STEPS * tiles * sums, np.float64)
         turn_counts = device.zeros(_GRAPH_STEPS * tiles, np.int32)
 
         def one_turn(opening: bool = False) -> None:
@@ -194,7 +205,7 @@ class GpuMoments:
             replay = device.record(one_turn)
             for _ in range(turns - 1):
                 replay()
-        return device.download(products).reshape(-1, tiles, PARTS, 2).transpose(1, 0, 2, 3)
+        return device.download(products).reshape(-1, tiles, shared.parts, 2).transpose(1, 0, 2, 3)
 
 
 def _launches(members: dict[int, _Packed], at_once: int) -> list[_Launch]:

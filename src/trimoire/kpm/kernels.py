@@ -8,8 +8,8 @@ where the Chebyshev nodes E_k with the weights w_k integrate every polynomial as
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Literal
+from functools import cache, lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from scipy import fft, special
@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from trimoire.errors import ConfigError
 from trimoire.kpm.interval import Interval
+from trimoire.kpm.reexpansion import fourier_series
 
 KernelName = Literal["jackson", "gaussian", "high-order"]
 _ENERGIES_AT_ONCE = 128
@@ -50,6 +51,34 @@ class Kernel:
         """The integral of ρ up to E."""
         return self._evaluate(moments, interval, energy, cumulative=True)
 
+    def between(self, energy: np.ndarray, levels: np.ndarray, interval: Interval) -> np.ndarray:
+        """What a level adds to ρ at an energy. The two arrays are broadcast against each other."""
+        if self.name != "jackson":
+            width = self.width(interval)
+            return self._shape((energy - levels) / width) / width
+        own, other = (
+            np.arccos(np.clip((each - interval.centre) / interval.half_width, -1, 1)) for each in (energy, levels)
+        )
+        table = _jackson_table(self.moments_needed(interval))
+        both = (
+            np.abs(own - other),
+            math.pi - np.abs(math.pi - own - other),
+        )  # the level, and its image beyond the interval
+        found = sum(_linearly(table, angle * (len(table) - 1) / math.pi) for angle in both)
+        return np.where(own % math.pi > 0, found / (2 * math.pi * interval.half_width * np.sin(own).clip(1e-300)), 0)
+
+    def extent(self, share: float) -> float:
+        """The distance, in widths, beyond which a level has less than this share of its weight."""
+        if self.name == "gaussian":
+            return float(-special.ndtri(share / 2))
+        return 3 + share ** (-1 / (3 if self.name == "jackson" else self.poles))
+
+    def _shape(self, x: np.ndarray) -> Any:
+        """A convolution's kernel of unit width."""
+        if self.name == "high-order":
+            return sum((a / (x - z)).imag for z, a in zip(*rational_kernel(self.poles), strict=True)) / math.pi
+        return np.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+
     def _order_times_width(self) -> float:
         """P·σ/h. For the convolutions it puts the error of the cut series near 1e-4 of the kernel's peak."""
         if self.name == "high-order":
@@ -66,13 +95,13 @@ class Kernel:
             )
         rows = moments[..., :order].reshape(-1, order)
         if self.name == "jackson":
-            coefficients, piece = rows * jackson_damping(order), _jackson_piece
-        else:
-            coefficients, piece = fft.dct(rows, type=3, n=2 * order) / (2 * order), self._convolution_piece
+            found = _jackson(rows * jackson_damping(order), interval, energy, cumulative)
+            return found.reshape(*moments.shape[:-1], len(energy))
+        weights = fft.dct(rows, type=3, n=2 * order) / (2 * order)
         # How BLAS shares a product among threads would change the last bits.
         with _thread_pools().limit(limits=1, user_api="blas"):
             pieces = [
-                piece(coefficients, interval, energy[start : start + _ENERGIES_AT_ONCE], cumulative)
+                self._convolution_piece(weights, interval, energy[start : start + _ENERGIES_AT_ONCE], cumulative)
                 for start in range(0, len(energy), _ENERGIES_AT_ONCE)
             ]
         return np.concatenate(pieces, axis=1).reshape(*moments.shape[:-1], len(energy))
@@ -85,20 +114,31 @@ class Kernel:
         width = self.width(interval)
         if self.name == "high-order":
             x = (energy - nodes[:, None]) / width
-            terms = zip(*rational_kernel(self.poles), strict=True)
             if cumulative:
+                terms = zip(*rational_kernel(self.poles), strict=True)
                 return weights @ (1 + sum((a * np.log(x - z)).imag for z, a in terms) / math.pi)
-            return weights @ sum((a / (x - z)).imag for z, a in terms) / (math.pi * width)
+            return weights @ self._shape(x) / width
         reach = _GAUSSIAN_REACH * width
         first, end = np.searchsorted(-nodes, [-energy.max() - reach, -energy.min() + reach])
         x = (energy - nodes[first:end, None]) / width
         if cumulative:
             return weights[:, first:end] @ special.ndtr(x) + weights[:, end:].sum(axis=1, keepdims=True)
-        return weights[:, first:end] @ np.exp(-x * x / 2) / (math.sqrt(2 * math.pi) * width)
+        return weights[:, first:end] @ self._shape(x) / width
+
+
+@lru_cache(maxsize=8)
+def _jackson_table(order: int) -> np.ndarray:
+    """Σ_n (2 − δ_n0)·g_n·cos nφ from φ = 0 to π, at 64 points to a width."""
+    return fft.rfft(jackson_damping(order), 2 * fft.next_fast_len(64 * order)).real
+
+
+def _linearly(table: np.ndarray, place: np.ndarray) -> np.ndarray:
+    below = np.minimum(place.astype(int), len(table) - 2)
+    return table[below] + (place - below) * (table[below + 1] - table[below])
 
 
 def jackson_damping(order: int) -> np.ndarray:
-    """(2 − δ_n0)·g_n"""
+    """The factors (2 − δ_n0)·g_n."""
     n, step = np.arange(order), math.pi / (order + 1)
     g = ((order - n + 1) * np.cos(step * n) + np.sin(step * n) / math.tan(step)) / (order + 1)
     return np.where(n == 0, g, 2 * g)
@@ -110,17 +150,12 @@ def rational_kernel(m: int) -> tuple[np.ndarray, np.ndarray]:
     return poles, np.linalg.solve(np.vander(poles, increasing=True).T, np.eye(m)[0])
 
 
-def _jackson_piece(weights: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
+def _jackson(weights: np.ndarray, interval: Interval, energy: np.ndarray, cumulative: bool) -> np.ndarray:
     x = (energy - interval.centre) / interval.half_width
     angle = np.arccos(np.clip(x, -1, 1))
-    order = weights.shape[1]
-    # exp(inθ) as a product of a coarse and a fine table: far fewer sines than one for each n.
-    coarse, fine = (np.exp(1j * np.outer(n, angle)) for n in (np.arange(0, order, 64), np.arange(64)))
-    waves = (coarse[:, None] * fine).reshape(-1, len(energy))[:order]
     if cumulative:
-        return (
-            weights[:, :1] * (math.pi - angle) - weights[:, 1:] / np.arange(1, order) @ waves.imag[1:].copy()
-        ) / math.pi
-    weight = np.zeros_like(x)  # there are no states outside the interval
-    np.divide(1, math.pi * interval.half_width * np.sin(angle), out=weight, where=np.abs(x) < 1)
-    return weights @ waves.real.copy() * weight
+        sines = fourier_series(-1j * weights / np.arange(weights.shape[1]).clip(1), angle)
+        return (weights[:, :1] * (math.pi - angle) - sines) / math.pi
+    factor = np.zeros_like(x)  # there are no states outside the interval
+    np.divide(1, math.pi * interval.half_width * np.sin(angle), out=factor, where=np.abs(x) < 1)
+    return fourier_series(weights, angle) * factor

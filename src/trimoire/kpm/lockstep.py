@@ -11,7 +11,7 @@ from scipy import sparse
 
 from trimoire.compiled import compiled
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.matrix import PARTS, BlockMatrix
+from trimoire.kpm.matrix import BlockMatrix
 from trimoire.kpm.simd import add, diagonal_first, load, multiply, store, subtract, uint64
 from trimoire.kpm.wavefront import wavefront
 
@@ -48,7 +48,7 @@ def lockstep_rows(matrix: BlockMatrix, interval: Interval, size: int, vectors: i
     """Bundles of `size` rows of 2X, for this many vectors at once."""
     length = np.diff(matrix.row_start)
     # Within a group, whose rows share a part, the longest come first. So a bundle is as long as its first row.
-    group = np.arange(matrix.rows) // _SORTED_TOGETHER * PARTS + matrix.row_part
+    group = np.arange(matrix.rows) // _SORTED_TOGETHER * matrix.parts + matrix.row_part
     order, members = np.argsort((group << 24) - length, kind="stable"), np.bincount(group)
     first_row, first_bundle = (np.append(0, np.cumsum(each)) for each in (members, -(-members // size)))
     if first_bundle[-1] * size * vectors >= 2**32:

@@ -13,8 +13,6 @@ from scipy import sparse
 
 from trimoire.kpm.interval import Interval
 
-PARTS = 3  # moments come split into this many parts
-
 
 @dataclass(frozen=True)
 class BlockMatrix:
@@ -24,6 +22,7 @@ class BlockMatrix:
     column: np.ndarray  # (blocks,) int32
     blocks: np.ndarray  # (blocks, 2, 2) float32 or float64: the precision of the recurrence
     row_part: np.ndarray  # (rows,) int8
+    parts: int  # moments come split into this many
     is_coarse: bool = False  # whether a back end may round to 16 bits
 
     @property
@@ -51,7 +50,7 @@ class Seeds:
 
 class Backend(Protocol):
     def __call__(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
-        """The moments (PARTS, order), summed over the seeds."""
+        """The moments (parts, order), summed over the seeds."""
 
 
 def steps_for(order: int) -> int:
@@ -59,6 +58,6 @@ def steps_for(order: int) -> int:
 
 
 def moments_from_products(products: np.ndarray, order: int) -> np.ndarray:
-    """Moments (PARTS, order) from ⟨v_n|v_n⟩ and ⟨v_{n+1}|v_n⟩, given as (steps, PARTS, 2)."""
+    """Moments (parts, order) from ⟨v_n|v_n⟩ and ⟨v_{n+1}|v_n⟩, given as (steps, parts, 2)."""
     with np.errstate(invalid="ignore", over="ignore"):  # a narrow interval is diagnosed from the moments
-        return (2 * products - products[0]).transpose(1, 0, 2).reshape(PARTS, -1)[:, :order]
+        return (2 * products - products[0]).transpose(1, 0, 2).reshape(products.shape[1], -1)[:, :order]

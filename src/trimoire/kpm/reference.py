@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.kpm.interval import Interval
-from trimoire.kpm.matrix import PARTS, BlockMatrix, Seeds, moments_from_products, steps_for
+from trimoire.kpm.matrix import BlockMatrix, Seeds, moments_from_products, steps_for
 
 
 def reference_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, order: int) -> np.ndarray:
@@ -14,10 +14,10 @@ def reference_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, ord
     by_row = np.repeat(matrix.row_part, 2)[:, None]
     part = np.broadcast_to(by_row if seeds.part is None else seeds.part, current.shape).ravel()
 
-    products = np.empty((steps_for(order), PARTS, 2))
+    products = np.empty((steps_for(order), matrix.parts, 2))
     following = X @ current
     for step in products:
-        step[:, 0] = np.bincount(part, (current * current).ravel(), PARTS)
-        step[:, 1] = np.bincount(part, (following * current).ravel(), PARTS)
+        step[:, 0] = np.bincount(part, (current * current).ravel(), matrix.parts)
+        step[:, 1] = np.bincount(part, (following * current).ravel(), matrix.parts)
         current, following = following, 2 * (X @ following) - current
     return moments_from_products(products, order)

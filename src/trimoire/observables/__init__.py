@@ -1,4 +1,4 @@
-"""The protocol of an observable, and a folder for each."""
+"""A folder for each observable. None imports another, and none has a search of its own."""
 
 from trimoire.observables.bands import Bands
 from trimoire.observables.berry import Berry
@@ -6,8 +6,8 @@ from trimoire.observables.dos import Dos
 from trimoire.observables.gate_map import GateMap
 from trimoire.observables.gates import Gates
 from trimoire.observables.ldos import Ldos
-from trimoire.observables.protocol import OBSERVABLES, register
 from trimoire.observables.stm import Stm
+from trimoire.results.observable import OBSERVABLES, register
 
 register(Dos())
 register(Ldos())

@@ -1,7 +1,7 @@
 """The truncated basis at one q.
 
-A site (j, g) has the momentum k = q + G·g, and is kept when |k − K_j| < W. With two independent twists,
-g = (m₁, m₃) and m₂ = −m₁ − m₃, and the site must also have |B·m_l| < L for both layers l ≠ j.
+A site (j, g) has the momentum k = q + G·g, and is kept when |k − K_j| < W. With two independent moirés, g = (m₁, m₃)
+and m₂ = −m₁ − m₃, one for each lattice. The site must then also have |B·m_l| < L for both lattices l but its own.
 """
 
 import math
@@ -13,8 +13,7 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.physics.lattice import TIE, integer_square
-from trimoire.physics.scheme import scheme_of
-from trimoire.physics.system import MIDDLE, Interface, System
+from trimoire.physics.system import REFERENCE, Moire, System
 
 
 @dataclass(frozen=True)
@@ -35,9 +34,14 @@ class Basis:
     def of_layer(self, layer: int) -> slice:
         return slice(*np.searchsorted(self.layer, [layer, layer + 1]).tolist())
 
-    def m(self, interface: Interface) -> np.ndarray:
-        """The index of one of two independent twists."""
-        return self.g[:, interface.outer : interface.outer + 2]
+    def m(self, moire: Moire) -> np.ndarray:
+        """The sites' index of one of two independent moirés."""
+        return self.g[:, place_in_g(moire) : place_in_g(moire) + 2]
+
+
+def place_in_g(moire: Moire) -> int:
+    """Where the index of a generating moiré starts."""
+    return int(np.flatnonzero(moire.lift[:, 0])[0])
 
 
 def site_keys(g: np.ndarray) -> np.ndarray:
@@ -46,7 +50,9 @@ def site_keys(g: np.ndarray) -> np.ndarray:
 
 
 def truncated_basis(system: System, q: np.ndarray, W: float, L: float) -> Basis:
-    per_layer = [_layer_indices(system, layer, q, W, L) for layer in range(len(system.layers))]
+    lattices = [layer.lattice for layer in system.layers]
+    of_lattice = {lattice: _indices(system, lattice, q, W, L) for lattice in set(lattices)}
+    per_layer = [of_lattice[lattice] for lattice in lattices]
     g = np.concatenate(per_layer)
     layer = np.repeat(np.arange(len(per_layer)), [len(indices) for indices in per_layer])
     return Basis(layer, g, q + g.astype(float) @ system.generators.T)
@@ -65,9 +71,10 @@ class _Search(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _search(system: System, layer: int, W: float, L: float) -> _Search:
-    if scheme_of(system).has_L:
-        sought, walk, L_steps = system.larger.outer if layer == MIDDLE else layer, system.material.disc(L), L
+def _search(system: System, lattice: int, W: float, L: float) -> _Search:
+    if not system.is_crystal:
+        sought = place_in_g(system.larger if lattice == REFERENCE else system.moire(lattice, REFERENCE))
+        walk, L_steps = system.material.disc(L), L
         walk_k = walk @ system.generators[:, 2 - sought : 4 - sought].T
     else:
         sought, walk, walk_k, L_steps = 0, np.zeros((1, 2), np.int64), np.zeros((1, 2)), math.inf
@@ -79,12 +86,15 @@ def _search(system: System, layer: int, W: float, L: float) -> _Search:
     return _Search(sought, cell, walk, walk_k, box, inverse if is_centred else None, (L_steps * (1 - TIE)) ** 2)
 
 
-def _layer_indices(system: System, layer: int, q: np.ndarray, W: float, L: float) -> np.ndarray:
-    sought, cell, walk, walk_k, box, inverse, L_norm = _search(system, layer, W, L)
-    offset = q - system.K(layer) + walk_k
-    centre = -walk * (layer != MIDDLE) if inverse is None else np.rint(-offset @ inverse.T).astype(np.int64)
+def _indices(system: System, lattice: int, q: np.ndarray, W: float, L: float) -> np.ndarray:
+    sought, cell, walk, walk_k, box, inverse, L_norm = _search(system, lattice, W, L)
+    offset, is_twisted = q - system.corners[lattice] + walk_k, lattice != REFERENCE
+    if inverse is not None:
+        centre = np.rint(-offset @ inverse.T).astype(np.int64)
+    else:
+        centre = -walk if is_twisted else np.zeros_like(walk)
     limits = (W * (1 - TIE)) ** 2, L_norm
-    g = _within(walk, centre, box, offset + centre @ cell.T, box @ cell.T, sought, layer != MIDDLE, *limits)
+    g = _within(walk, centre, box, offset + centre @ cell.T, box @ cell.T, sought, is_twisted, *limits)
     return g.take(np.argsort(site_keys(g), kind="stable"), axis=0)[:, : system.generators.shape[1]]
 
 
@@ -96,11 +106,11 @@ def _within(
     offset: np.ndarray,
     shift: np.ndarray,
     sought: int,
-    is_outer: bool,
+    is_twisted: bool,
     W_squared: float,
     L_norm: float,
 ) -> np.ndarray:
-    """The g (n, 4) within both cuts. L cuts m₂ of an outer layer, and else the sought pair. It counts, then fills."""
+    """The g (n, 4) within both cuts. L cuts m₂, but on the reference the sought pair. It counts, then fills."""
     found, last = np.empty((0, 4), np.int64), np.full(len(walk), -1)
     for filling in (False, True):
         count = 0
@@ -109,7 +119,7 @@ def _within(
                 x, y = offset[i, 0] + shift[j, 0], offset[i, 1] + shift[j, 1]
                 if x * x + y * y < W_squared:
                     a, b = centre[i, 0] + box[j, 0], centre[i, 1] + box[j, 1]
-                    c, d = (a + walk[i, 0], b + walk[i, 1]) if is_outer else (a, b)
+                    c, d = (a + walk[i, 0], b + walk[i, 1]) if is_twisted else (a, b)
                     if c * c - c * d + d * d < L_norm:
                         if filling:
                             found[count, sought], found[count, sought + 1] = a, b

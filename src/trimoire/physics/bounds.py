@@ -22,11 +22,11 @@ def W_steps(material: Material) -> tuple[float, ...]:
 def connected_W(system: System) -> float:
     """max_j (r_j/2)·sec(ϑ_j/2): above it the W disc is sure to be connected. It is sufficient, not sharp."""
     units = np.array([[1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
-    bounds, layers = [], range(len(system.layers))
-    for j in layers:
-        steps = np.concatenate([units @ (system.B(k) - system.B(j)).T for k in layers if k != j])
+    bounds = []
+    for own in {layer.lattice for layer in system.layers}:
+        steps = np.concatenate([units @ (other - system.reciprocals[own]).T for other in system.reciprocals])
         length = np.linalg.norm(steps, axis=1)
-        # Equal outer angles give steps of zero length, which have no direction.
+        # Equal lattices give steps of zero length, which have no direction.
         polar = np.sort(np.arctan2(steps[:, 1], steps[:, 0])[length > 1e-12])
         widest = np.diff(polar, append=polar[0] + 2 * math.pi).max()
         bounds.append(length.max() / 2 / math.cos(widest / 2))
@@ -40,14 +40,14 @@ def paper_W(system: System) -> float:
 
 def paper_L(system: System, W: float) -> float:
     """W over the smaller twist: the L at which the grid rule's seeds just fill the W disc."""
-    return W / min(interface.slowest for interface in system.interfaces)
+    return W / min(moire.slowest for moire in system.generating_moires)
 
 
 def stretch(system: System) -> float:
     """c: how much faster than the smaller twist's index the largest index grows along the slab of kept sites."""
     if system.is_strained:
         B = system.material.B
-        T = B @ np.linalg.solve(system.larger.moire, system.smaller.moire) @ np.linalg.inv(B)
+        T = B @ np.linalg.solve(system.larger.vectors, system.smaller.vectors) @ np.linalg.inv(B)
         return round(max(1.0, *(float(np.linalg.norm(each, 2)) for each in (T, np.eye(2) - T))), 12)
     ratio = system.smaller.twist / system.larger.twist
     return 1 + abs(ratio) if ratio < 0 else 1.0
@@ -60,11 +60,12 @@ def seed_extent(system: System, W: float, radius: float) -> float:
 
 def stripes_remark(system: System) -> str:
     """A sentence for the message of a matrix that is too large, where strain is the cause."""
-    thinnest = min(system.interfaces, key=lambda each: each.slowest / (each.fastest or 1))
-    if not system.is_strained or thinnest.slowest > _STRIPES * thinnest.fastest:
+    ratios = [moire.slowest / (moire.fastest or 1) for moire in system.moires]
+    lower = 1 + int(np.argmin(ratios))
+    if not system.is_strained or min(ratios) > _STRIPES:
         return ""
     return (
-        f" The cause is the strain: it nearly cancels the twist of layers {thinnest.outer + 1} and 2 along one "
+        f" The cause is the strain: it nearly cancels the twist of layers {lower} and {lower + 1} along one "
         "direction, so that their moiré pattern becomes stripes. Change the strain, its direction or the twist."
     )
 

@@ -1,10 +1,10 @@
 """Twisted MoTe2 and WSe2: the top valence band of one valley, in the model of Wu et al., PRL 122, 086402.
 
 on a site of layer j:                     −ħ²|k − K_j|²/2m
-outer site to its partner by a step n:    tunnelling,                             n ∈ {(0, 0), (−1, 0), (−1, −1)}
+a site of a to its partner by a step n:   tunnelling,                             n ∈ {(0, 0), (−1, 0), (−1, −1)}
 within a layer, row k + M_j·m, column k:  amplitude·exp(±i·phase − 2πi·m·s),      m ∈ {(1, 0), (0, 1), (−1, −1)}
 
-Each interface adds the last term to its outer layer with +, and to the middle layer with −.
+Each coupling adds the last term to its layer a with +, and to its layer b with −.
 """
 
 import math
@@ -20,7 +20,7 @@ from trimoire.physics.basis import Basis
 from trimoire.physics.electrostatics import Capacitor
 from trimoire.physics.material import Material
 from trimoire.physics.model import Dispersion, Model
-from trimoire.physics.system import MIDDLE, System
+from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks, Term
 from trimoire.physics.terms.hops import pairs
 from trimoire.units import Angle, Energy, Length, Number
@@ -68,7 +68,7 @@ class Dichalcogenide(Model):
     def steps(self, W: float, drop: float) -> np.ndarray:
         return _STEPS
 
-    def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
+    def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
         return np.full((len(xi), 1, 1), self.tunnelling, complex)
 
     def own_terms(self, system: System) -> list[Term]:
@@ -81,9 +81,9 @@ class Dichalcogenide(Model):
         """
         turns = 2 * math.pi * np.mgrid[:24, :24].reshape(2, -1).T / 24
         wave, phase = np.exp(1j * turns @ _STAR.T).sum(axis=1), np.exp(1j * math.radians(self.phase))
-        outer, middle = (2 * self.amplitude * (wave * each).real for each in (phase, phase.conjugate()))
+        on_a, on_b = (2 * self.amplitude * (wave * each).real for each in (phase, phase.conjugate()))
         across = self.tunnelling * np.abs(np.exp(1j * turns @ _STEPS.T).sum(axis=1))
-        top = (len(potentials) - 1) * ((outer + middle) / 2 + np.hypot((outer - middle) / 2, across)).max()
+        top = min(2, len(potentials) - 1) * ((on_a + on_b) / 2 + np.hypot((on_a - on_b) / 2, across)).max()
         window = round(max(potentials) - 0.04, 2), round(max(potentials) + float(top) + 0.015, 2)
         return {"spectrum": {"window": window, "resolution": 0.002, "kernel": "gaussian"}, "bands": {"count": 4}}
 
@@ -92,6 +92,7 @@ class MoTe2(Dichalcogenide):
     """The fit of Wang et al., PRL 132, 036501, and the permittivity of Laturia et al., npj 2D Mater. Appl. 2, 6."""
 
     name: ClassVar[str] = "MoTe2"
+    has_twofold_axis: ClassVar[bool] = True
     capacitor: ClassVar = Capacitor(permittivity=9.8, spacing=7.0, dielectric="uniform")
 
     lattice_constant: _Lattice = 3.52
@@ -105,6 +106,7 @@ class WSe2(Dichalcogenide):
     """The fit of Devakul et al., Nat. Commun. 12, 6730, and the permittivity of Laturia et al."""
 
     name: ClassVar[str] = "WSe2"
+    has_twofold_axis: ClassVar[bool] = True
     capacitor: ClassVar = Capacitor(permittivity=7.6, spacing=6.5, dielectric="uniform")
 
     lattice_constant: _Lattice = 3.317
@@ -121,15 +123,15 @@ def _material(name: str, lattice_constant: float) -> Material:
 
 @dataclass(frozen=True)
 class MoirePotential:
-    """What each interface adds within its two layers."""
+    """The potential that each two neighbours add within each other."""
 
     amplitude: float
     phase: float
     system: System
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
-        for interface in self.system.interfaces:
-            for layer, sign in (interface.outer, 1), (MIDDLE, -1):
-                entries = self.amplitude * np.exp(1j * (sign * self.phase - 2 * math.pi * _STAR @ interface.shift))
-                for hop, column, row in pairs(basis, layer, layer, _STAR @ interface.lift.T):
+        for coupling in self.system.couplings:
+            for layer, sign in (coupling.a, 1), (coupling.b, -1):
+                entries = self.amplitude * np.exp(1j * (sign * self.phase - 2 * math.pi * _STAR @ coupling.shift))
+                for hop, column, row in pairs(basis, layer, layer, _STAR @ coupling.moire.lift.T):
                     yield Blocks(row, column, entries[hop].reshape(-1, 1, 1))

@@ -1,14 +1,19 @@
-"""The Hamiltonian at one q is a list of terms, each a set of blocks between sites."""
+"""The Hamiltonian of a stack. At one q it is a list of terms, each a set of blocks between sites."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from trimoire.physics.basis import Basis
 from trimoire.physics.model import Model
+from trimoire.physics.models import MODELS
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.relaxation.solutions import displacement
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.physics.relaxation.solver import Displacement
+from trimoire.physics.stored_form import relaxation_from_dict, system_from_dict, system_to_dict
 from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks, Term
 from trimoire.physics.terms.grading import Grading
@@ -18,20 +23,59 @@ from trimoire.physics.terms.relaxed_bonds import relaxed_bonds
 from trimoire.physics.terms.satellites import relaxed_interlayer
 
 
-def hamiltonian_terms(
-    model: Model,
-    system: System,
-    W: float,
-    drop: float,
-    relaxation: Relaxation | None = None,
-    grading: Grading | None = None,
-) -> list[Term]:
-    layers = [Onsite(model, system), *model.own_terms(system)]
-    if not relaxation:
-        return [*layers, rigid_interlayer(model, system, W, drop)]
-    moved = displacement(system, relaxation)
-    between = relaxed_interlayer(model, system, moved, relaxation, W, drop, grading)
-    return [*layers, between, relaxed_bonds(moved, relaxation.beta, drop, grading)]
+@dataclass(frozen=True)
+class StackHamiltonian:
+    """Everything that says which Hamiltonian is meant, before any cut-off: the model, the stack and its fields."""
+
+    model: Model
+    system: System
+    relaxation: Relaxation | None = None
+    displacements: Displacements = field(default_factory=Displacements, compare=False, repr=False)
+
+    @property
+    def displacement(self) -> Displacement:
+        """The relaxed layers' displacement. It is solved, or read from a run's folder, on first use."""
+        assert self.relaxation
+        return self.displacements.of(self.system, self.relaxation)
+
+    @property
+    def is_even_in_the_field(self) -> bool:
+        """Whether reversing the potentials' order only reverses that of the layers' charges, and leaves the DoS."""
+        system = self.system
+        is_plain = (
+            not system.is_strained and not any(layer.mass for layer in system.layers) and not np.ptp(system.potentials)
+        )
+        return system.symmetries.mirror or (len(system.layers) == 2 and is_plain and self.model.turns_over)
+
+    def with_harmonics(self, harmonics: int) -> "StackHamiltonian":
+        """The stack relaxed to this order. A minimum beyond a saddle has fewer symmetries, and so a name of its own."""
+        assert self.relaxation
+        relaxed = replace(self, relaxation=self.relaxation._replace(harmonics=harmonics))
+        return replace(relaxed, system=replace(self.system, broken=relaxed.displacement.torus.system.broken))
+
+    def with_added(self, potentials: Sequence[float] | np.ndarray) -> "StackHamiltonian":
+        """The same with more potential on each layer. Sums are rounded, so that last bits cannot rename a task."""
+        return replace(self, system=self.system.with_potentials((self.system.potentials + potentials).round(7) + 0.0))
+
+    def terms(self, W: float, drop: float, grading: Grading | None = None) -> list[Term]:
+        model, system, relaxation = self.model, self.system, self.relaxation
+        layers = [Onsite(model, system), *model.own_terms(system)]
+        if not relaxation:
+            return [*layers, rigid_interlayer(model, system, W, drop)]
+        between = relaxed_interlayer(model, system, self.displacement, relaxation, W, drop, grading)
+        return [*layers, between, relaxed_bonds(self.displacement, relaxation.beta, drop, grading)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its key, as plain data."""
+        data = {"model": {"name": self.model.name, **self.model.model_dump()}, "stack": system_to_dict(self.system)}
+        return data | ({"relaxation": self.relaxation._asdict()} if self.relaxation else {})
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any], displacements: Displacements) -> "StackHamiltonian":
+        parameters = dict(data["model"])
+        model = MODELS[parameters.pop("name")](**parameters)
+        relaxation = relaxation_from_dict(data["relaxation"]) if "relaxation" in data else None
+        return cls(model, system_from_dict(data["stack"], model.material), relaxation, displacements)
 
 
 def all_blocks(terms: Sequence[Term], basis: Basis) -> Iterator[Blocks]:

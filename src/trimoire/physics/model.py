@@ -46,6 +46,7 @@ class Model(BaseModel):
     # How strong its moiré couplings are, against those of graphene, for which the first guesses of `auto` are tuned.
     energy_scale: ClassVar[float] = 1.0
     capacitor: ClassVar[Capacitor | None] = None  # the defaults of `gates`
+    has_twofold_axis: ClassVar[bool] = False  # in the plane; see `turns_over`
     refused: ClassVar[dict[str, str]] = {}  # keys of a config that do not apply to it, each with the reason
 
     @property
@@ -65,8 +66,8 @@ class Model(BaseModel):
         """Every step n ∈ Z² (s, 2) that can couple a momentum within W of K by `drop` or more."""
 
     @abstractmethod
-    def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
-        """The blocks t_αβ(ξ), with α on an outer layer and β on the middle one."""
+    def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
+        """The blocks t_αβ(ξ), with α on a coupling's layer a and β on its layer b."""
 
     def layer_blocks(self, system: System, layer: int, k: np.ndarray) -> np.ndarray:
         """Those of a layer of this stack, at momenta k in the laboratory's frame."""
@@ -79,6 +80,14 @@ class Model(BaseModel):
     def defaults(self, potentials: tuple[float, ...]) -> dict[str, dict[str, Any]]:
         """Its own, by section and key, where those of graphene do not suit it."""
         return {}
+
+    @property
+    def turns_over(self) -> bool:
+        """Whether a bilayer is the same upside down.
+
+        It is known only of a model that says so itself, not of its heirs.
+        """
+        return bool(vars(type(self)).get("has_twofold_axis"))
 
     def keys_refused(self) -> dict[str, str]:
         """The keys of `refused`, and those that no model of its material can take."""

@@ -1,14 +1,16 @@
-"""One description of a stack: its material, layers, interfaces, generators and symmetries.
+"""A stack is a chain: layers from the bottom up, each on a lattice, and a coupling between each two neighbours.
 
-A site is a layer and g ∈ Z^r, with the momentum k = q + G·g. With two independent twists r = 4, g = (m₁, m₃) and
-G = (M₁, M₃), where M_j = B_j − B₂. In a crystal, whose twists are in a whole ratio p₁ : p₃, r = 2 and G = M₁/p₁.
+Lattice c has the reciprocal basis B_c = B_ref + G·Λ_c, with the generators G and an integer matrix Λ_c. A site is a
+layer and g ∈ Z^r, with the momentum k = q + G·g. Two independent moirés have r = 4, and G holds both. In a crystal
+r = 2, and Λ_c is a whole number p_c.
 
-Layers are numbered 0, 1, 2 in code and 1, 2, 3 in everything that users read. Angles are in radians.
+Layers and lattices are numbered from 0 in code, and from 1 in everything that users read. Angles are in radians.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,71 +18,96 @@ import numpy as np
 from trimoire.physics.lattice import rotation
 from trimoire.physics.material import Material
 
-MIDDLE = 1  # the layer that every interface has
-NAMED_SHIFTS = {"AA": 0.0, "AB": 1 / 3, "BA": 2 / 3}  # both components of p₁·s
+REFERENCE = 1  # the lattice that twists are measured from: that of the second sheet
+NAMED_SHIFTS = {"AA": 0.0, "AB": 1 / 3, "BA": 2 / 3}  # both components of a shift
 _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 
 
 @dataclass(frozen=True)
-class Layer:
-    """One layer: its rotation, the energies that are added on its sites, in eV, and its even strain."""
+class Lattice:
+    """The rotation and the even strain that some layers share."""
 
     angle: float
-    potential: float = 0.0
-    mass: float = 0.0  # added to A, and taken from B
     strain: tuple[float, float, float] = (0.0, 0.0, 0.0)  # ε_xx, ε_xy and ε_yy, in the laboratory's frame
 
     @property
     def strain_tensor(self) -> np.ndarray:
-        return np.array([self.strain[:2], self.strain[1:]])
+        xx, xy, yy = self.strain
+        return np.array([[xx, xy], [xy, yy]])
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One layer: its lattice, its displacement in lattice coordinates, and the energies on its sites, in eV."""
+
+    lattice: int
+    shift: tuple[float, float] = (0.0, 0.0)
+    potential: float = 0.0
+    mass: float = 0.0  # added to A, and taken from B
 
 
 @dataclass(frozen=True, eq=False)
-class Interface:
-    """An outer layer j with the middle one."""
+class Moire:
+    """The pattern that one lattice makes on another."""
 
-    outer: int
-    twist: float  # θ_j − θ₂
-    moire: np.ndarray  # M_j
-    mean_reciprocal: np.ndarray  # B̄_j = (B_j + B₂)/2
-    lift: np.ndarray  # (r, 2) integers: a step n adds lift·n to g
-    shift: np.ndarray  # s, in lattice coordinates
-    area: float  # |det M_j|
+    lattice: int
+    twist: float
+    vectors: np.ndarray  # M = B − B′
+    mean_reciprocal: np.ndarray  # B̄ = (B + B′)/2
+    lift: np.ndarray  # Λ − Λ′, (r, 2) integers: a step n adds lift·n to g
+    area: float  # |det M|
     cell_area: float  # of the reciprocal cell in which its filling is counted: that of a crystal, or else `area`
-    period: float  # of its moiré pattern, in Å
+    period: float  # in Å
     slowest: float  # the least and the most that k moves for a unit of B·m: without strain, |twist|
     fastest: float
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """Two neighbouring layers. Steps lead from the sites of a to those of b."""
+
+    a: int
+    b: int
+    moire: Moire  # of a's lattice on b's
+    shift: np.ndarray  # s_a − s_b
+
+    @property
+    def name(self) -> str:
+        """The layers' numbers, as users read them."""
+        return f"{min(self.a, self.b) + 1} and {max(self.a, self.b) + 1}"
 
 
 class Symmetries(NamedTuple):
     """What holds of the Hamiltonian. Code that uses one asks for it here, and does without where it is absent."""
 
-    c3: bool  # the turn by 120°
+    c3: bool  # the turn by 120°, about some place
+    c3_about_the_origin: bool
     inversion: bool  # r → −r leaves the local stacking as it is
     c2t: bool  # the matrix is real in a suitable basis
-    mirror: bool  # the states are even or odd under the exchange of layers 1 and 3
+    mirror: bool  # the states are even or odd when the order of the layers is reversed
 
 
 @dataclass(frozen=True, kw_only=True)
 class System:
-    """A stack of two or three layers."""
+    """A stack of layers."""
 
     material: Material
+    lattices: tuple[Lattice, ...]
     layers: tuple[Layer, ...]
-    ratio: tuple[int, ...] | None = None  # p of each interface, in a crystal
-    shift: tuple[float, float] = (0.0, 0.0)  # of layer 3 of a crystal
+    ratio: tuple[int, ...] | None = None  # in a crystal: p_c of each lattice but the reference
     beta: float = 0.0  # how fast the nearest hopping falls as an even strain stretches its bond
     pressure: float = 0.0  # GPa
     # Set where the symmetric relaxed state is a saddle: the symmetries that the minimum beyond it has lost.
     broken: tuple[str, ...] | None = None
 
     @property
-    def is_periodic(self) -> bool:
+    def is_crystal(self) -> bool:
+        """Whether one finite matrix holds all states at q. If not, the basis needs a second cut-off, L."""
         return self.ratio is not None
 
     @cached_property
     def is_strained(self) -> bool:
-        return any(any(layer.strain) for layer in self.layers)
+        return any(any(lattice.strain) for lattice in self.lattices)
 
     @property
     def squeeze(self) -> float:
@@ -94,7 +121,7 @@ class System:
 
     @property
     def orbitals(self) -> int:
-        """In one cell of every layer."""
+        """How many there are in one cell of every layer."""
         return len(self.layers) * self.material.orbitals
 
     @property
@@ -106,83 +133,102 @@ class System:
         """What a DoS per orbital, which holds both valleys, is multiplied by to count all flavours in 1 Å²."""
         return self.material.flavours / 2 * self.orbitals * self.material.omega / (4 * math.pi**2)
 
+    def lattice_of(self, layer: int) -> Lattice:
+        return self.lattices[self.layers[layer].lattice]
+
     def B(self, layer: int) -> np.ndarray:
-        return self._deformations[layer] @ self.material.B
+        return self.reciprocals[self.layers[layer].lattice]
 
     def K(self, layer: int) -> np.ndarray:
-        return self._corners[layer]
+        return self.corners[self.layers[layer].lattice]
+
+    @property
+    def reference_K(self) -> np.ndarray:
+        """K₂, from which grids of momenta are laid out."""
+        return self.corners[REFERENCE]
 
     def in_own_frame(self, k: np.ndarray, layer: int) -> np.ndarray:
         """B·B_j⁻¹·k: where k lies in the Brillouin zone of the monolayer."""
-        return k @ np.linalg.inv(self._deformations[layer]).T
-
-    @cached_property
-    def interfaces(self) -> tuple[Interface, ...]:
-        return tuple(map(self._interface, range(0, len(self.layers), 2)))
-
-    @cached_property
-    def smaller(self) -> Interface:
-        """The interface with the smaller twist; the first on a tie."""
-        first, last = self.interfaces[0], self.interfaces[-1]
-        return first if first.area <= last.area * (1 + 2e-9) else last
-
-    @cached_property
-    def larger(self) -> Interface:
-        return self.interfaces[-1 if self.smaller is self.interfaces[0] else 0]
-
-    @cached_property
-    def generators(self) -> np.ndarray:
-        """G, (2, r)."""
-        moires = [self.B(outer) - self.B(MIDDLE) for outer in range(0, len(self.layers), 2)]
-        return moires[0] / self.ratio[0] if self.ratio else np.hstack(moires)
-
-    @cached_property
-    def symmetries(self) -> Symmetries:
-        lost, shift = self.broken or (), np.array(self.shift)
-        is_named = any(_is_whole((self.ratio or [1])[0] * shift - named) for named in NAMED_SHIFTS.values())
-        inversion = _is_whole(2 * shift) and "C2T" not in lost
-        is_honeycomb = self.material.orbitals == 2
-        is_alike = self.ratio == (1, 1) and _is_whole(shift) and self.layers[0] == self.layers[-1]
-        is_isotropic = all(xx == yy and not xy for xx, xy, yy in (layer.strain for layer in self.layers))
-        return Symmetries(
-            c3=is_named and is_isotropic and "C3" not in lost,
-            inversion=inversion,
-            c2t=inversion and is_honeycomb and not any(layer.mass for layer in self.layers),
-            mirror=is_alike and is_honeycomb and "mirror" not in lost,
-        )
+        return k @ np.linalg.inv(self._deformations[self.layers[layer].lattice]).T
 
     def with_potentials(self, potentials: np.ndarray) -> "System":
         changed = (replace(layer, potential=float(u)) for layer, u in zip(self.layers, potentials, strict=True))
         return replace(self, layers=tuple(changed))
 
     @cached_property
-    def _deformations(self) -> list[np.ndarray]:
-        """B_j·B⁻¹. Unequal twists are periodic only in a sample's domains, where the outer layers shrink by t²/2."""
-        middle = self.layers[MIDDLE].angle
-        if self.ratio and set(self.ratio) != {1}:
-            return [(np.eye(2) + (layer.angle - middle) * _QUARTER_TURN) @ rotation(middle) for layer in self.layers]
-        if self.is_strained:
-            return [np.linalg.solve(np.eye(2) + layer.strain_tensor, rotation(layer.angle)) for layer in self.layers]
-        return [rotation(layer.angle) for layer in self.layers]
+    def reciprocals(self) -> list[np.ndarray]:
+        """B_c of each lattice."""
+        return [deformation @ self.material.B for deformation in self._deformations]
 
     @cached_property
-    def _corners(self) -> list[np.ndarray]:
-        # The two forms differ in their last bit, which the names of stored tasks can show.
+    def corners(self) -> list[np.ndarray]:
+        """K_c of each lattice. The two forms differ in their last bit, which the names of stored tasks can show."""
         B, K = self.material.B, self.material.K
         return [D @ B @ np.linalg.solve(B, K) if self.ratio else D @ K for D in self._deformations]
 
-    def _interface(self, outer: int) -> Interface:
-        moire, twist = self.B(outer) - self.B(MIDDLE), self.layers[outer].angle - self.layers[MIDDLE].angle
-        area = abs(float(np.linalg.det(moire)))
-        lift = self.ratio[outer // 2] * np.eye(2, dtype=int) if self.ratio else np.eye(4, 2, -outer, dtype=int)
-        rates = np.linalg.svdvals(moire @ np.linalg.inv(self.material.B)) if self.is_strained else [abs(twist)]
-        return Interface(
-            outer=outer,
+    @cached_property
+    def generators(self) -> np.ndarray:
+        """G, (2, r)."""
+        vectors = [self.reciprocals[lattice] - self.reciprocals[REFERENCE] for lattice in self._twisted]
+        return vectors[0] / self.ratio[0] if self.ratio else np.hstack(vectors)
+
+    def lift(self, lattice: int) -> np.ndarray:
+        """Λ_c, (r, 2)."""
+        if lattice == REFERENCE:
+            return np.zeros((self.generators.shape[1], 2), int)
+        place = self._twisted.index(lattice)
+        return self.ratio[place] * np.eye(2, dtype=int) if self.ratio else np.eye(4, 2, -2 * place, dtype=int)
+
+    @cached_property
+    def sheets(self) -> list[int]:
+        """The lattice of each sheet, from the bottom. A sheet is neighbouring layers with no twist between them."""
+        return [lattice for lattice, _ in groupby(layer.lattice for layer in self.layers)]
+
+    @cached_property
+    def couplings(self) -> tuple[Coupling, ...]:
+        found = []
+        for lower, upper in pairwise(range(len(self.layers))):
+            # Either order gives the same matrix. Stored tasks have the steps lead to the reference.
+            a, b = (upper, lower) if self.layers[lower].lattice == REFERENCE else (lower, upper)
+            first, second = self.layers[a], self.layers[b]
+            shift = np.subtract(first.shift, second.shift)
+            found.append(Coupling(a, b, self.moire(first.lattice, second.lattice), shift))
+        return tuple(found)
+
+    @cached_property
+    def moires(self) -> tuple[Moire, ...]:
+        """That of each two neighbouring sheets, from the bottom."""
+        pairs = ((upper, lower) if lower == REFERENCE else (lower, upper) for lower, upper in pairwise(self.sheets))
+        return tuple(self.moire(*pair) for pair in pairs)
+
+    @cached_property
+    def generating_moires(self) -> tuple[Moire, ...]:
+        """That of each lattice on the reference, where it has any."""
+        return tuple(self.moire(lattice, REFERENCE) for lattice in self._twisted if self.lift(lattice).any())
+
+    @cached_property
+    def smaller(self) -> Moire:
+        """The generating moiré with the smallest twist; the first on a tie."""
+        least = min(moire.area for moire in self.generating_moires)
+        return next(moire for moire in self.generating_moires if moire.area <= least * (1 + 2e-9))
+
+    @cached_property
+    def larger(self) -> Moire:
+        """The one with the largest twist among the others, if there are any."""
+        others = [moire for moire in self.generating_moires if moire is not self.smaller]
+        return max(others, key=lambda moire: moire.area, default=self.smaller)
+
+    def moire(self, lattice: int, other: int) -> Moire:
+        own_B, other_B = self.reciprocals[lattice], self.reciprocals[other]
+        vectors, twist = own_B - other_B, self.lattices[lattice].angle - self.lattices[other].angle
+        area = abs(float(np.linalg.det(vectors)))
+        rates = np.linalg.svdvals(vectors @ np.linalg.inv(self.material.B)) if self.is_strained else [abs(twist)]
+        return Moire(
+            lattice=lattice,
             twist=twist,
-            moire=moire,
-            mean_reciprocal=(self.B(outer) + self.B(MIDDLE)) / 2,
-            lift=lift,
-            shift=np.array(self.shift) * (outer > 0),
+            vectors=vectors,
+            mean_reciprocal=(own_B + other_B) / 2,
+            lift=self.lift(lattice) - self.lift(other),
             area=area,
             cell_area=abs(float(np.linalg.det(self.generators))) if self.ratio else area,
             period=self.material.lattice_constant * math.sqrt(self.material.omega / (area or 1e-300)),
@@ -190,9 +236,54 @@ class System:
             fastest=float(rates[0]),
         )
 
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        lost, is_honeycomb = self.broken or (), self.material.orbitals == 2
+        is_isotropic = all(xx == yy and not xy for xx, xy, yy in (lattice.strain for lattice in self.lattices))
+        may_turn = is_isotropic and "C3" not in lost
+        inversion = all(_is_whole(2 * coupling.shift) for coupling in self.couplings) and "C2T" not in lost
+        # Moving along the crystal shifts each lattice in proportion to its p_c.
+        first = self.ratio[0] if self.ratio else 1
+        places = (np.array(steps) / (3 * first) for steps in product(range(3 * abs(first)), repeat=2))
+        return Symmetries(
+            c3=may_turn and any(map(self._has_named_shifts, places)),
+            c3_about_the_origin=may_turn and self._has_named_shifts(np.zeros(2)),
+            inversion=inversion,
+            c2t=inversion and is_honeycomb and not any(layer.mass for layer in self.layers),
+            mirror=self.is_crystal and is_honeycomb and self._reads_the_same_downwards and "mirror" not in lost,
+        )
+
+    def _has_named_shifts(self, place: np.ndarray) -> bool:
+        shifts = (coupling.shift + coupling.moire.lift[:2] @ place for coupling in self.couplings)
+        return all(any(_is_whole(shift - named) for named in NAMED_SHIFTS.values()) for shift in shifts)
+
+    @property
+    def _reads_the_same_downwards(self) -> bool:
+        return len(self.layers) % 2 == 1 and all(
+            (self.lattices[own.lattice], own.potential, own.mass)
+            == (self.lattices[image.lattice], image.potential, image.mass)
+            and _is_whole(np.subtract(own.shift, image.shift))
+            for own, image in zip(self.layers, reversed(self.layers), strict=True)
+        )
+
+    @property
+    def _twisted(self) -> list[int]:
+        return [lattice for lattice in range(len(self.lattices)) if lattice != REFERENCE]
+
+    @cached_property
+    def _deformations(self) -> list[np.ndarray]:
+        """B_c·B⁻¹. Three angles are periodic only in a sample's domains, where the twisted layers shrink by t²/2."""
+        reference = self.lattices[REFERENCE].angle
+        if self.ratio and not set(self.ratio) <= {0, 1}:
+            twists = (lattice.angle - reference for lattice in self.lattices)
+            return [(np.eye(2) + twist * _QUARTER_TURN) @ rotation(reference) for twist in twists]
+        if self.is_strained:
+            return [np.linalg.solve(np.eye(2) + each.strain_tensor, rotation(each.angle)) for each in self.lattices]
+        return [rotation(lattice.angle) for lattice in self.lattices]
+
 
 def even_strain(uniaxial: float, direction: float, biaxial: float, poisson: float) -> tuple[float, float, float]:
-    """`Layer.strain`. It is rounded, so that the last bit of a cosine cannot rename a task on another machine."""
+    """`Lattice.strain`. It is rounded, so that the last bit of a cosine cannot rename a task on another machine."""
     tensor = uniaxial * rotation(direction) @ np.diag([1, -poisson]) @ rotation(-direction) + biaxial * np.eye(2)
     (xx, xy), (_, yy) = (tensor.round(14) + 0.0).tolist()
     return xx, xy, yy

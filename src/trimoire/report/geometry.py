@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from trimoire.config.schema import Config
-from trimoire.observables.protocol import Drawing
+from trimoire.matrices.sizes import reachable_sites
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.lattice import integer_square
-from trimoire.physics.system import MIDDLE, System
+from trimoire.physics.system import System
 from trimoire.physics.terms.onsite import Onsite
-from trimoire.sampling.sizes import reachable_sites
-from trimoire.style import LAYER_COLOURS, PAGE, new_figure, tidy
+from trimoire.results.views import Drawing
+from trimoire.style import PAGE, layer_colours, new_figure, tidy
 
 _MOST_SITES = 20_000
 _LARGEST_PATCH = 150  # Å
@@ -42,7 +42,7 @@ def _atoms(system: System) -> Figure:
     cells = integer_square(math.ceil(1.8 * half / material.lattice_constant)) @ material.A.T
     figure = new_figure(height=3.3)
     axes = figure.subplots()
-    for layer, colour in enumerate(LAYER_COLOURS[: len(system.layers)]):
+    for layer, colour in enumerate(layer_colours(len(system.layers))):
         atoms = np.vstack(cells + material.positions[:, None]) @ material.B @ np.linalg.inv(system.B(layer))
         x, y = atoms[np.abs(atoms).max(axis=1) < half].T / 10
         axes.plot(x, y, "o", color=colour, ms=92 / half, mew=0, rasterized=True)
@@ -56,8 +56,8 @@ def _cones(config: Config, W: float, L: float) -> Figure:
     system, figure = config.system, new_figure(PAGE, 3)
     (side, top), size = figure.subplots(1, 2), 1.2 if config.truncation.L else 3
     for cut, colour in ((W, "#e69f00"), (W / 2, "#0072b2")):
-        basis = truncated_basis(system, system.K(MIDDLE), cut, L)
-        x, y = (basis.k - system.K(MIDDLE)).T
+        basis = truncated_basis(system, system.reference_K, cut, L)
+        x, y = (basis.k - system.reference_K).T
         energy = np.linalg.eigvalsh(
             np.concatenate([piece.values for piece in Onsite(config.model, system).blocks(basis)])
         )
@@ -73,12 +73,12 @@ def _cones(config: Config, W: float, L: float) -> Figure:
 
 
 def _filling(system: System, W: float, L: float) -> Figure:
-    figure = new_figure(PAGE, 2.6)
+    figure, layer = new_figure(PAGE, 2.6), len(system.layers) // 2
     panels = figure.subplots(1, 3, sharey=True)
     for axes, cut in zip(panels, (L / 4, L / 2, L), strict=True):
-        basis = truncated_basis(system, system.K(MIDDLE), W, cut)
-        x, y = (basis.k[basis.layer == MIDDLE] - system.K(MIDDLE)).T
-        axes.plot(x, y, "o", color=LAYER_COLOURS[MIDDLE], ms=1.2, mew=0, rasterized=True)
+        basis = truncated_basis(system, system.reference_K, W, cut)
+        x, y = (basis.k[basis.layer == layer] - system.reference_K).T
+        axes.plot(x, y, "o", color=layer_colours(len(system.layers))[layer], ms=1.2, mew=0, rasterized=True)
         axes.add_patch(Circle((0, 0), W, fill=False, color="#888888", linewidth=0.8))
         axes.set(title=f"L = {cut:.3g} 1/Å", xlabel="(k − K₂)ₓ (1/Å)", aspect="equal")
     panels[0].set_ylabel("(k − K₂)ᵧ (1/Å)")

@@ -20,12 +20,14 @@ from trimoire.campaign.run import Run
 from trimoire.config.sweep import value_text
 from trimoire.estimate.budget import percent
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.result_file import read_result
 from trimoire.report import wording
 from trimoire.report.geometry import geometry_drawings
 from trimoire.report.relaxation import stacking_drawing
 from trimoire.report.studies import study_figure
+from trimoire.results.arrays import settings_of
+from trimoire.results.base import figures_of, prose_of, tables_of
+from trimoire.results.files import read_result
+from trimoire.results.views import Drawing, Swept
 from trimoire.store.atomic import replacing, write_text
 from trimoire.store.displacements import read_displacement
 from trimoire.style import FOR_PRINT, mark_fermi_energy
@@ -42,7 +44,7 @@ def write_report(run: Run, may_fork: bool = False) -> None:
     summary = json.loads((run.output / "summary.json").read_text("utf-8"))
     kept = [point for point in summary["points"] if not point["left_out"]]
     first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
-    used = next(iter(first.values()))._config
+    used = settings_of(next(iter(first.values())))
     with (
         matplotlib.rc_context(FOR_PRINT),
         _meanwhile(partial(_saved, run, "", geometry_drawings(used)), may_fork) as get,
@@ -118,7 +120,7 @@ def sweep_drawings(run: Run, kept: list[Entry]) -> Iterable[Drawing]:
             for entry in kept
             if name in entry
         ]
-        yield from observable.sweep_drawings(points) if points else ()
+        yield from observable.figures().sweep_drawings(points) if points else ()
 
 
 def _file(run: Run, point: Entry, observable: str) -> Path:
@@ -154,14 +156,14 @@ def _observables_and_studies(run: Run, point: Entry, prefix: str) -> Entry:
     results = {name: read_result(_file(run, point, name)) for name in OBSERVABLES if name in point}
     shown = []
     for name, result in results.items():
-        observable = OBSERVABLES[name]
-        tables = [f"{prefix}{table}.{suffix}" for table in observable.tables(result) for suffix in ("csv", "units.txt")]
-        for drawing in (drawings := list(observable.drawings(result, results))):
+        tables = [
+            f"{prefix}{table}.{suffix}" for table in tables_of(result).tables() for suffix in ("csv", "units.txt")
+        ]
+        for drawing in (drawings := list(figures_of(result).drawings(results))):
             mark_fermi_energy(drawing.figure.axes, result.fermi_energy)
         figures = _saved(run, prefix, drawings)
-        shown.append(
-            {"kind": observable, "result": result, "figures": figures, "files": [f"{prefix}{name}.h5", *tables]}
-        )
+        item = {"title": OBSERVABLES[name].title, "prose": prose_of(result), "converged": result.converged}
+        shown.append(item | {"figures": figures, "files": [f"{prefix}{name}.h5", *tables]})
     studies = []
     for study in point["studies"]:
         if len(study["values"]) > 1:

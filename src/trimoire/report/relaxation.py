@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from trimoire import style
-from trimoire.observables.protocol import Drawing
 from trimoire.physics.relaxation.measures import local_stacking, longest_wavelength
 from trimoire.physics.relaxation.solver import Displacement
+from trimoire.results.views import Drawing
 from trimoire.style import PAGE, new_figure
 
 _PIXELS = 800
@@ -22,14 +22,14 @@ def stacking_drawing(moved: Displacement) -> Drawing:
         side = min(max(side, 2.5 * 2 / math.sqrt(3) * longest_wavelength(moved)), max(side, _MOST_MOIRE_CELLS * moire))
     axis = np.linspace(-side / 2, side / 2, _PIXELS)
     edges = style.cell_edges(axis / 10)
-    panels = figure.subplots(1, len(system.interfaces), sharey=True, squeeze=False)[0]
-    for axes, phi, pair in zip(panels, local_stacking(moved, axis, axis), ("1 and 2", "2 and 3"), strict=False):
+    panels = figure.subplots(1, len(system.couplings), sharey=True, squeeze=False)[0]
+    for axes, phi, coupling in zip(panels, local_stacking(system, moved, axis, axis), system.couplings, strict=True):
         star = np.exp(1j * phi.real) + np.exp(1j * phi.imag) + np.exp(-1j * (phi.real + phi.imag))
         # The star's sum is 3 at AA, and 3·exp(∓2πi/3) at AB and BA.
         shares = np.array([np.abs(1 + 2 / 3 * (star * np.exp(2j * math.pi * turn / 3)).real) for turn in range(3)]) ** 2
         image = np.tensordot(shares / shares.sum(axis=0), _COLOURS, (0, 0))
         axes.imshow(image.clip(0, 1), origin="lower", extent=(edges[0], edges[-1], edges[0], edges[-1]))
-        axes.set(title=f"Layers {pair}", xlabel="x (nm)")
+        axes.set(title=f"Layers {coupling.name}", xlabel="x (nm)")
     panels[0].set_ylabel("y (nm)")
     for name, colour in zip(("AA", "AB", "BA"), _COLOURS, strict=True):
         panels[0].plot([], [], "s", color=colour, label=name)

@@ -7,8 +7,8 @@ import yaml
 
 from trimoire.config.schema import Config
 from trimoire.config.sweep import value_text
-from trimoire.observables import OBSERVABLES
-from trimoire.observables.result import Result
+from trimoire.results.arrays import settings_of
+from trimoire.results.base import Result, prose_of
 from trimoire.version import __version__
 
 _MODELS = {
@@ -56,9 +56,11 @@ def used_settings(name: str, result: Result) -> str:
     kept = ["stack", "strain", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
     settings = {key: config[key] for key in kept if key in config}
     settings["compute"] = {
-        key: value for key, value in config["compute"].items() if key in ("precision", "drop", "grading")
+        key: value
+        for key, value in config["compute"].items()
+        if key in ("precision", "drop", "grading", "patches", "band_reach")
     }
-    for key in OBSERVABLES[name].unused_keys(result):
+    for key in prose_of(result).unused_keys():
         section, _, last = key.rpartition(".")
         (settings[section] if section else settings).pop(last, None)
     return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, allow_unicode=True)
@@ -102,7 +104,7 @@ def _model_and_limits(configs: list[Config]) -> str:
 
 
 def _methods(results: dict[str, Result]) -> str:
-    config = next(iter(results.values()))._config
+    config = settings_of(next(iter(results.values())))
     angles = ", ".join(f"{angle:.6g}°" for angle in config.stack.angles).replace("-", "−")
     start = (
         f"We computed the electronic structure of twisted {'bi' if config.kind == 'bilayer' else 'tri'}layer "
@@ -110,7 +112,7 @@ def _methods(results: dict[str, Result]) -> str:
         f"trimoire {__version__}, which implements the momentum-space method of Beard and Massatt [1]. We used "
         f"{_model(config)}. {_layers(config)}"
     )
-    return " ".join([start, *(OBSERVABLES[name].method(result) for name, result in results.items())]) + "".join(
+    return " ".join([start, *(prose_of(result).method() for result in results.values())]) + "".join(
         sentence for sentence, names in _CREDITS.items() if names & results.keys()
     )
 

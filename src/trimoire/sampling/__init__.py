@@ -1,1 +1,1 @@
-"""Which q, which seeds and which weights."""
+"""The rules for an integral over q: which probes, and with which weights."""

@@ -2,55 +2,19 @@
 
     q = K₂ + M_j·i/N, folded into the Wigner–Seitz cell;      weight = 2·|det M_j| / (orbitals·Ω·N²)
 
-The seeds of outer layer j are its sites whose other outer index is 0. The middle layer joins the smaller twist.
-A periodic stack has one grid, on the cell of M₀, and every site is a seed.
+There is one grid for each generating moiré. A crystal has one, on the cell of M₀.
 """
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
-from typing import ClassVar
+from functools import lru_cache
 
 import numpy as np
 
-from trimoire.physics.basis import Basis
-from trimoire.physics.scheme import scheme_of
-from trimoire.physics.system import MIDDLE, System
-from trimoire.sampling.cell import CellPoint
-from trimoire.sampling.rule import Probe, Rule, Summand, orbital_seeds
-
-
-@dataclass(frozen=True)
-class GridPoint:
-    """q = K₂ + M_outer·(a, b)/denominator, as a reduced fraction: nested grids share their points."""
-
-    outer: int
-    a: int
-    b: int
-    denominator: int
-
-    uses_device: ClassVar[bool] = True
-    seeds = staticmethod(orbital_seeds)
-
-    @property
-    def label(self) -> str:
-        return f"grid {self.outer} {self.a} {self.b} {self.denominator}"
-
-    def momentum(self, system: System) -> np.ndarray:
-        return system.K(MIDDLE) + system.interfaces[self.outer // 2].moire @ [self.a, self.b] / self.denominator
-
-    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
-        other = system.interfaces[1 - self.outer // 2]
-        return np.flatnonzero(np.isin(basis.layer, self._layers(system)) & ~basis.m(other).any(axis=1))
-
-    def expected_vectors(self, system: System, W: float, L: float) -> int:
-        sites = math.pi * min(W**2 / system.interfaces[self.outer // 2].area, L**2 / system.material.omega)
-        return system.material.orbitals * len(self._layers(system)) * math.ceil(sites)
-
-    def _layers(self, system: System) -> list[int]:
-        return [self.outer, MIDDLE] if self.outer == system.smaller.outer else [self.outer]
+from trimoire.physics.system import Moire, System
+from trimoire.probes.moments import CellPoint, GridPoint, layers_on_grid
+from trimoire.sampling.rule import Rule, Summand
 
 
 @dataclass(frozen=True)
@@ -59,26 +23,33 @@ class GridRule(Rule):
 
     N: int
     symmetry: bool = True
+    within: int = 0  # a finer grid that holds this one, and whose tasks serve for it
 
     def summands(self, system: System) -> list[Summand]:
-        points = Counter(grid_images(self.N, self.symmetry and system.symmetries.c3))
+        points = self.points(system).items()
+        if system.is_crystal:
+            return [Summand(CellPoint(*point), 0, multiplicity) for point, multiplicity in points]
         return [
-            Summand(probe(*point), bin_, multiplicity)
-            for bin_, (probe, _) in enumerate(_grids(system))
-            for point, multiplicity in points.items()
+            Summand(GridPoint(moire.lattice, *point), bin_, multiplicity)
+            for bin_, moire in enumerate(_gridded(system))
+            for point, multiplicity in points
         ]
 
+    def points(self, system: System) -> Counter[tuple[int, int, int]]:
+        """Those that are computed, as reduced fractions, each with how many it stands for."""
+        return Counter(grid_images(self.N, self.symmetry and system.symmetries.c3))
+
     def weights(self, system: System) -> np.ndarray:
-        return np.array(
-            [2 * area / (system.orbitals * system.material.omega * self.N**2) for _, area in _grids(system)]
-        )
+        return np.array([self.weight(system, moire) for moire in _gridded(system)])
+
+    def weight(self, system: System, moire: Moire) -> float:
+        return 2 * moire.cell_area / (system.orbitals * system.material.omega * self.N**2)
 
 
-def _grids(system: System) -> list[tuple[Callable[..., Probe], float]]:
-    """The probe and the area of each."""
-    if scheme_of(system).has_bands:
-        return [(CellPoint, system.larger.cell_area)]
-    return [(partial(GridPoint, interface.outer), interface.area) for interface in system.interfaces]
+def _gridded(system: System) -> list[Moire]:
+    if system.is_crystal:
+        return [system.larger]
+    return [moire for moire in system.generating_moires if layers_on_grid(system, moire.lattice)]
 
 
 def resolving_N(system: System, slope: float, sigma: float) -> int:

@@ -4,49 +4,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import ClassVar
 
 import numpy as np
 
 from trimoire.errors import ConfigError
-from trimoire.physics.basis import Basis
 from trimoire.physics.lattice import rotation
-from trimoire.physics.system import MIDDLE, System
-from trimoire.sampling.rule import Probe, Rule, Summand, orbital_seeds
+from trimoire.physics.system import System
+from trimoire.probes.moments import Origin
+from trimoire.sampling.rule import Rule, Summand
 
 Corner = str | tuple[float, float]
 SHORT_NAMES = {"K": "K1", "K'": "K2", "G": "G12", "M": "M12"}  # for a stack with a single moiré zone
 
 
 @dataclass(frozen=True)
-class Origin:
-    """The sites with g = 0 at one q."""
-
-    qx: float
-    qy: float
-
-    uses_device: ClassVar[bool] = True
-    seeds = staticmethod(orbital_seeds)
-
-    @property
-    def label(self) -> str:
-        return f"origin {self.qx!r} {self.qy!r}"
-
-    def momentum(self, system: System) -> np.ndarray:
-        return np.array([self.qx, self.qy])
-
-    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
-        return np.flatnonzero(~basis.g.any(axis=1))
-
-    def expected_vectors(self, system: System, W: float, L: float) -> int:
-        return system.orbitals
-
-
-@dataclass(frozen=True)
 class PathRule(Rule):
     """One bin for each momentum."""
 
-    points: tuple[Probe, ...]
+    points: tuple[Origin, ...]
 
     @classmethod
     def through(cls, momenta: np.ndarray) -> "PathRule":
@@ -63,7 +38,7 @@ class PathRule(Rule):
 
 
 def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
-    """So that two ways to reach one q name one task."""
+    """The points as pairs, rounded so that two ways to reach one name one task."""
     return [(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()]
 
 
@@ -74,21 +49,23 @@ def corner_momentum(system: System, corner: Corner) -> np.ndarray:
     """
     if not isinstance(corner, str):
         return np.array(corner, float)
-    if corner in SHORT_NAMES and not np.array_equal(system.smaller.moire, system.larger.moire):
+    if corner in SHORT_NAMES and not np.array_equal(system.smaller.vectors, system.larger.vectors):
         raise ConfigError(
             f"The point {corner} has several meanings, because this stack has two moiré zones. Write K1, K2 or K3 for "
             "a layer's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
         )
     corner = SHORT_NAMES.get(corner, corner)
-    if "3" in corner and len(system.layers) < 3:
-        raise ConfigError(f"The point {corner} belongs to layer 3, and this is a bilayer. Use K1, K2, G12 or M12.")
+    if (highest := max(map(int, corner[1:]))) > len(system.sheets):
+        kind = "a bilayer" if len(system.layers) == 2 else f"a stack of {len(system.sheets)} sheets"
+        raise ConfigError(f"The point {corner} belongs to layer {highest}, and this is {kind}. Use K1, K2, G12 or M12.")
+    first, last = (system.sheets[int(digit) - 1] for digit in (corner[1], corner[-1]))
+    start, end = system.corners[first], system.corners[last]
     if corner in ("M13", "M31"):
-        outwards = (system.K(0) + corner_momentum(system, "G12")) / 2 - system.K(MIDDLE)
-        return system.K(MIDDLE) + (outwards if corner == "M13" else -outwards)
-    start, end = (system.K(int(digit) - 1) for digit in (corner[1], corner[-1]))
+        outwards = (corner_momentum(system, "K1") + corner_momentum(system, "G12")) / 2 - system.reference_K
+        return system.reference_K + (outwards if corner == "M13" else -outwards)
     if corner[0] == "G" and system.is_strained:
-        first, last = (system.B(int(digit) - 1) for digit in corner[1:])
-        return start + (last - first) @ np.linalg.solve(system.material.B, rotation(-math.pi / 3) @ system.material.K)
+        turned = np.linalg.solve(system.material.B, rotation(-math.pi / 3) @ system.material.K)
+        return start + (system.reciprocals[last] - system.reciprocals[first]) @ turned
     return (start + end) / 2 if corner[0] == "M" else start + rotation(-math.pi / 3) @ (end - start)
 
 

@@ -1,38 +1,19 @@
-"""A probe asks one question of one matrix, and a rule adds up the answers of many."""
+"""A rule adds up the moments of many probes."""
 
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
-from trimoire.kpm.matrix import Seeds
-from trimoire.physics.basis import Basis
 from trimoire.physics.system import System
-
-
-class Probe(Protocol):
-    """A momentum with its seeds. A probe and a problem make a task."""
-
-    uses_device: ClassVar[bool]  # whether a GPU can do its work
-
-    @property
-    def label(self) -> str:
-        """The text that identifies it in the store."""
-
-    def momentum(self, system: System) -> np.ndarray: ...
-
-    def seed_sites(self, system: System, basis: Basis) -> np.ndarray: ...
-
-    def seeds(self, system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
-        """The vectors, given the seed sites and their rows in the matrix."""
-
-    def expected_vectors(self, system: System, W: float, L: float) -> int: ...
+from trimoire.probes import SeededProbe
 
 
 class Summand(NamedTuple):
     """One task of a rule."""
 
-    probe: Probe
+    probe: SeededProbe
     bin: int
     multiplicity: int = 1
 
@@ -53,9 +34,16 @@ class Rule(Protocol):
         return 0.0
 
 
-def orbital_seeds(system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
-    """One unit vector for each orbital of each site, counted for the site's layer."""
-    orbitals = (2 * rows[:, None] + np.arange(system.material.orbitals)).ravel()
-    count = len(orbitals)
-    vectors = sparse.csc_array((np.ones(count), orbitals, np.arange(count + 1)), shape=(2 * matrix_rows, count))
-    return Seeds(vectors, np.repeat(basis.layer[sites], system.material.orbitals))
+@dataclass(frozen=True)
+class AskingRule(Rule):
+    """The momenta and weights of a rule for the DoS, with the probe `kind`(*`arguments`, its own) at each."""
+
+    inner: Rule
+    kind: Callable[..., SeededProbe]
+    arguments: tuple[Any, ...]
+
+    def summands(self, system: System) -> list[Summand]:
+        return [each._replace(probe=self.kind(*self.arguments, each.probe)) for each in self.inner.summands(system)]
+
+    def weights(self, system: System) -> np.ndarray:
+        return self.inner.weights(system)

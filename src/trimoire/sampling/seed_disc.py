@@ -19,7 +19,7 @@ import numpy as np
 from trimoire.physics import bounds
 from trimoire.physics.lattice import integer_square
 from trimoire.physics.system import System
-from trimoire.sampling.stochastic import SeedDisc
+from trimoire.probes.moments import SeedDisc
 
 LIKELY_MARGIN = 8.0  # 1/Å
 _RADII = np.arange(8, 48.1, 0.5)
@@ -28,7 +28,7 @@ _ENOUGH = 1.1e-4  # the variance at which the fewest samples already give 1%
 
 
 def best_disc(system: System, W: float, sigma: float, tolerance: float, radius: float | None) -> SeedDisc:
-    """The answer is the same for all tolerances up to 2%, and for those up to 8%, so that they can share samples."""
+    """The disc for one matrix. All tolerances up to 2% get the same, and so do those up to 8%, to share samples."""
     enough = _ENOUGH * (1 if tolerance <= 0.02 else 3 if tolerance <= 0.08 else 10) ** 2
     return cheapest_disc(system, W, sigma, radius, enough, 0.0)
 
@@ -37,7 +37,7 @@ def best_disc(system: System, W: float, sigma: float, tolerance: float, radius: 
 def cheapest_disc(
     system: System, W: float, sigma: float, radius: float | None, enough: float, fixed: float
 ) -> SeedDisc:
-    """That with the least cost of a sample times max(variance, `enough`) + `fixed`."""
+    """The disc with the least cost of a sample times max(variance, `enough`) + `fixed`."""
     radii = _RADII if radius is None else np.array([min(radius, _RADII[-1])])
     m, R = system.material.disc(radii[-1]), integer_square(_HARMONICS)
     R_squared = R[:, 0] ** 2 + R[:, 0] * R[:, 1] + R[:, 1] ** 2
@@ -45,7 +45,7 @@ def cheapest_disc(
     sectors = 6 if system.symmetries.c3 else 2
     if sectors == 2:
         kept = ((R[:, 0] > 0) | (R[:, 0] == 0) & (R[:, 1] > 0)) & (R_squared <= _HARMONICS**2)
-    ratio = np.linalg.solve(system.larger.moire, system.smaller.moire)
+    ratio = np.linalg.solve(system.larger.vectors, system.smaller.vectors)
     waves = np.cos(2 * math.pi * R[kept] @ ratio @ m.T)
 
     area, twist = system.larger.area, math.degrees(system.smaller.fastest)
@@ -74,6 +74,6 @@ def pilot_radius(system: System, sigma: float) -> float:
 
 
 def radius_within(system: System, W: float, L: float) -> float:
-    """For a given L: all the room there is, less a margin."""
+    """The radius for a given L: all the room there is, less a margin."""
     room = L - bounds.seed_extent(system, W, 0)
     return max(1.0, math.floor(10 * (room - max(4, room / 5)) / bounds.stretch(system)) / 10)

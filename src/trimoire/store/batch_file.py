@@ -1,15 +1,22 @@
-"""`batches/NAME.h5`: the records of one batch."""
+"""`batches/NAME.h5`: the records of one batch.
+
+An outcome is a few arrays. Their bytes lie end to end in `outcomes`, and each record names its entry in `layouts`,
+which lists their types and shapes. Format 1 had three rows of numbers for every task, side by side in `moments`.
+"""
 
 import json
+import math
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 
 from trimoire.errors import DamagedFileError, RunError
-from trimoire.kpm.matrix import PARTS
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes.base import Outcome
 from trimoire.store.folder import Folder
 from trimoire.store.hdf5 import reading_hdf5, writing_hdf5
 from trimoire.tasks.batch import Batch
@@ -17,68 +24,94 @@ from trimoire.tasks.names import digest
 from trimoire.tasks.task import Record, Task
 
 _REDO = "The next run sets it aside and computes it again."
-
-
-def _checksum(task: Task, moments: np.ndarray) -> int:
-    return zlib.crc32(moments.astype("<f8").tobytes(), zlib.crc32(" ".join(task.key).encode()))
-
-
-def write_batch(folder: Folder, batch: Batch, records: Iterable[Record], backend: str) -> None:
-    with writing_hdf5(folder.batch(batch.name), "batch") as file:
-        file.attrs["backend"] = backend
-        file["tasks"] = np.frombuffer(json.dumps(batch.content).encode(), np.uint8)
-        moments = file.create_dataset("moments", (PARTS, sum(task.order for task in batch.tasks)), float)
-        entries, start = [], 0
-        for task, record in zip(batch.tasks, records, strict=True):
-            moments[:, start : start + task.order] = record.rows
-            entries.append((_checksum(task, record.rows), *record[1:]))
-            start += task.order
-        fields = [("checksum", "<u4"), ("escaped", "u1"), ("seconds", "<f8"), ("kernel_seconds", "<f8")]
-        file["records"] = np.array(entries, fields)
+_FIELDS = [("checksum", "<u4"), ("escaped", "u1"), ("seconds", "<f8"), ("kernel_seconds", "<f8"), ("layout", "<u4")]
+Layout = tuple[tuple[str, tuple[int, ...]], ...]  # the type and the shape of each array
 
 
 class Location(NamedTuple):
+    """Where the outcome of a task is, and what is known of it without reading it."""
+
     path: Path
-    start: int
+    start: int  # in bytes, or in columns in format 1
     order: int
+    layout: Layout
     checksum: int
+    escaped: bool
     seconds: tuple[float, float]
 
 
-def _read_index(path: Path) -> tuple[Batch, np.ndarray]:
+def _checksum(task: Task, data: bytes) -> int:
+    return zlib.crc32(data, zlib.crc32(" ".join(task.key).encode()))
+
+
+def _bytes_of(layout: Layout) -> int:
+    return sum(np.dtype(kind).itemsize * math.prod(shape) for kind, shape in layout)
+
+
+def write_batch(folder: Folder, batch: Batch, records: Iterable[Record], backend: str) -> None:
+    layouts: dict[Layout, int] = {}
+    entries, outcomes = [], bytearray()
+    for task, record in zip(batch.tasks, records, strict=True):
+        layout = tuple((array.dtype.str, array.shape) for array in record.outcome)
+        outcomes += (data := b"".join(array.tobytes() for array in record.outcome))
+        times = record.seconds, record.kernel_seconds
+        entries.append((_checksum(task, data), record.escaped, *times, layouts.setdefault(layout, len(layouts))))
+    with writing_hdf5(folder.batch(batch.name), "batch") as file:
+        file.attrs["backend"] = backend
+        for name, content in ("tasks", batch.content), ("layouts", list(layouts)):
+            file[name] = np.frombuffer(json.dumps(content).encode(), np.uint8)
+        file["outcomes"], file["records"] = np.frombuffer(outcomes, np.uint8), np.array(entries, _FIELDS)
+
+
+def locations(path: Path, displacements: Displacements) -> list[tuple[Task, Location]]:
     with reading_hdf5(path, _REDO) as file:
         content = json.loads(file["tasks"][()].tobytes())
         if digest(content) != path.stem:
             raise DamagedFileError(
                 f"{path} was made from other physics or other momenta than its name stands for. {_REDO}"
             )
-        batch, records = Batch.from_content(content), file["records"][()]
-        if len(records) != len(batch.tasks):
+        tasks, records = Batch.from_content(content, displacements).tasks, file["records"][()]
+        if len(records) != len(tasks):
             raise ValueError("it lacks some tasks")
-        return batch, records
+        if "moments" in file:
+            layouts: list[Layout] = [(("<f8", (len(file["moments"]), task.order)),) for task in tasks]
+            sizes = [task.order for task in tasks]
+        else:
+            listed = [
+                tuple((kind, tuple(shape)) for kind, shape in each)
+                for each in json.loads(file["layouts"][()].tobytes())
+            ]
+            layouts = [listed[number] for number in records["layout"]]
+            sizes = list(map(_bytes_of, layouts))
+    found = zip(tasks, np.cumsum([0, *sizes]).tolist(), layouts, records.tolist(), strict=False)
+    return [
+        (task, Location(path, start, task.order, layout, checksum, bool(escaped), (seconds, kernel_seconds)))
+        for task, start, layout, (checksum, escaped, seconds, kernel_seconds, *_) in found
+    ]
 
 
-def locations(path: Path) -> Iterator[tuple[Task, Location, bool]]:
-    batch, records = _read_index(path)
-    start = 0
-    for task, (checksum, escaped, *seconds) in zip(batch.tasks, records.tolist(), strict=True):
-        yield task, Location(path, start, task.order, checksum, tuple(seconds)), escaped
-        start += task.order
-
-
-def read_rows(path: Path, wanted: list[tuple[Task, Location]]) -> Iterator[np.ndarray]:
+def read_outcomes(path: Path, wanted: list[tuple[Task, Location]]) -> Iterator[Outcome]:
     with reading_hdf5(path, _REDO) as file:
-        dataset = file["moments"]
+        dataset = file["moments" if "moments" in file else "outcomes"]
         for task, location in wanted:
-            moments = dataset[:, location.start : location.start + location.order]
-            if _checksum(task, moments) != location.checksum:
-                raise ValueError("its moments fail their checksum")
-            yield moments[:, : task.order]
+            if _checksum(task, data := _stored_bytes(dataset, location)) != location.checksum:
+                raise ValueError("its numbers fail their checksum")
+            arrays, start = [], 0
+            for kind, shape in location.layout:
+                arrays.append(np.frombuffer(data, kind, math.prod(shape), start).reshape(shape))
+                start += arrays[-1].nbytes
+            yield tuple(arrays)
 
 
-def verified_locations(path: Path) -> list[tuple[Task, Location, bool]]:
-    found = list(locations(path))
-    for _ in read_rows(path, [(task, location) for task, location, _ in found]):
+def _stored_bytes(dataset: h5py.Dataset, location: Location) -> bytes:
+    if dataset.ndim == 2:
+        return dataset[:, location.start : location.start + location.order].tobytes()
+    return dataset[location.start : location.start + _bytes_of(location.layout)].tobytes()
+
+
+def verified_locations(path: Path, displacements: Displacements | None = None) -> list[tuple[Task, Location]]:
+    found = locations(path, displacements or Displacements())
+    for _ in read_outcomes(path, found):
         pass
     return found
 
@@ -89,9 +122,3 @@ def is_whole(path: Path) -> bool:
     except RunError:
         return False
     return True
-
-
-def is_of_release_0_2(path: Path) -> bool:
-    """Or of an earlier one."""
-    with reading_hdf5(path, _REDO) as file:
-        return str(file.attrs["trimoire_version"]).startswith(("0.1.", "0.2."))

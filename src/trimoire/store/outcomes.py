@@ -2,54 +2,68 @@
 
 import json
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Any
 
 from trimoire.errors import DamagedFileError
 from trimoire.kpm.interval import Interval
+from trimoire.memory import BoundedCache
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes.base import Outcome
 from trimoire.store.atomic import move, write_text
-from trimoire.store.batch_file import Location, is_of_release_0_2, read_rows, verified_locations
-from trimoire.store.displacements import adopt_all
+from trimoire.store.batch_file import Location, read_outcomes, verified_locations
+from trimoire.store.displacements import adopt_displacement
 from trimoire.store.folder import Folder
 from trimoire.tasks.names import interval_key
 from trimoire.tasks.task import Record, Task, TaskKey
 
+_DERIVED_BYTES = 200e6
 
-class Store(Protocol):
-    too_narrow: set[str]  # the `interval_key` of every problem whose moments escaped
-    intervals: dict[str, Interval]  # estimates, kept from round to round
-    notes: dict[str, list[Any]]  # of finished runs; without them, a run may only do more work
-    has_early_tasks: bool  # of release 0.2 or before, whose choices a run then follows, so that it finds them
 
+class Store(ABC):
+    """What has been computed, and what planning keeps from round to round."""
+
+    def __init__(self) -> None:
+        self.too_narrow: set[str] = set()  # the `interval_key` of every problem whose moments escaped
+        self.intervals: dict[str, Interval] = {}  # estimates
+        self.notes: dict[str, list[Any]] = {}  # of finished runs; without them, a run may only do more work
+        self.displacements = Displacements()
+        self.derived = BoundedCache(_DERIVED_BYTES)  # sums of outcomes, which every round would otherwise add up again
+
+    @abstractmethod
     def refresh(self) -> bool:
         """Takes in what has been computed since the last call, and tells whether there was any."""
 
+    @abstractmethod
     def holds(self, task: Task) -> bool: ...
 
-    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, np.ndarray]]:
-        """(position in `tasks`, moments), in any order."""
+    @abstractmethod
+    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome]]:
+        """Yields each outcome with its position in `tasks`, in any order. Moments may be of a higher order."""
 
+    @abstractmethod
     def seconds(self, key: TaskKey) -> tuple[float, float]:
         """What a task took in all, and in the kernel."""
 
 
-class FolderStore:
-    """Holds an index in memory, and the moments of one task at a time."""
+class FolderStore(Store):
+    """It holds an index in memory, and reads the outcome of one task at a time."""
 
     def __init__(self, folder: Folder) -> None:
+        super().__init__()
         self.folder = folder
-        self.too_narrow: set[str] = set()
-        self.intervals: dict[str, Interval] = {}
-        self.notes: dict[str, list[Any]] = {}
-        self.has_early_tasks = False
+        self.damaged: set[Path] = set()
         self._index: dict[TaskKey, Location] = {}
         self._seen: set[Path] = set()
-        self.damaged = adopt_all(folder)
+        for path in folder.displacements():
+            try:
+                adopt_displacement(self.displacements, path)
+            except DamagedFileError:
+                self.damaged.add(path)
         with suppress(OSError, ValueError):  # only a cache
             self.intervals = {
                 key: Interval(*ends) for key, ends in json.loads(folder.intervals.read_text("utf-8")).items()
@@ -61,21 +75,20 @@ class FolderStore:
         seen = len(self._seen)
         for path in sorted(set(self.folder.batches()) - self._seen):
             try:
-                found = verified_locations(path)
+                found = verified_locations(path, self.displacements)
             except DamagedFileError:
                 self.damaged.add(path)
                 continue
-            for task, location, escaped in found:
-                if escaped:
+            for task, location in found:
+                if location.escaped:
                     self.too_narrow.add(interval_key(task.problem))
                 elif not self.holds(task):
                     self._index[task.key] = location
             self._seen.add(path)
-            self.has_early_tasks = self.has_early_tasks or is_of_release_0_2(path)
         return len(self._seen) > seen
 
     def set_damaged_aside(self) -> list[str]:
-        """Returns what to tell the user."""
+        """Moves the damaged files away, and returns what to tell the user."""
         said = []
         while self.damaged:
             path = self.damaged.pop()
@@ -96,25 +109,24 @@ class FolderStore:
         location = self._index.get(task.key)
         return location is not None and location.order >= task.order
 
-    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, np.ndarray]]:
+    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome]]:
         by_file = defaultdict(list)
         for position, task in enumerate(tasks):
             by_file[self._index[task.key].path].append(position)
         for path, positions in by_file.items():
             wanted = [(tasks[position], self._index[tasks[position].key]) for position in positions]
-            yield from zip(positions, read_rows(path, wanted), strict=True)
+            yield from zip(positions, read_outcomes(path, wanted), strict=True)
 
     def seconds(self, key: TaskKey) -> tuple[float, float]:
         return self._index[key].seconds
 
 
-class MemoryStore:
+class MemoryStore(Store):
+    """It serves a run that has no folder."""
+
     def __init__(self) -> None:
-        self.too_narrow: set[str] = set()
-        self.intervals: dict[str, Interval] = {}
-        self.notes: dict[str, list[Any]] = {}
-        self.has_early_tasks = False
-        self._records: dict[TaskKey, Record] = {}
+        super().__init__()
+        self._records: dict[TaskKey, tuple[int, Record]] = {}  # with their orders
 
     def refresh(self) -> bool:
         return True
@@ -123,15 +135,17 @@ class MemoryStore:
         if record.escaped:
             self.too_narrow.add(interval_key(task.problem))
         else:
-            self._records[task.key] = record
+            self._records[task.key] = task.order, record
 
     def holds(self, task: Task) -> bool:
-        record = self._records.get(task.key)
-        return record is not None and record.rows.shape[1] >= task.order
+        order, _ = self._records.get(task.key, (-1, None))
+        return order >= task.order
 
-    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, np.ndarray]]:
+    def read(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome]]:
         for position, task in enumerate(tasks):
-            yield position, self._records[task.key].rows[:, : task.order]
+            _, record = self._records[task.key]
+            yield position, record.outcome
 
     def seconds(self, key: TaskKey) -> tuple[float, float]:
-        return self._records[key].seconds, self._records[key].kernel_seconds
+        _, record = self._records[key]
+        return record.seconds, record.kernel_seconds

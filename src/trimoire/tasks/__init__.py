@@ -1,1 +1,1 @@
-"""A task, a batch, their names and their modelled times."""
+"""A task, a batch, and their names."""

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from trimoire.sampling.problem import Problem
+from trimoire.matrices.problem import Problem
+from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes import probe_from_label
 from trimoire.tasks.names import digest
-from trimoire.tasks.task import Task, probe_from_label
+from trimoire.tasks.task import Task
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some tasks, in the order in which they are stored."""
+
     tasks: tuple[Task, ...]
 
     @cached_property
@@ -34,10 +38,10 @@ class Batch:
         return digest(self.content)
 
     @classmethod
-    def from_content(cls, runs: list[dict[str, Any]]) -> "Batch":
+    def from_content(cls, runs: list[dict[str, Any]], displacements: Displacements) -> "Batch":
         tasks: list[Task] = []
         for run in runs:
-            problem = Problem.from_dict(run["problem"])
+            problem = Problem.from_dict(run["problem"], displacements)
             tasks += [Task(problem, probe_from_label(p), run["order"], run["may_widen"]) for p in run["probes"]]
         return cls(tuple(tasks))
 

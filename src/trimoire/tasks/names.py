@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from trimoire.sampling.problem import Problem
+from trimoire.matrices.problem import Problem
 
 
 def digest(data: Any) -> str:
@@ -22,8 +22,8 @@ def problem_key(problem: Problem) -> str:
     return digest(problem.to_dict())
 
 
+@lru_cache(maxsize=4096)
 def interval_key(problem: Problem) -> str:
+    """A name for the Hamiltonian with its interval, whatever the cut-offs."""
     data = problem.to_dict()
-    return digest(
-        [data["model"], data["stack"], data["interval"], *([data["relaxation"]] if problem.relaxation else [])]
-    )
+    return digest([data[key] for key in ("model", "stack", "interval", "relaxation") if key in data])

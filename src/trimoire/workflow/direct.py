@@ -21,7 +21,6 @@ from trimoire.execute.worker import Worker
 from trimoire.store.folder import Folder
 from trimoire.store.outcomes import MemoryStore
 from trimoire.tasks.task import Task
-from trimoire.tasks.times import Cpu, task_seconds
 from trimoire.workflow.handover import RoundListing
 from trimoire.workflow.progress import PLANNING, WRITING, Progress
 from trimoire.workflow.status import cause_in_log, failure_lines
@@ -41,11 +40,11 @@ class ThisMachine:
 
     def compute(self, campaign: Campaign, round_: Round, progress: Progress) -> None:
         tasks = [task for job in round_.jobs for task in job.batch.tasks]
-        total, done, worker = sum(task_seconds(task, Cpu()) for task in tasks), 0.0, self._worker
+        total, done, worker = sum(task.seconds() for task in tasks), 0.0, self._worker
 
         def advance(task: Task) -> None:
             nonlocal done
-            done += task_seconds(task, Cpu())
+            done += task.seconds()
             progress.update(done / total)
 
         worker.on_task = advance
@@ -114,7 +113,7 @@ def compute_rounds(
     for round_ in rounds(campaign.plan):
         for text in campaign.save(round_):
             warn(text)
-        progress.start_round(round_.requests.phase, round_.requests.whole_error, len(round_.requests.missing))
+        progress.start_round(round_.requests.phase, round_.requests.error, len(round_.requests.missing))
         do(campaign, round_, progress)
         progress.start_stage(PLANNING)
         computed = True

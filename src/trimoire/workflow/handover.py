@@ -39,7 +39,7 @@ class RoundListing:
         saved, requests = _names(folder.checkpoints), round_.requests
         ours = sum(folder.checkpoint(task).name in saved for task in requests.missing.values()) if saved else 0
         batches = {job.batch.name: len(job.batch.tasks) for job in round_.jobs}
-        return cls(batches, requests.phase, requests.whole_error, len(saved) - ours, warnings)
+        return cls(batches, requests.phase, requests.error, len(saved) - ours, warnings)
 
     def save(self, path: Path) -> None:
         write_text(path, json.dumps(asdict(self)))

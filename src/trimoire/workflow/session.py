@@ -9,7 +9,7 @@ from trimoire.campaign.current_results import retire_other_results, unmark_if_in
 from trimoire.campaign.run import Run
 from trimoire.errors import ConfigError, RunError
 from trimoire.observables import OBSERVABLES
-from trimoire.observables.protocol import wanted_observables
+from trimoire.results.observable import wanted_observables
 from trimoire.store.atomic import write_text
 from trimoire.store.folder import Folder
 from trimoire.store.locks import LockedError, holding

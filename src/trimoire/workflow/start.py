@@ -23,7 +23,7 @@ from trimoire.errors import ConfigError, RunError
 from trimoire.execute.engines import local_backend
 from trimoire.execute.hardware import Hardware
 from trimoire.execute.limits import usable_cores
-from trimoire.observables.protocol import wanted_observables
+from trimoire.results.observable import wanted_observables
 from trimoire.store.folder import Folder
 from trimoire.store.locks import is_locked
 from trimoire.workflow import session, slurm_plugin
@@ -119,7 +119,7 @@ class Start:
             names += ["sweep.csv"]
         else:
             for observable in wanted_observables(config):
-                names += [f"{observable.name}.h5", *(f"{table}.csv" for table in observable.table_names)]
+                names += [f"{observable.name}.h5", *(f"{table}.csv" for table in observable.tables.names)]
             names += ["relaxation.h5"] if config.relaxation else []
         return [f"{self.root}/{name}" for name in names]
 

@@ -14,20 +14,36 @@ from trimoire import style
 from trimoire.observables.bands.following import ENDS, curves, successors
 from trimoire.observables.bands.layer_colours import colour_key, layer_colours
 from trimoire.observables.bands.result import BandsResult
+from trimoire.observables.bands.sweep_figures import sweep_drawings
 from trimoire.observables.bands.zone_sketch import sketch_path
-from trimoire.observables.protocol import Drawing
-from trimoire.physics.system import MIDDLE
+from trimoire.results.arrays import settings_of
+from trimoire.results.views import Drawing, Figures
 
 _LINE_ALIASES = {"lw", "ls", "linewidths", "linestyles", "colors"}
 _ROUND: Any = {"capstyle": "round"}
 _PATHS: WeakKeyDictionary[Axes, dict[Any, np.ndarray]] = WeakKeyDictionary()  # with the places of their corners
 
 
-def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
+class BandsFigures(Figures[BandsResult]):
+    """The bands, beside the DoS and a sketch of their path."""
+
+    sweep_drawings = staticmethod(sweep_drawings)
+
+    def draw(self, axes: Axes, **options: Any) -> None:
+        _draw(axes, self.result, **options)
+
+    def is_drawn_as_curves(self, options: dict[str, Any]) -> bool:
+        return options.get("layer") is None
+
+    def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
+        return _drawings(self.result, beside.get("dos"))
+
+
+def _drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
     figure = style.new_figure(style.PAGE, 3.3)
     panels = figure.subplots(1, 3 if dos else 2, width_ratios=(3.2, 1, 1.3) if dos else (3.2, 1.3))
     if dos:
-        both = 1000 * result._own.energy, 1000 * dos.energy
+        both = 1000 * result.energy, 1000 * dos.energy
         panels[0].set_ylim(max(energy.min() for energy in both), min(energy.max() for energy in both))
     result.plot(panels[0])
     if dos:
@@ -43,11 +59,11 @@ def drawings(result: BandsResult, dos: Any) -> Iterator[Drawing]:
         f"The bands of one valley, coloured by the layers that hold most of their weight, {middle}the path in the "
         "moiré zone. A bar marks each isolated group of bands, with the Chern number C of the whole group."
     )
-    yield Drawing("bands", caption + " Ask for dos too, and it is drawn beside them." * (not dos), figure)
+    yield Drawing("bands", caption if dos else f"{caption} Ask for dos too, and it is drawn beside them.", figure)
 
 
-def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:
-    distance, energy, following = _abscissa(axes, result), 1000 * result._own.energy, _successors(result)
+def _draw(axes: Axes, result: BandsResult, label: str | None, layer: int | None, options: dict[str, Any]) -> None:
+    distance, energy, following = _abscissa(axes, result), 1000 * result.energy, _successors(result)
     scale = Normalize(options.pop("vmin", 0), options.pop("vmax", 1))
     has_markers = any(not hasattr(LineCollection, f"set_{name}") for name in options.keys() - _LINE_ALIASES)
     is_plain = label or axes.lines or axes.collections or options.keys() & {"color", "c"} or has_markers
@@ -55,10 +71,10 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
     if not distance[-1] or (layer is None and is_plain):
         options = style.line_options(axes, "", ({} if distance[-1] else {"marker": "_", "markersize": 20}) | options)
         lines = [axes.plot(distance[at], energy[at, rank], **options)[0] for at, rank in curves(following)]
-        lines[0].set_label(label or result._config.title())
+        lines[0].set_label(label or settings_of(result).title())
         axes.legend(frameon=False)
         return
-    weights, points = result._own.weight_layer, np.stack(np.broadcast_arrays(distance[:, None], energy), axis=-1)
+    weights, points = result.weight_layer, np.stack(np.broadcast_arrays(distance[:, None], energy), axis=-1)
     at, rank = np.nonzero(following != ENDS)
     segments = np.stack([points[at, rank], points[at + 1, following[at, rank]]], axis=1)
     shares = (weights[:, at, rank] + weights[:, at + 1, following[at, rank]]) / 2
@@ -82,16 +98,15 @@ def draw_bands(axes: Axes, result: BandsResult, label: str | None, layer: int | 
         axes.figure.colorbar(drawn, ax=axes, label=f"Weight on layer {layer}")
     axes.autoscale_view()
     _mark_groups(axes, result)
-    style.titled(axes, label or result._config.title())
+    style.titled(axes, label or settings_of(result).title())
 
 
 def _successors(result: BandsResult) -> np.ndarray:
     """No band leaves its isolated group, and in a mirror stack none changes its parity."""
-    own = result._own
     edges = sorted(edge for group in result.groups for edge in (group.first - 0.5, group.last + 0.5))
-    is_odd = result._config.system.symmetries.mirror & (own.weight_layer[MIDDLE] < 1e-7)
-    families = 2 * np.searchsorted(edges, own.number) + is_odd
-    return successors(own.energy, own.weight_layer, families, result._config.section("bands").points)
+    is_odd = settings_of(result).system.symmetries.mirror & (result.weight_layer[len(result.weight_layer) // 2] < 1e-7)
+    families = 2 * np.searchsorted(edges, result.number) + is_odd
+    return successors(result.energy, result.weight_layer, families, settings_of(result).section("bands").points)
 
 
 def _mark_groups(axes: Axes, result: BandsResult) -> None:
@@ -116,7 +131,7 @@ def _abscissa(axes: Axes, result: BandsResult) -> np.ndarray:
 
     Later ones along the same corners are stretched to them. Any other path gets an axis of its own, above.
     """
-    section, distance = result._config.section("bands"), result._own.distance
+    section, distance = settings_of(result).section("bands"), result.distance
     paths = _PATHS.setdefault(axes, {})
     if section.path not in paths:
         marked = axes.secondary_xaxis(1 + 0.1 * (len(paths) - 1)) if paths else axes

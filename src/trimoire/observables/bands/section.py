@@ -14,6 +14,8 @@ from trimoire.units import Count
 
 
 class BandsSection(Section):
+    """Which bands, and along which path."""
+
     path: Auto[Annotated[tuple[Corner, ...], Field(min_length=1, max_length=10_000)]] = Field(
         None, description="The corners, as for ldos.path. `auto` passes every layer's Dirac point."
     )
@@ -23,7 +25,7 @@ class BandsSection(Section):
     compares_all_states: SkipJsonSchema[bool] = Field(False, exclude=True)
 
     def corners(self, system: System) -> tuple[str | tuple[float, float], ...]:
-        first, last = system.interfaces[0].twist, system.interfaces[-1].twist
+        first, last = system.moires[0].twist, system.moires[-1].twist
         if math.isclose(first, -last, rel_tol=1e-6):  # its zone is centred on K₂, and its band edges lie on M₃₁–M₁₃
             return self.path or ("K1", "K2", "K3", "M31", "K2", "M13")
         if first * last < 0:

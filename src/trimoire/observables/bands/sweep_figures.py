@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 
 from trimoire import style
 from trimoire.observables.bands.result import BandsResult
-from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_series import along, longest_key, point_label, series
+from trimoire.results.arrays import settings_of
+from trimoire.results.sweep_series import along, longest_key, point_label, series
+from trimoire.results.views import Drawing, Swept
 
 _SERIES = {"band_width": "width", "gap_below": "gap below", "gap_above": "gap above"}
 _MOST_OVERLAID = 3
@@ -23,11 +24,11 @@ def sweep_drawings(points: list[Swept[BandsResult]]) -> Iterator[Drawing]:
         yield Drawing(f"sweep-band-widths{suffix}", caption, figure)
     if len(points) <= _MOST_OVERLAID:
         results = [point.load() for point in points]
-        paths = list(dict.fromkeys(result._config.section("bands").path for result in results))
+        paths = list(dict.fromkeys(settings_of(result).section("bands").path for result in results))
         figure = style.new_figure(style.PAGE * (0.7 if len(paths) == 1 else 1), 3.2)
         panels = figure.subplots(1, len(paths), sharey=True, squeeze=False)[0]
         for point, result in zip(points, results, strict=True):
-            result.plot(panels[paths.index(result._config.section("bands").path)], label=point_label(point))
+            result.plot(panels[paths.index(settings_of(result).section("bands").path)], label=point_label(point))
         yield Drawing("sweep-bands", "The bands of each point.", figure)
 
 

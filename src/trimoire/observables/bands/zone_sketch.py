@@ -6,15 +6,16 @@ from matplotlib.axes import Axes
 from trimoire import style
 from trimoire.observables.bands.result import BandsResult
 from trimoire.physics.system import System
+from trimoire.results.arrays import settings_of
 from trimoire.sampling.path import Corner, corner_momentum
 
 
 def zones(system: System, path: tuple[Corner, ...]) -> list[np.ndarray]:
     """Closed hexagons: that of each pair of layers about its Γ, or that about K₂ if the path runs along its edge."""
-    named = [("G12", "K1", "K2"), ("G23", "K2", "K3")][: len(system.interfaces)]
+    named = [("G12", "K1", "K2"), ("G23", "K2", "K3")][: len(system.moires)]
     if {"M13", "M31"} & set(path):
         named = [("K2", "K1", "G12")]
-    elif np.array_equal(system.smaller.moire, system.larger.moire) and "G23" not in path:
+    elif np.array_equal(system.smaller.vectors, system.larger.vectors) and "G23" not in path:
         named = named[:1]
     hexagons = []
     for centre, first, second in ([corner_momentum(system, name) for name in names] for names in named):
@@ -24,8 +25,8 @@ def zones(system: System, path: tuple[Corner, ...]) -> list[np.ndarray]:
 
 
 def sketch_path(axes: Axes, result: BandsResult) -> None:
-    section, q = result._config.section("bands"), result._own.q
-    hexagons = zones(result._config.system, section.path)
+    section, q = settings_of(result).section("bands"), result.q
+    hexagons = zones(settings_of(result).system, section.path)
     for hexagon in hexagons:
         axes.fill(*hexagon.T, facecolor=("#9a9a9a", 0.12), edgecolor=style.GREY, linewidth=0.5)
     axes.plot(*q.T, color=style.INK)

@@ -10,22 +10,34 @@ from matplotlib.patches import Polygon
 from trimoire import style
 from trimoire.errors import ConfigError
 from trimoire.observables.berry.result import BerryResult
-from trimoire.observables.protocol import Drawing
+from trimoire.results.arrays import settings_of
+from trimoire.results.sweep_series import panel_for_each
+from trimoire.results.views import Drawing, Figures, Swept
 
 _CORNERS = np.array([[0, 0], [1, -1], [3, 0], [4, 2], [3, 3], [1, 2]]) / 3  # of a hexagon, in the generators, from K₂
 
 
-def drawings(result: BerryResult) -> Iterator[Drawing]:
-    figure = style.new_figure(style.PAGE, 2.8)
-    for axes, quantity in zip(figure.subplots(1, 2), ("curvature", "metric"), strict=True):
-        result.plot(axes, quantity=quantity)
-    yield Drawing("berry", "The Berry curvature and the trace of the quantum metric, on the moiré zone.", figure)
+class BerryFigures(Figures[BerryResult]):
+    """The curvature and the metric on the moiré zone."""
+
+    def draw(self, axes: Axes, **options: Any) -> None:
+        _draw(axes, self.result, **options)
+
+    def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
+        figure = style.new_figure(style.PAGE, 2.8)
+        for axes, quantity in zip(figure.subplots(1, 2), ("curvature", "metric"), strict=True):
+            self.result.plot(axes, quantity=quantity)
+        yield Drawing("berry", "The Berry curvature and the trace of the quantum metric, on the moiré zone.", figure)
+
+    @staticmethod
+    def sweep_drawings(points: list[Swept[BerryResult]]) -> Iterator[Drawing]:
+        yield Drawing("sweep-berry", "The Berry curvature of each point.", panel_for_each(points))
 
 
-def draw_geometry(axes: Axes, result: BerryResult, quantity: str, options: dict[str, Any]) -> None:
+def _draw(axes: Axes, result: BerryResult, quantity: str, options: dict[str, Any]) -> None:
     if quantity not in ("curvature", "metric"):
         raise ConfigError(f"quantity is {quantity!r}. Use curvature or metric.")
-    system, N = result._config.system, result._config.section("berry").points
+    system, N = settings_of(result).system, settings_of(result).section("berry").points
     values = (result.curvature if quantity == "curvature" else np.trace(result.metric, axis1=1, axis2=2)) / 100
     x, y = np.tensordot(10 * system.generators, np.mgrid[-N : 2 * N, -N : 2 * N] / N, 1)
     top = max(np.abs(values).max(), 1e-6)

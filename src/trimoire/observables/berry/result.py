@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from trimoire.observables.result import StoredArrays, stored
+from trimoire.results.arrays import stored
+from trimoire.results.base import StoredArrays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,13 +14,13 @@ class BerryResult(StoredArrays):
 
     _kind: ClassVar[str] = "berry"
 
-    q = stored("(n, 2), in 1/Å: an even grid on the cell about K₂.")
-    curvature = stored("In Å².")
-    metric = stored("In Å².")
-    error = stored("The largest error of the curvature and of the metric's trace, in Å².")
-    chern = stored("The curvature's integral over 2π, as it came out: near a whole number.")
-    metric_integral = stored("The integral of the metric's trace over 2π. It is never below the size of `chern`.")
-    integral_error = stored("Of each of those two.")
+    q = stored("momentum axis", "1/angstrom", "momentum")
+    curvature = stored("momentum", "angstrom^2", "Berry curvature of the group")
+    metric = stored("momentum axis second_axis", "angstrom^2", "quantum metric of the group")
+    error = stored("", "angstrom^2", "largest error of the curvature and of the metric's trace")
+    chern = stored("", "1", "integral of the curvature over 2 pi")
+    metric_integral = stored("", "1", "integral of the metric's trace over 2 pi")
+    integral_error = stored("", "1", "error of each integral")
 
     def plot(
         self, axes: "Axes | None" = None, *, ax: "Axes | None" = None, quantity: str = "curvature", **options: Any

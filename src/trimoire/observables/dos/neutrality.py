@@ -1,17 +1,36 @@
 """The energy at which the count of states from neutrality is zero. In a gap, it is the gap's middle."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from trimoire.kpm.interval import Interval
+from trimoire.spectra.dos_curve import DosCurve
 
 _ROUNDING = 1e-9  # states per orbital
 _EMPTY = 1e-7  # states per orbital: a stretch that holds fewer is a gap
 _STRAY = 0.01  # of a band: how far from zero a finite sample can leave the count in the gap at neutrality
+_FIRST_HOLES = 0.03  # of a band
 
 
-def find_neutrality(
+def neutrality_of(curve: DosCurve) -> tuple[float, float]:
+    """The energy and its error. Above the top of a valence band the count stays zero, so that is at the first holes."""
+    system = curve.system
+    band = 2 * system.smaller.cell_area / (system.orbitals * system.material.omega)
+    if not system.material.counts_holes:
+        energy, error = _zero_of(curve.count, curve.interval, curve.sigma, band)
+    else:
+
+        def from_the_first_holes(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return curve.count(energy)[0] + _FIRST_HOLES * band, np.zeros(len(energy))
+
+        energy, error = _zero_of(from_the_first_holes, curve.interval, curve.sigma, band)
+        error += curve.sigma
+    return energy, error if len(curve.deviations) else math.nan
+
+
+def _zero_of(
     count_at: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], interval: Interval, sigma: float, band: float
 ) -> tuple[float, float]:
     """The energy and its error. `count_at` gives the count with its error, and `band` the states in one band."""

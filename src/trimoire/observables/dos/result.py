@@ -1,36 +1,32 @@
 """The density of states, with its error bars and the carrier density."""
 
 import math
+import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from trimoire.config.gates import density_of_one
 from trimoire.config.schema import Config
+from trimoire.errors import TrimoireWarning
 from trimoire.estimate import budget as parts
-from trimoire.estimate.budget import SAMPLING, Budget, Error
-from trimoire.estimate.comparison import net_count
+from trimoire.estimate.budget import SAMPLING, Budget
 from trimoire.estimate.goal import Goal
 from trimoire.kpm.interval import Interval
-from trimoire.observables.dos.neutrality import find_neutrality
-from trimoire.observables.dos.peaks import Feature, features, in_window
-from trimoire.observables.result import array
-from trimoire.observables.spectrum import Spectrum
+from trimoire.observables.dos.neutrality import neutrality_of
+from trimoire.observables.dos.peaks import Feature, features, in_window, tallest_near
 from trimoire.physics import bounds
-from trimoire.physics.model import Model
+from trimoire.results.arrays import array, dataset, pristine
+from trimoire.results.spectrum import Spectrum, is_empty, largest_value
 from trimoire.sampling.grid import resolving_N
+from trimoire.spectra.dos_curve import DosCurve, empty_below, missable_share, sampling_bar
 
 if TYPE_CHECKING:
+    import h5py
     from matplotlib.axes import Axes
 
 _SUM_RULE_TOLERANCE = 0.02
-_FIRST_HOLES = 0.03  # of a band
-
-
-def sampling_bar(deviations: np.ndarray) -> np.ndarray:
-    """Replicates add in quadrature. One difference of two grids has chance zeros, so its largest value counts."""
-    if len(deviations) == 1:
-        return np.full(deviations.shape[1], np.abs(deviations).max())
-    return np.sqrt((deviations**2).sum(axis=0))
 
 
 class DosResult(Spectrum):
@@ -51,32 +47,29 @@ class DosResult(Spectrum):
         cut_errors: Budget,
         samples: int,
         deviations: np.ndarray,
+        sampled_window: tuple[float, float] | None = None,
     ) -> None:
         super().__init__(config, interval, moments, cut_errors)
         self.samples = samples  # of the stochastic rule; 0 for a grid
         self._deviations = deviations  # (replicates, order), or one difference of two grids, or none
+        self._sampled_window = sampled_window  # beyond it, patches know the levels only at their anchors
 
-    @array
-    def deviations(self) -> np.ndarray | None:
-        """The moments behind `sampling_error`."""
-        return self._deviations if len(self._deviations) else None
-
-    @array
-    def dos_layer(self) -> np.ndarray:
-        """Each layer's share (layers, energies)."""
-        return self._own._layers
-
-    @array
+    @dataset("energy", "1/eV", "density of states per orbital, both valleys, no spin")
     def dos(self) -> np.ndarray:
-        """In 1/eV."""
-        return self._own._layers.sum(axis=0)
+        return self._layers.sum(axis=0)
 
-    @array
-    def dos_per_area(self) -> np.ndarray:
-        """States/(eV·nm²), with spin and valley."""
-        return self._own.dos * self._config.system.states_per_area * 100
+    @dataset("layer energy", "1/eV", "each layer's share of dos")
+    def dos_layer(self) -> np.ndarray:
+        return self._layers
 
-    @array
+    @dataset("energy", "1/eV", "sum of the measured errors of dos")
+    def error(self) -> np.ndarray | None:
+        """The sum of the measured errors. A grid run with every setting given has none."""
+        if self.sampling_error is None or not (parts.W in self._cut_errors or len(self._deviations) > 1):
+            return None
+        return self.sampling_error + self._cut_error
+
+    @dataset("energy", "1/eV", "95% bound (stochastic), or change from a coarser grid")
     def sampling_error(self) -> np.ndarray | None:
         """On levels, a band that holds at all energies at once in 95% of runs.
 
@@ -84,9 +77,34 @@ class DosResult(Spectrum):
         """
         if not len(self._deviations):
             return None
-        bar = sampling_bar(self._kernel.density(self._deviations, self.interval, self._own.energy))
+        bar = sampling_bar(self._kernel.density(self._deviations, self.interval, self.energy))
         # The noise is bounded by its largest value anywhere, and not by its size at each energy.
         return np.full_like(bar, bar.max()) if self._config.section("dos").levels else bar
+
+    @dataset("energy", "1/(eV nm^2)", "density of states with spin and valley")
+    def dos_per_area(self) -> np.ndarray:
+        return self.dos * self._dos_curve.per_area
+
+    @dataset("energy", "1/cm^2", "carrier density, positive for electrons, of all flavours")
+    def density(self) -> np.ndarray:
+        return self._counts[0]
+
+    @dataset("energy", "1/cm^2", "sum of the measured errors of density")
+    def density_error(self) -> np.ndarray | None:
+        return self._counts[1] if len(self._deviations) else None
+
+    @dataset("pair energy", "1", "electrons per moire cell")
+    def filling(self) -> np.ndarray:
+        """Electrons per moiré cell (pairs, energies): of sheets 1–2, of 2–3, and so on. A crystal has one cell."""
+        return np.array([self.density / density_of_one(moire.cell_area) for moire in self._config.system.moires])
+
+    @dataset("layer moment", "1", "summed Chebyshev moments")
+    def moments(self) -> np.ndarray:
+        return self._moments
+
+    @dataset("replicate moment", "1", "moments of sampling_error")
+    def deviations(self) -> np.ndarray | None:
+        return self._deviations if len(self._deviations) else None
 
     @property
     def converged(self) -> bool | None:
@@ -94,66 +112,15 @@ class DosResult(Spectrum):
         return False if self._unresolved_N else super().converged
 
     @property
-    def _unresolved_N(self) -> int | None:
-        """The grid that would resolve σ, if this one does not and yet seems empty or converged."""
-        config = self._config
-        if self.samples or not (self._is_empty or super().converged):
-            return None
-        needed = resolving_N(config.system, Goal.of(config).slope, self.resolution)
-        return needed if needed > 1.1 * config.section("dos").N else None  # σ of a given order is known to 10%
-
-    @property
     def budget(self) -> dict[str, float]:
         """Each error that was measured, as the largest error over the largest value."""
-        if self._own.sampling_error is None or self._peak == 0:
-            return super().budget
-        return super().budget | {SAMPLING: float(self._own.sampling_error.max() / self._peak)}
-
-    @array
-    def error(self) -> np.ndarray | None:
-        """The sum of the measured errors. A grid run with every setting given has none."""
-        if self._own.sampling_error is None or not (parts.W in self._cut_errors or len(self._deviations) > 1):
-            return None
-        return self._own.sampling_error + self._cut_error
-
-    @array
-    def density(self) -> np.ndarray:
-        """Electrons per cm² from charge neutrality to each energy, with spin and valley."""
-        return self._own._counts[0] * self._config.system.states_per_area * 1e16
-
-    @array
-    def density_error(self) -> np.ndarray | None:
-        return self._own._counts[1] * self._config.system.states_per_area * 1e16 if len(self._deviations) else None
-
-    @array
-    def filling(self) -> np.ndarray:
-        """Electrons per moiré cell (interfaces, energies): of layers 1–2, and of 2–3. A crystal has one cell."""
-        return self._per_cell(self._own.density)
+        bar, peak = pristine(self).sampling_error, largest_value(self)
+        return super().budget if bar is None or peak == 0 else super().budget | {SAMPLING: float(bar.max() / peak)}
 
     @property
     def neutrality(self) -> tuple[float, float]:
         """The energy of charge neutrality and its error, in eV, wherever the window is. In a gap, it is the middle."""
-        return self._own._neutrality
-
-    @property
-    def _neutrality(self) -> tuple[float, float]:
-        cell = 2 * (system := self._config.system).smaller.cell_area / (system.orbitals * system.material.omega)
-        # Above the top of a valence band the count stays zero, so its top is where the first holes are.
-        first = _FIRST_HOLES * cell * system.material.counts_holes
-
-        def count(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            found, bar = self._count(energy)
-            return found + first, 0 * bar if first else bar
-
-        energy, error = find_neutrality(count, self.interval, self.resolution, cell)
-        error += self.resolution * bool(first)
-        return energy, error if len(self._deviations) else math.nan
-
-    @staticmethod
-    def _empty_below(model: Model, sigma: float) -> float:
-        """A twentieth of what the free layers have at one σ from the energy at K."""
-        band, material = model.dispersion, model.material
-        return 0.2 * math.pi * band.distance_at(sigma) / (band.slope_at(sigma) * material.omega * material.orbitals)
+        return self._neutrality
 
     @property
     def sum_rule(self) -> float:
@@ -170,7 +137,8 @@ class DosResult(Spectrum):
 
     def peaks(self) -> list[Feature]:
         """The peaks and minima in the window that stand out from the sampling error."""
-        return in_window(self, self._own._features)
+        own = pristine(self)
+        return in_window(own._features, own.energy, own.dos, own.density, self.resolution)
 
     def plot(
         self,
@@ -192,57 +160,77 @@ class DosResult(Spectrum):
 
     def evaluate(self, **spectrum: Any) -> Self:
         changed = super().evaluate(**spectrum)
+        (low, high), (lowest, highest) = changed._config.spectrum.window, self._sampled_window or (-math.inf, math.inf)
+        if low < lowest or high > highest:
+            text = (
+                f"This DoS has its whole grid of momenta only from {lowest:g} to {highest:g} eV. Beyond that it is "
+                "rough, "
+                "and its sampling error is not known. Compute it again with the wider spectrum.window."
+            )
+            warnings.warn(text, TrimoireWarning, stacklevel=2)
+            changed._deviations = self._deviations[:0]
         if self.fermi_energy is not None and changed._kernel != self._kernel:
-            at = np.array([self.fermi_energy])
-            if self._curve_at(at)[0][0] >= self._empty_below(self._config.model, self.resolution):  # not in a gap
-                changed.fermi_energy = changed._energy_of_count(self._count(at)[0][0], self.fermi_energy)
+            at, curve = np.array([self.fermi_energy]), self._dos_curve
+            if curve.values(at)[0] >= self._empty_below:  # not in a gap
+                changed.fermi_energy = changed._dos_curve.energy_of_count(curve.count(at)[0][0], self.fermi_energy)
         return changed
 
-    def _energy_of_count(self, count: float, near: float) -> float:
-        """The nearest energy at which this curve has `count` states per orbital. A high-order kernel has several."""
-        for reach in self.resolution * 2.0 ** np.arange(12):
-            energy = near + np.linspace(-reach, reach, 257)
-            miss = self._count(energy)[0] - count
-            if (before := np.flatnonzero(miss[:-1] * miss[1:] < 0)).size:
-                roots = energy[before] + miss[before] / (miss[before] - miss[before + 1]) * (energy[1] - energy[0])
-                return float(roots[np.abs(roots - near).argmin()])
-        return near
+    def _take_fermi_energy(self, fermi_energy: float, density: float) -> None:
+        """It is where this curve's own count, with its own kernel, equals the density."""
+        curve, self.fermi_energy = self._dos_curve, fermi_energy
+        if not curve.fermi_energies(np.array([density])).is_in_gap[0]:
+            self.fermi_energy = curve.energy_of_count(density / (1e14 * curve.per_area), fermi_energy)
 
-    def _layers_and_slopes(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each layer's DoS and its derivative in the energy. Its potential moves the DoS by minus that slope."""
-        step = self.resolution / 20
-        below, above = (self._kernel.density(self._moments, self.interval, energy + way) for way in (-step, step))
-        return (above + below) / 2, (above - below) / (2 * step)
+    @classmethod
+    def _read(cls, config: Config, file: "h5py.File") -> Self:
+        deviations = file["deviations"][()] if "deviations" in file else np.empty((0, file["moments"].shape[1]))
+        sampled: Any = tuple(file.attrs["sampled_window"].tolist()) if "sampled_window" in file.attrs else None
+        return cls(config, *cls._stored_in(file), int(file.attrs["samples"]), deviations, sampled)
 
-    def _error_of_potentials(self, error: float) -> Error:
-        """Their errors add up to zero, so only the differences between the layers count, to the first order."""
-        layers, slopes = self._layers_and_slopes(self._own.energy)
-        of_count, of_curve = (np.abs(each - np.median(each, axis=0)).sum(axis=0).max() for each in (layers, slopes))
-        return Error(float(error * of_curve / self._peak + (error / self.resolution) ** 2), float(error * of_count))
+    def _attributes(self) -> dict[str, Any]:
+        own = {"sum_rule": self.sum_rule, "samples": self.samples, "cut_count_error": self._dos_curve.count_error}
+        own |= dict(zip(("neutrality", "neutrality_error"), self.neutrality, strict=True))
+        return super()._attributes() | own | ({"sampled_window": self._sampled_window} if self._sampled_window else {})
 
     @property
+    def _dos_curve(self) -> DosCurve:
+        count_error = sum(error.states for error in self._cut_errors.values())
+        return DosCurve(self._config.system, self._kernel, self.interval, self._moments, self._deviations, count_error)
+
+    @property
+    def _empty_below(self) -> float:
+        return empty_below(self._config.model, self.resolution)
+
+    @array
+    def _counts(self) -> np.ndarray:
+        """The density, and its error."""
+        return 1e16 * self._config.system.states_per_area * np.array(self._dos_curve.count(self.energy))
+
+    @array
+    def _neutrality(self) -> tuple[float, float]:
+        return neutrality_of(self._dos_curve)
+
+    @array
     def _features(self) -> list[Feature]:
-        return features(self)
-
-    def _per_cell(self, density: np.ndarray | float) -> np.ndarray:
-        system = self._config.system
-        return np.array([density * 1e-16 * 4 * math.pi**2 / each.cell_area for each in system.interfaces])
+        return features(self._dos_curve, self._config, self.neutrality[0], self._sampled_window)
 
     @property
-    def _cut_count_error(self) -> float:
-        return sum(error.states for error in self._cut_errors.values())
+    def _unresolved_N(self) -> int | None:
+        config, N = self._config, self._config.section("dos").N
+        if self.samples or not (is_empty(self) or super().converged):
+            return None
+        if missable_share(config.system, N, pristine(self).dos, config.spectrum.window) <= config.tolerance:
+            return None
+        needed = resolving_N(config.system, Goal.of(config).slope, self.resolution)
+        return needed if needed > 1.1 * N else None  # σ of a given order is known to 10%
 
-    @property
-    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._count(self._own.energy)
 
-    def _curve_at(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The DoS and its sampling error, in the window or outside it."""
-        curves = self._kernel.density(np.vstack([self._moments.sum(axis=0), self._deviations]), self.interval, energy)
-        return curves[0], sampling_bar(curves[1:])
+def unresolved_N(result: DosResult) -> int | None:
+    """The grid that would resolve σ, if this one may miss states and yet seems empty or converged."""
+    return result._unresolved_N
 
-    def _count(self, energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """States per orbital from neutrality, and their error."""
-        moments = np.vstack([self._moments.sum(axis=0), self._deviations])
-        counts = net_count(self._kernel, moments, self.interval, energy, self._config.model.material.filled)
-        return counts[0], sampling_bar(counts[1:]) + self._cut_count_error
+
+def central_peak(result: DosResult) -> tuple[float, float]:
+    """The height and width of the tallest peak near neutrality. With no peak there: the largest value, and no width."""
+    curve = replace(result._dos_curve, deviations=result._deviations[:0])
+    return tallest_near(result._features, curve, result.neutrality[0])

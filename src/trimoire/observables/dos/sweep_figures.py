@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from trimoire import style
 from trimoire.config.schema import Config
 from trimoire.observables.dos.result import DosResult
-from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_series import along, longest_key, point_label, series
 from trimoire.physics.model import Model
+from trimoire.results.sweep_series import along, longest_key, point_label, series
+from trimoire.results.views import Drawing, Swept
 
 Point = Swept[DosResult]
 

@@ -9,19 +9,31 @@ from matplotlib.axes import Axes
 from trimoire import style
 from trimoire.errors import ConfigError
 from trimoire.observables.gate_map.result import GateMapResult
-from trimoire.observables.gates.section import density_of_one
-from trimoire.observables.protocol import Drawing
-from trimoire.physics.scheme import scheme_of
+from trimoire.results.arrays import settings_of
+from trimoire.results.fillings import filling_axes, filling_axis
+from trimoire.results.sweep_series import panel_for_each
+from trimoire.results.views import Drawing, Figures, Swept
 from trimoire.units import read_argument, read_density, read_field
 
 
-def drawings(result: GateMapResult) -> Iterator[Drawing]:
-    figure = style.new_figure(1.5 * style.COLUMN, 3.8)
-    result.plot(figure.subplots())
-    caption = (
-        "The DoS at the Fermi energy, which transport and capacitance are compared with. ν counts electrons per cell."
-    )
-    yield Drawing("gate-map", caption, figure)
+class GateMapFigures(Figures[GateMapResult]):
+    """A map, or a cut through it."""
+
+    def draw(self, axes: Axes, **options: Any) -> None:
+        _draw(axes, self.result, **options)
+
+    def is_drawn_as_curves(self, options: dict[str, Any]) -> bool:
+        return options.get("field") is not None or options.get("density") is not None
+
+    def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
+        figure = style.new_figure(1.5 * style.COLUMN, 3.8)
+        self.result.plot(figure.subplots())
+        caption = "The DoS at the Fermi energy, to compare with transport and capacitance. ν counts electrons per cell."
+        yield Drawing("gate-map", caption, figure)
+
+    @staticmethod
+    def sweep_drawings(points: list[Swept[GateMapResult]]) -> Iterator[Drawing]:
+        yield Drawing("sweep-gate-map", "The DoS at the Fermi energy of each point.", panel_for_each(points))
 
 
 class _Shown(NamedTuple):
@@ -33,7 +45,7 @@ class _Shown(NamedTuple):
     is_signed: bool = False
 
 
-def draw_map(
+def _draw(
     axes: Axes, result: GateMapResult, quantity: str, layer: int | None, x: str, field: Any, density: Any, options: Any
 ) -> None:
     shown, (places, x_label) = _shown(result, quantity, layer), _abscissa(result, x)
@@ -88,14 +100,10 @@ def _shown(result: GateMapResult, quantity: str, layer: int | None) -> _Shown:
 
 
 def _abscissa(result: GateMapResult, x: str) -> tuple[np.ndarray, str]:
-    system = result._config.system
-    cells = {"filling": system.smaller, "filling12": system.interfaces[0], "filling23": system.interfaces[-1]}
     if x == "density":
         return result.density / 1e12, style.DENSITY_LABEL
-    if x not in cells:
-        raise ConfigError(f"x is {x!r}. Use density, filling, filling12 or filling23.")
-    whose = "" if scheme_of(system).has_bands else f" of layers {'2–3' if cells[x].outer else '1–2'}"
-    return result.density / density_of_one(cells[x].cell_area), f"Filling ν (electrons per moiré cell{whose})"
+    cell = filling_axis(settings_of(result).system, x, "density")
+    return result.density / cell.one, cell.label
 
 
 def _within(name: str, value: float, axis: np.ndarray, unit: str) -> float:
@@ -115,13 +123,10 @@ def _draw_cut(axes: Axes, places: np.ndarray, cut: np.ndarray, shown: _Shown, na
 
 
 def _filling_axes(axes: Axes, result: GateMapResult) -> None:
-    system = result._config.system
-    for interface, name in zip(
-        system.interfaces, ("ν",) if scheme_of(system).has_bands else ("ν₁₂", "ν₂₃"), strict=False
-    ):
-        one = density_of_one(interface.cell_area) / 1e12
+    for row, cell in enumerate(filling_axes(settings_of(result).system)):
+        one, height = cell.one / 1e12, 1 + 0.12 * row
         functions: Any = (lambda n, one=one: n / one), (lambda filling, one=one: filling * one)
-        top = axes.secondary_xaxis(1 + 0.06 * interface.outer, functions=functions)
+        top = axes.secondary_xaxis(height, functions=functions)
         top.xaxis.set_major_locator(style.whole_fillings())
-        top.set_xlabel(name)
-        top.xaxis.set_label_coords(-0.04, 1 + 0.06 * interface.outer + 0.02, axes.transAxes)
+        top.set_xlabel(f"ν{style.subscript(cell.name.replace('–', ''))}")
+        top.xaxis.set_label_coords(-0.04, height + 0.02, axes.transAxes)

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from trimoire.observables.result import StoredArrays, stored
+from trimoire.results.arrays import stored
+from trimoire.results.base import StoredArrays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,13 +14,13 @@ class GateMapResult(StoredArrays):
 
     _kind: ClassVar[str] = "gate_map"
 
-    density = stored("In cm⁻², positive for electrons.")
-    field = stored("D/ε₀, in V/nm.")
-    dos_per_area = stored("At the Fermi energy, in states/(eV·nm²).")
-    error = stored("Of `dos_per_area`: from the sampling, the cut-offs, the interpolation and the potentials.")
-    fermi_energy = stored("In eV.")
-    potential = stored("(layers, fields, densities), in eV.")
-    potential_error = stored("In eV.")
+    density = stored("density", "1/cm^2", "carrier density, positive for electrons")
+    field = stored("field", "V/nm", "displacement field over the vacuum's permittivity")
+    dos_per_area = stored("field density", "1/(eV nm^2)", "density of states at the Fermi energy")
+    error = stored("field density", "1/(eV nm^2)", "sum of the measured errors of dos_per_area")
+    fermi_energy = stored("field density", "eV", "Fermi energy")
+    potential = stored("layer field density", "eV", "self-consistent potential of each layer")
+    potential_error = stored("field density", "eV", "its error")
 
     def plot(
         self,

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from trimoire.config.gates import CarrierDensity, GateField
 from trimoire.config.values import Section, both_sides
-from trimoire.observables.gates.section import CarrierDensity, GateField
 from trimoire.physics.material import Material
 from trimoire.units import Count, tidied
 
@@ -14,6 +14,8 @@ _Points = Annotated[Count, Field(ge=2, le=1001)]
 
 
 class GateMapSection(Section):
+    """The points of a map."""
+
     density: Annotated[tuple[CarrierDensity, CarrierDensity], BeforeValidator(both_sides)] | None = Field(
         None, description="The lowest and highest density, in cm⁻². It is ±6e12, or −8e12 to 0 where holes are counted."
     )

@@ -3,25 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from trimoire import style
+from trimoire.config.gates import capacitor_of
 from trimoire.observables.gates.result import GatesResult
-from trimoire.observables.gates.section import capacitor_of
-from trimoire.observables.protocol import Drawing, Swept
-from trimoire.observables.sweep_series import along, longest_key, series
+from trimoire.results.arrays import settings_of
+from trimoire.results.sweep_series import along, longest_key, series
+from trimoire.results.views import Drawing, Figures, Swept
 
 
-def drawings(result: GatesResult) -> Iterator[Drawing]:
-    figure = style.new_figure()
-    result.plot(figure.subplots())
-    yield Drawing("gates", "The potential of each layer, and what it would be if the layers held no charge.", figure)
-
-
-def draw_potentials(axes: Axes, result: GatesResult) -> None:
-    config, layers = result._config, np.arange(1, len(result.potential) + 1)
+def _draw_potentials(axes: Axes, result: GatesResult) -> None:
+    config, layers = settings_of(result), np.arange(1, len(result.potential) + 1)
     gates = config.section("gates")
     bare = config.system.potentials + capacitor_of(config).potentials(np.zeros(len(layers)), gates.field or 0)
     error = None if result.potential_error is None else 1000 * result.potential_error
@@ -41,7 +37,7 @@ def draw_trend(axes: Axes, points: list[Swept[GatesResult]]) -> None:
         label, placed, ticks = along(group, key)
         results = [point.load() for point in placed.values()]
         curves = {f"layer {j}": u for j, u in enumerate(np.transpose([result.potential for result in results]), 1)}
-        colours = (*style.LAYER_COLOURS[: len(curves)], style.INK)
+        colours = (*style.layer_colours(len(curves)), style.INK)
         curves["$E_F$"] = np.array([result.fermi_energy for result in results])
         for (name, values), colour in zip(curves.items(), colours, strict=True):
             axes.plot(
@@ -67,3 +63,20 @@ def sweep_drawings(points: list[Swept[GatesResult]]) -> Iterator[Drawing]:
 def _label_axes(axes: Axes, x: str, y: str, places: list[float], ticks: list[str] | None) -> None:
     axes.set(xlabel=x, ylabel=y, **({"xticks": places, "xticklabels": ticks} if ticks else {}))
     style.tidy(axes)
+
+
+class GatesFigures(Figures[GatesResult]):
+    """The potential of each layer."""
+
+    draw_trend = staticmethod(draw_trend)
+    sweep_drawings = staticmethod(sweep_drawings)
+
+    def draw(self, axes: Axes) -> None:
+        _draw_potentials(axes, self.result)
+
+    def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
+        figure = style.new_figure()
+        self.result.plot(figure.subplots())
+        yield Drawing(
+            "gates", "The potential of each layer, and what it would be if the layers held no charge.", figure
+        )

@@ -1,44 +1,28 @@
 """The momentum local density of states."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
-
-import numpy as np
-
-from trimoire.config.checks import beyond_the_valley, check_momenta
+from trimoire.config.checks import check_momenta
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
-from trimoire.estimate.studies import StudyPlan
-from trimoire.estimate.task_sums import TaskList, TaskRequests, TaskSum
-from trimoire.observables.ldos.estimator import LdosEstimate, LdosEstimator
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.requests import Requests
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.ldos.section import LdosSection
-from trimoire.observables.protocol import Column, Dataset, Drawing, Listing, Swept
-from trimoire.observables.result import Result
-from trimoire.observables.spectrum import ENERGY, SpectrumObservable
-from trimoire.sampling.path import PathRule, path_momenta
-
-if TYPE_CHECKING:
-    import h5py
-    import xarray
-    from matplotlib.axes import Axes
+from trimoire.observables.ldos.views import LdosProse, LdosTables
+from trimoire.results.base import with_cutoffs
+from trimoire.results.observable import Estimate, Observable
+from trimoire.results.spectrum import kernel_doubts
+from trimoire.results.views import Figures
+from trimoire.spectra.momentum_ldos import estimate_ldos
 
 _MAX_MOMENTA = 100_000
 _MAX_VALUES = 100_000_000
 
 
-class Ldos(SpectrumObservable[LdosResult]):
+class Ldos(Observable[LdosResult]):
+    """The spectral function, along a path or on a square of momenta."""
+
     name, title, label = "ldos", "Momentum LDoS", "LDoS"
-    section, result = LdosSection, LdosResult
-    datasets: ClassVar = {
-        "energy": ENERGY,
-        "q": Dataset("momentum axis", "1/angstrom", "base momentum"),
-        "distance": Dataset("momentum", "1/angstrom", "distance along the path"),
-        "ldos": Dataset("momentum energy", "1/eV", "momentum local density of states, mean over layers"),
-        "ldos_layer": Dataset("layer momentum energy", "1/eV", "momentum local density of states of each layer"),
-        "error": Dataset("momentum energy", "1/eV", "sum of the measured errors of ldos"),
-        "moments": Dataset("layer momentum moment", "1", "Chebyshev moments"),
-    }
+    section, result, tables, prose = LdosSection, LdosResult, LdosTables, LdosProse
 
     def check(self, config: Config) -> list[str]:
         ldos = self.wanted(config)
@@ -54,72 +38,17 @@ class Ldos(SpectrumObservable[LdosResult]):
                 f"lower {key} or spectrum.points."
             )
         key = "ldos.map" if ldos.map else "ldos.path"
-        return check_momenta(key, ldos.momenta(config.system), config.system) + super().check(config)
+        return check_momenta(key, ldos.momenta(config.system), config.system) + kernel_doubts(config)
 
-    def estimate(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.system), requests).choose()
+    def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[LdosResult]:
+        found = estimate_ldos(goal, momenta := self.wanted(config).momenta(config.system), requests)
 
-    def guess(self, config: Config, requests: TaskRequests) -> LdosEstimate:
-        return LdosEstimator(self.goal(config), self.wanted(config).momenta(config.system), requests).guess()
+        def result() -> LdosResult:
+            return LdosResult(with_cutoffs(config, found.finest.cutoffs), found.interval, found.moments(), found.budget)
 
-    def studied(self, config: Config, main: TaskSum | TaskList[Any]) -> StudyPlan:
-        """Layer 1 at one momentum."""
-        system = config.system
-        check_momenta("convergence.q", momenta := path_momenta(system, [config.convergence.q], 1), system)
-        rule = PathRule.through(momenta)
-        return StudyPlan({0: (main.problem.cutoffs, rule)}, layers=slice(1))
+        return Estimate(f"LDoS at {len(momenta)} momenta", found.finest, result)
 
-    def read(self, config: Config, file: "h5py.File") -> LdosResult:
-        return LdosResult(config, *self.stored(file))
+    def figures(self) -> type[Figures[LdosResult]]:
+        from trimoire.observables.ldos.figures import LdosFigures
 
-    def columns(self, result: LdosResult) -> dict[str, Column]:
-        """One row for each momentum and energy."""
-        own = result._own
-        qx, qy = np.repeat(own.q, len(own.energy), axis=0).T
-        columns = {"qx": Column(qx, "1/angstrom"), "qy": Column(qy, "1/angstrom")}
-        columns |= {"energy": Column(np.tile(own.energy, len(own.q)), "eV"), "ldos": Column(own.ldos.ravel(), "1/eV")}
-        columns |= {f"ldos_layer{j + 1}": Column(values.ravel(), "1/eV") for j, values in enumerate(own.ldos_layer)}
-        return columns | ({} if own.error is None else {"error": Column(own.error.ravel(), "1/eV")})
-
-    def cautions(self, result: LdosResult) -> list[str]:
-        found = super().cautions(result)
-        system, outside = result._config.system, np.abs(result._moments[..., 0]) < 1e-6
-        if lost := int((outside.any(axis=0) & ~beyond_the_valley(result._own.q, system)).sum()):
-            found.append(
-                f"At {lost} of {len(result._own.q)} momenta a layer's origin is outside its W disc, and that layer "
-                "adds nothing to the LDoS. Raise truncation.W if its states matter there."
-            )
-        return found
-
-    def drawings(self, result: LdosResult, beside: dict[str, Result]) -> Iterator[Drawing]:
-        from trimoire.observables.ldos.figures import drawings
-
-        return drawings(result)
-
-    def draw(self, axes: "Axes", result: LdosResult, **options: Any) -> None:
-        from trimoire.observables.ldos.figures import draw_ldos
-
-        draw_ldos(axes, result, **options)
-
-    def is_drawn_as_curves(self, result: LdosResult, options: dict[str, Any]) -> bool:
-        return not result._own.distance[-1]
-
-    def reshaped(self, result: LdosResult, data: "xarray.Dataset") -> "xarray.Dataset":
-        """A map's momenta are one list in its file. Here they are two axes too."""
-        if not (square := result._config.section(self.name).map):
-            return data
-        q, side, units = result._own.q, square.points, {"units": "1/angstrom"}
-        data = data.assign_coords(qx=("qx", q[:side, 0], units), qy=("qy", q[::side, 1], units))
-        for name in "ldos", "ldos_layer":
-            *before, _, energy = (flat := data[name]).dims
-            values = flat.values.reshape(*flat.shape[:-2], side, side, -1)
-            data[f"{name}_map"] = (*before, "qy", "qx", energy), values, flat.attrs
-        return data
-
-    def sweep_drawings(self, points: list[Swept[LdosResult]]) -> Iterator[Drawing]:
-        from trimoire.observables.ldos.figures import sweep_drawings
-
-        return sweep_drawings(points)
-
-    def listings(self, result: LdosResult) -> list[Listing]:
-        return [self.budget_listing(result, "exact")]
+        return LdosFigures

@@ -1,16 +1,18 @@
 """The momentum local density of states."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from trimoire.config.schema import Config
 from trimoire.estimate.budget import SAMPLING, W
-from trimoire.observables.result import array
-from trimoire.observables.spectrum import Spectrum
-from trimoire.physics.model import Model
+from trimoire.results.arrays import dataset
+from trimoire.results.spectrum import Spectrum
 from trimoire.sampling.path import path_distance
+from trimoire.spectra.momentum_ldos import empty_below
 
 if TYPE_CHECKING:
+    import h5py
     from matplotlib.axes import Axes
 
 
@@ -23,39 +25,35 @@ class LdosResult(Spectrum):
     _kind: ClassVar[str] = "ldos"
     _curve: ClassVar[str] = "ldos"
 
-    @array
+    @dataset("momentum axis", "1/angstrom", "base momentum")
     def q(self) -> np.ndarray:
         """The momenta (n, 2), from Γ, in 1/Å."""
         return self._config.section("ldos").momenta(self._config.system)
 
-    @array
+    @dataset("momentum", "1/angstrom", "distance along the path")
     def distance(self) -> np.ndarray:
-        """Along the path, in 1/Å."""
-        return path_distance(self._own.q)
+        return path_distance(self.q)
 
-    @array
-    def ldos_layer(self) -> np.ndarray:
-        """(layers, momenta, energies)"""
-        return self._own._layers
-
-    @array
+    @dataset("momentum energy", "1/eV", "momentum local density of states, mean over layers")
     def ldos(self) -> np.ndarray:
-        """The mean over the layers (momenta, energies)."""
-        return self._own._layers.mean(axis=0)
+        return self._layers.mean(axis=0)
+
+    @dataset("layer momentum energy", "1/eV", "momentum local density of states of each layer")
+    def ldos_layer(self) -> np.ndarray:
+        return self._layers
+
+    @dataset("momentum energy", "1/eV", "sum of the measured errors of ldos")
+    def error(self) -> np.ndarray | None:
+        return np.full(self.ldos.shape, self._cut_error) if W in self._cut_errors else None
+
+    @dataset("layer momentum moment", "1", "Chebyshev moments")
+    def moments(self) -> np.ndarray:
+        return self._moments
 
     @property
     def budget(self) -> dict[str, float]:
         """Each error that was measured, as the largest error over the largest value."""
         return super().budget | {SAMPLING: 0.0} if self._cut_errors else {}
-
-    @array
-    def error(self) -> np.ndarray | None:
-        return np.full(self._own.ldos.shape, self._cut_error) if W in self._cut_errors else None
-
-    @staticmethod
-    def _empty_below(model: Model, sigma: float) -> float:
-        """What a state with a thousandth of its weight on one origin would give."""
-        return 1e-3 / (3 * model.material.orbitals) / (2.5 * sigma)
 
     def plot(
         self,
@@ -73,3 +71,11 @@ class LdosResult(Spectrum):
         Other options go to Matplotlib's `plot` or `pcolormesh`.
         """
         return self._plot(axes, ax, label=label, layer=layer, energy=energy, options=options)
+
+    @classmethod
+    def _read(cls, config: Config, file: "h5py.File") -> Self:
+        return cls(config, *cls._stored_in(file))
+
+    @property
+    def _empty_below(self) -> float:
+        return empty_below(self._config.system, self.resolution)

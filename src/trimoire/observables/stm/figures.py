@@ -9,19 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from trimoire import style
 from trimoire.errors import ConfigError
-from trimoire.observables.protocol import Drawing, Swept
+from trimoire.estimate.goal import Goal
 from trimoire.observables.stm.result import StmResult
-from trimoire.observables.sweep_series import panel_for_each, point_label
 from trimoire.physics.relaxation.measures import local_stacking
-from trimoire.physics.relaxation.solutions import displacement
 from trimoire.physics.terms.satellites import aa_share
+from trimoire.results.arrays import settings_of
+from trimoire.results.sweep_series import panel_for_each, point_label
+from trimoire.results.views import Drawing, Figures, Swept
 from trimoire.units import read_argument, read_energy
 
 _LABEL = "LDoS (states/(eV·nm²))"
 _MOST_MAPS = 6
 
 
-def drawings(result: StmResult) -> Iterator[Drawing]:
+def _drawings(result: StmResult) -> Iterator[Drawing]:
     if len(result.positions):
         figure = style.new_figure(height=2.9)
         result.plot(figure.subplots())
@@ -50,7 +51,7 @@ def sweep_drawings(points: list[Swept[StmResult]]) -> Iterator[Drawing]:
         yield Drawing("sweep-stm-maps", "The first map of each point.", panel_for_each(points, draw_first_map))
 
 
-def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
+def _draw(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
     if energy is None and len(result.positions):
         error = result.error or 0
         for (x, y), curve in zip(result.positions / 10, result.spectra, strict=True):
@@ -61,7 +62,7 @@ def draw_stm(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]
                 1000 * result.energy, curve - error, curve + error, color=line.get_color(), alpha=0.2, lw=0
             )
         axes.set(xlabel=style.ENERGY_LABEL, ylabel=_LABEL, xmargin=0, ylim=(0, None))
-        style.titled(axes, f"{result._config.title()}; layer {result._config.section('stm').layer}")
+        style.titled(axes, f"{settings_of(result).title()}; layer {settings_of(result).section('stm').layer}")
         axes.legend(frameon=False)
         style.tidy(axes)
         return
@@ -87,20 +88,28 @@ def _image(axes: Axes, result: StmResult, values: np.ndarray, look: dict[str, An
 
 
 def _draw_stacking(axes: Axes, result: StmResult) -> None:
-    config, x = result._config, result.x
-    pair = (config.section("stm").layer - 1) // 2
-    if config.relaxation_constants:
-        stacking = local_stacking(displacement(config.system, config.relaxation_constants), x, x)[pair]
-    else:
-        interface = config.system.interfaces[pair]
-        per_x, per_y = interface.moire @ [1, 1j]
-        stacking = per_x * x + per_y * x[:, None] - 2 * np.pi * interface.shift @ [1, 1j]
+    config, x = settings_of(result), result.x
+    pair = config.section("stm").coupling_in(config.system)
+    moved = Goal.of(config).hamiltonian.displacement if config.relaxation else None
+    stacking = local_stacking(config.system, moved, x, x)[pair]
     _image(axes, result, aa_share(stacking), {"cmap": "Greys"})
     axes.set_title(f"Stacking of layers {pair + 1} and {pair + 2}")
 
 
 def _draw_transform(axes: Axes, result: StmResult, number: int) -> None:
-    size, G = np.abs(result._harmonics[number]), 10 * result.wave_vectors
+    size, G = np.hypot(result.harmonics_real[number], result.harmonics_imag[number]), 10 * result.wave_vectors
     shown = size > 2e-3 * size.max()
     axes.scatter(G[shown, 0], G[shown, 1], s=40 * np.sqrt(size[shown] / size.max()), color=style.INK, linewidths=0)
     axes.set(xlabel="Gₓ (1/nm)", ylabel="Gᵧ (1/nm)", aspect="equal", title="Fourier transform")
+
+
+class StmFigures(Figures[StmResult]):
+    """The spectra, and each map beside the stacking and its Fourier transform."""
+
+    sweep_drawings = staticmethod(sweep_drawings)
+
+    def draw(self, axes: Axes, **options: Any) -> None:
+        _draw(axes, self.result, **options)
+
+    def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
+        return _drawings(self.result)

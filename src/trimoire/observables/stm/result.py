@@ -6,55 +6,61 @@ import numpy as np
 
 from trimoire.config.reader import parse_config
 from trimoire.errors import ConfigError
-from trimoire.observables.result import StoredArrays, array, resolved, stored
+from trimoire.results.arrays import dataset, pristine, stored
+from trimoire.results.base import StoredArrays, resolved
 from trimoire.units import read_argument, read_length
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+UNIT = "1/(eV nm^2)"
+
 
 class StmResult(StoredArrays):
-    """`spectra` (positions, energy) and `maps` (map_energy, y, x) in states/(eV·nm²), with one `error` for both."""
+    """`spectra` (positions, energy) and `maps` (map_energy, y, x) in states/(eV·nm²), with one `error` for both.
+
+    A map is the real part of Σ c·exp(iG·r), with G in `wave_vectors`, and c in `harmonics_real` and `harmonics_imag`.
+    """
 
     _kind: ClassVar[str] = "stm"
 
-    energy = stored("In eV.")
-    positions = stored("(positions, 2), in Å.")
-    spectra = stored("In states/(eV·nm²), of all flavours.")
-    map_energy = stored("In eV.")
-    wave_vectors = stored("G of each harmonic of the maps, in 1/Å.")
-    harmonics_real = stored("(map_energy, harmonics): a map is the real part of Σ c·exp(iG·r).")
-    harmonics_imag = stored("The imaginary part of c.")
-    error = stored("The largest error of any value, in states/(eV·nm²), or None if it was not all measured.")
+    energy = stored("energy", "eV", "energy of the spectra")
+    positions = stored("position axis", "angstrom", "place of each spectrum")
+    spectra = stored("position energy", UNIT, "LDoS of the layer, of all flavours")
+    map_energy = stored("map_energy", "eV", "energy of each map")
+    wave_vectors = stored("harmonic axis", "1/angstrom", "wave vector of each harmonic of the maps")
+    harmonics_real = stored("map_energy harmonic", UNIT, "real part of its coefficient")
+    harmonics_imag = stored("map_energy harmonic", UNIT, "imaginary part of its coefficient")
+    error = stored("", UNIT, "largest error of the spectra and the maps")
 
-    @array
+    @dataset("x", "angstrom", "x")
     def x(self) -> np.ndarray:
         """In Å."""
         stm = self._config.section("stm")
         return np.linspace(-stm.size / 2, stm.size / 2, stm.points)
 
-    @array
+    @dataset("y", "angstrom", "y")
     def y(self) -> np.ndarray:
         """In Å."""
-        return self._own.x
+        return self.x
 
-    @array
+    @dataset("map_energy y x", UNIT, "LDoS of the layer, of all flavours")
     def maps(self) -> np.ndarray:
         """In states/(eV·nm²), of all flavours."""
-        along_x, along_y = (np.exp(1j * np.outer(G, self._own.x)) for G in self._own.wave_vectors.T)
+        along_x, along_y = (np.exp(1j * np.outer(G, self.x)) for G in self.wave_vectors.T)
         return ((along_y.T * self._harmonics[:, None]) @ along_x).real
 
     @property
     def converged(self) -> bool | None:
         """Whether the tolerance is met, or None where a cut-off is given, so that its error was not measured."""
-        return None if self._own.error is None else super().converged
+        return None if pristine(self).error is None else super().converged
 
     def evaluate(self, positions: Any = None, *, size: Any = None, points: int | None = None) -> Any:
         """The maps' values (map_energy, positions) at `positions` in Å, or else a result with another map frame."""
-        if not len(self._own.map_energy):
+        if not len(pristine(self).map_energy):
             raise ConfigError("This result has no maps, and only their harmonics are kept. Give stm.energies.")
         if positions is not None:
-            return (self._harmonics @ np.exp(1j * self._own.wave_vectors @ _places(positions).T)).real
+            return (self._harmonics @ np.exp(1j * pristine(self).wave_vectors @ _places(positions).T)).real
         frame = {key: value for key, value in (("size", size), ("points", points)) if value is not None}
         reframed = StmResult(parse_config(resolved(self._config, stm=frame)), self._arrays, self._budget)
         reframed.fermi_energy = self.fermi_energy
@@ -68,7 +74,7 @@ class StmResult(StoredArrays):
 
     @property
     def _harmonics(self) -> np.ndarray:
-        return self._own.harmonics_real + 1j * self._own.harmonics_imag
+        return pristine(self).harmonics_real + 1j * pristine(self).harmonics_imag
 
 
 def _places(positions: Any) -> np.ndarray:

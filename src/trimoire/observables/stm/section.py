@@ -8,13 +8,15 @@ from pydantic import Field
 
 from trimoire.config.values import Auto, Section
 from trimoire.physics.system import System
-from trimoire.sampling.real_space import Place
+from trimoire.probes.real_space import Position
 from trimoire.units import Count, Energy, Length
 
 _Coordinate = Annotated[Length, Field(ge=-1e6, le=1e6)]
 
 
 class StmSection(Section):
+    """Where the tip is, and what it reads."""
+
     layer: Annotated[Count, Field(ge=1, le=3)] | None = Field(
         None, description="The layer under the tip; else the last."
     )
@@ -28,14 +30,18 @@ class StmSection(Section):
     points: Count = Field(201, ge=2, le=2001, description="Pixels along that side.")
 
     def layer_in(self, system: System) -> int:
-        """From 0."""
+        """The layer under the tip, counted from 0."""
         return (self.layer or len(system.layers)) - 1
 
-    def places(self, system: System) -> tuple[Place, ...]:
+    def coupling_in(self, system: System) -> int:
+        """The place of the coupling whose stacking a map is laid beside: that to the layer below, if there is one."""
+        return max(0, self.layer_in(system) - 1)
+
+    def places(self, system: System) -> tuple[Position, ...]:
         """By default where the layer is stacked AA and AB on its neighbour, before relaxation."""
         if self.positions or self.energies:
             return self.positions or ()
-        interface = system.interfaces[self.layer_in(system) // 2]
-        found = np.linalg.solve(interface.moire.T, 2 * math.pi * (interface.shift[:, None] + [0, 1 / 3]))
+        coupling = system.couplings[self.coupling_in(system)]
+        found = np.linalg.solve(coupling.moire.vectors.T, 2 * math.pi * (coupling.shift[:, None] + [0, 1 / 3]))
         places: Any = tuple(map(tuple, (found.T.round(3) + 0.0).tolist()))
         return places

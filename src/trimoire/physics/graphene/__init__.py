@@ -51,7 +51,7 @@ class GrapheneModel(Model):
 
     def layer_blocks(self, system: System, layer: int, k: np.ndarray) -> np.ndarray:
         """An even strain adds  H_AB = −beta·γ·Σ_d (e·ε·e)·exp(i p·d),  with e = R(θ_j)·d/|d|."""
-        own, p = system.layers[layer], system.in_own_frame(k, layer)
+        own, p = system.lattice_of(layer), system.in_own_frame(k, layer)
         if not any(own.strain):
             return self.onsite(p)
         e = BONDS @ rotation(own.angle).T / np.linalg.norm(BONDS[0])

@@ -15,6 +15,7 @@ from trimoire.units import Energy, Velocity
 
 class Continuum(GrapheneModel):
     name: ClassVar[str] = "continuum"
+    has_twofold_axis: ClassVar[bool] = True
 
     velocity: Velocity = Field(5.2656, ge=0.1, le=100, description="Continuum: ħv of a monolayer, in eV·Å.")
     w0: Energy = Field(
@@ -38,5 +39,5 @@ class Continuum(GrapheneModel):
         n = integer_square(1)
         return n[np.isclose(np.linalg.norm(GRAPHENE.K + n @ GRAPHENE.B.T, axis=1), GRAPHENE.K[0])]
 
-    def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
+    def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
         return c2t_blocks(np.full(len(xi), self.w0, complex), np.full(len(xi), self.w1, complex))

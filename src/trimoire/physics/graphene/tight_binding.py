@@ -2,7 +2,7 @@
 
 H_AA = Σ t·exp(i p·d) over the A shells;      H_AB = the same over the B shells
 t_αβ(ξ) = g(ρ)·Ω·[h₀(ρ) + i·h₃(ρ)·(cos 3u + cos 3w) − h₆(ρ)·(cos 6u + cos 6w)]
-h_n(ρ) = (1/2π) ∫ V_n(r)·J_n(ρr)·r dr;      u = φ + π − b(outer, α);      w = φ − b(middle, β)
+h_n(ρ) = (1/2π) ∫ V_n(r)·J_n(ρr)·r dr;      u = φ + π − b(a, α);      w = φ − b(b, β)
 """
 
 import math
@@ -29,6 +29,7 @@ _KNOT_SPACING = 1 / 64  # 1/Å; cubic pieces this short are good to 1e-9 eV
 
 class TightBinding(GrapheneModel):
     name: ClassVar[str] = "tight-binding"
+    has_twofold_axis: ClassVar[bool] = True
 
     tau: Momentum = Field(8.5, ge=2, le=20, description="Tight-binding: no coupling beyond this |ξ|, in 1/Å.")
     delta: Momentum = Field(6.5, gt=0, le=20, description="Tight-binding: the width of the taper below tau, in 1/Å.")
@@ -50,9 +51,9 @@ class TightBinding(GrapheneModel):
         n = GRAPHENE.disc(reach + W + K[0])
         return n[np.linalg.norm(K + n @ B.T, axis=1) < reach + W]
 
-    def coupling(self, xi: np.ndarray, outer_angle: float, middle_angle: float) -> np.ndarray:
+    def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
         # These are for A orbitals. A B orbital turns its bond by 180°, which flips the sign of cos 3u or cos 3w.
-        turns = np.exp(3j * (math.pi - outer_angle - math.pi / 6)), np.exp(3j * (-middle_angle - math.pi / 6))
+        turns = np.exp(3j * (math.pi - angle_a - math.pi / 6)), np.exp(3j * (-angle_b - math.pi / 6))
         pieces = _cubic_pieces(math.ceil(self.tau))
         return _interlayer(np.ascontiguousarray(xi, float), *turns, pieces, self.tau, self.delta)
 
@@ -107,7 +108,7 @@ def _fill_powers(cos: np.ndarray, sin: np.ndarray) -> None:
 
 @compiled
 def _interlayer(
-    xi: np.ndarray, outer_turn: complex, middle_turn: complex, pieces: np.ndarray, tau: float, delta: float
+    xi: np.ndarray, turn_a: complex, turn_b: complex, pieces: np.ndarray, tau: float, delta: float
 ) -> np.ndarray:
     blocks = np.empty((len(xi), 2, 2), np.complex128)
     for i in range(len(xi)):
@@ -115,7 +116,7 @@ def _interlayer(
         inverse = 1 / rho
         direction = complex(xi[i, 0] * inverse, xi[i, 1] * inverse)
         triple = direction * direction * direction
-        cos_3u, cos_3w = (triple * outer_turn).real, (triple * middle_turn).real
+        cos_3u, cos_3w = (triple * turn_a).real, (triple * turn_b).real
         h0, h3, h6 = _radial(rho, pieces, tau, delta)
         even = h0 - h6 * 2 * (cos_3u**2 + cos_3w**2 - 1)
         same, other = complex(even, h3 * (cos_3u + cos_3w)), complex(even, h3 * (cos_3u - cos_3w))

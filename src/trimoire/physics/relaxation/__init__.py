@@ -16,5 +16,5 @@ class Relaxation(NamedTuple):
 
     @property
     def mechanics(self) -> "Relaxation":
-        """Without what the displacement does not depend on."""
+        """The constants that the displacement depends on, with the others set to zero."""
         return self._replace(beta=0.0, corrugation=0.0, decay=0.0)

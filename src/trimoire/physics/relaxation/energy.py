@@ -1,8 +1,8 @@
 """The energy of a displacement: the mean over the torus of
 
-    Σ_layers (bulk/2)·(ε_xx + ε_yy)² + (shear/2)·((ε_xx − ε_yy)² + 4ε_xy²)  +  Σ_{j=1,3} Σ_stars c_i·Σ_m cos(m·φ_j)
+    Σ_layers (bulk/2)·(ε_xx + ε_yy)² + (shear/2)·((ε_xx − ε_yy)² + 4ε_xy²)  +  Σ_couplings Σ_stars c_i·Σ_m cos(m·φ)
 
-with the local stacking φ_j = M_jᵀr − B̄_jᵀ·(u_j − u₂). The unknowns are the parts of each û along and across G, times
+with the local stacking φ = Mᵀr − B̄ᵀ·(u_a − u_b) − 2π·s. The unknowns are the parts of each û along and across G, times
 the root of their stiffness. The elastic energy is then their sum of squares, and L-BFGS needs few steps.
 """
 
@@ -15,7 +15,6 @@ from trimoire.compiled import compiled
 from trimoire.physics.lattice import rotation
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.torus import Torus
-from trimoire.physics.system import MIDDLE
 
 _THIRD_TURN = rotation(2 * math.pi / 3)
 
@@ -29,7 +28,7 @@ class Energy:
     def __init__(self, torus: Torus, relaxation: Relaxation, symmetric: bool) -> None:
         self.torus, self._stacking = torus, tuple(map(float, relaxation.stacking))
         self._half, self._is_odd = len(torus.g) // 2, symmetric and torus.is_odd
-        self._interfaces, self._layers = torus.system.interfaces, len(torus.system.layers)
+        self._couplings, self._layers = torus.system.couplings, len(torus.system.layers)
         self.size = self._layers * self._half * 2 * (1 if self._is_odd else 2)
         self.unit = 1e-3 * float(np.abs(self._stacking).sum()) or 1.0
         G = torus.G[: self._half]
@@ -38,10 +37,9 @@ class Energy:
         self._modes = directions * np.sqrt(self.unit / stiffness)[:, None]  # (g, mode, axis)
         # Where u is odd, the planes of half of the grid stand for their mirror images too.
         self._weights = np.array([1, *[2] * (torus.points // 2 - 1), 1] if self._is_odd else [1] * torus.points, float)
-        self._rigid = [torus.rigid_stacking(interface)[: len(self._weights)] for interface in self._interfaces]
-        self._turned = (
-            torus.turned_places() if symmetric and torus.system.symmetries.c3 and not any(torus.system.shift) else None
-        )
+        self._rigid = [torus.rigid_stacking(coupling)[: len(self._weights)] for coupling in self._couplings]
+        is_unshifted = not any(any(layer.shift) for layer in torus.system.layers)
+        self._turned = torus.turned_places() if symmetric and torus.system.symmetries.c3 and is_unshifted else None
 
     def displacement(self, unknowns: np.ndarray) -> np.ndarray:
         amplitudes = (1j * unknowns if self._is_odd else unknowns.view(complex)).reshape(-1, self._half, 2)
@@ -54,7 +52,7 @@ class Energy:
         return np.einsum("lga,gma->lgm", u[:, : self._half], duals).ravel().view(float)
 
     def __call__(self, unknowns: np.ndarray) -> tuple[float, np.ndarray]:
-        u, sums = self.displacement(unknowns), np.zeros(len(self._interfaces))
+        u, sums = self.displacement(unknowns), np.zeros(len(self._couplings))
 
         def slopes(number: int) -> np.ndarray:
             field = self._local_stacking(u, number)
@@ -66,28 +64,29 @@ class Energy:
 
     def curvature(self, unknowns: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         """The product with the Hessian, and the force that a small shift of the last layer along a₁ would add."""
-        u, last = self.displacement(unknowns), len(self._interfaces) - 1
+        u, last = self.displacement(unknowns), len(self._couplings) - 1
         bends = [_bends(self._local_stacking(u, number).ravel(), self._stacking) for number in range(last + 1)]
 
         def product(step: np.ndarray) -> np.ndarray:
             du = self.displacement(step := np.ascontiguousarray(step).ravel())
-            return 2 * step + self._pull(lambda i: _bent(bends[i], self.torus.slip(du, self._interfaces[i])))
+            return 2 * step + self._pull(lambda i: _bent(bends[i], self.torus.slip(du, self._couplings[i])))
 
         shape = (self.torus.points,) * self.torus.axes
         return product, -self._pull(lambda i: _bent(bends[i], np.full(shape, complex(i == last))))
 
     def _local_stacking(self, u: np.ndarray, number: int) -> np.ndarray:
-        slip = self.torus.slip(u, self._interfaces[number], len(self._weights))
+        slip = self.torus.slip(u, self._couplings[number], len(self._weights))
         return np.subtract(self._rigid[number], slip, out=slip)
 
     def _pull(self, slope_field: Callable[[int], np.ndarray]) -> np.ndarray:
-        """The force on the unknowns, from the slopes of the stacking energy along φ₁ and φ₂ of each interface."""
+        """The force on the unknowns, from the slopes of the stacking energy along φ₁ and φ₂ of each coupling."""
         force = np.zeros((self._layers, len(self.torus.g), 2), complex)
-        found = self.torus.for_each_interface(lambda number: self.torus.coefficients(slope_field(number)))
-        for interface, both in zip(self._interfaces, found, strict=True):
+        found = self.torus.for_each_coupling(lambda number: self.torus.coefficients(slope_field(number)))
+        for coupling, both in zip(self._couplings, found, strict=True):
             slopes = np.stack([both + both[::-1].conj(), (both - both[::-1].conj()) / 1j], axis=1) / 2
-            force[interface.outer] = slopes @ interface.mean_reciprocal.T
-            force[MIDDLE] -= force[interface.outer]
+            on_a = slopes @ coupling.moire.mean_reciprocal.T
+            force[coupling.a] += on_a
+            force[coupling.b] -= on_a
         if self._turned is not None:  # rounding must not grow into a breach of C₃, which the sampling relies on
             once = force[:, self._turned] @ _THIRD_TURN
             force = (force + once + once[:, self._turned] @ _THIRD_TURN) / 3

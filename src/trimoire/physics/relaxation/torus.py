@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 
 from trimoire.physics.lattice import THIRD_TURN, integer_square, squared_norm
-from trimoire.physics.system import MIDDLE, Interface, System
+from trimoire.physics.system import Coupling, System
 
 T = TypeVar("T")
 _ZERO = 1e-9
@@ -26,7 +26,7 @@ class Torus:
     """The harmonics g that are kept, and the transforms between them and the grid."""
 
     def __init__(self, system: System, harmonics: int) -> None:
-        R = harmonics * max(int(np.abs(interface.lift).max()) for interface in system.interfaces)
+        R = harmonics * max(int(np.abs(coupling.moire.lift).max()) for coupling in system.couplings)
         self.system, self.points, self.axes = system, 4 * R + 4, system.generators.shape[1]
         self.is_odd = system.symmetries.inversion  # whether u(−r) = −u(r)
 
@@ -43,9 +43,9 @@ class Torus:
     def axis(self) -> np.ndarray:
         return 2 * math.pi * np.arange(self.points) / self.points
 
-    def for_each_interface(self, work: Callable[[int], T]) -> list[T]:
-        """By their numbers, and side by side where the grid is large."""
-        numbers = range(len(self.system.interfaces))
+    def for_each_coupling(self, work: Callable[[int], T]) -> list[T]:
+        """Does the work for each coupling's number, side by side where the grid is large."""
+        numbers = range(len(self.system.couplings))
         if self.points**self.axes < _POINTS_FOR_THREADS:
             return list(map(work, numbers))
         with ThreadPoolExecutor(len(numbers)) as pool:
@@ -73,12 +73,13 @@ class Torus:
         turned = (self.g.reshape(len(self.g), -1, 2) @ THIRD_TURN.T).reshape(self.g.shape)
         return np.lexsort(turned.T[::-1]).argsort()
 
-    def rigid_stacking(self, interface: Interface) -> np.ndarray:
+    def rigid_stacking(self, coupling: Coupling) -> np.ndarray:
         """φ_j = liftᵀ·x − 2π·s, the local stacking at u = 0, on the grid and as φ₁ + i·φ₂."""
         x = np.meshgrid(*[self.axis] * self.axes, indexing="ij", sparse=True)
-        slopes = interface.lift @ [1, 1j]
-        return sum(slopes[axis] * x[axis] for axis in np.flatnonzero(slopes)) - 2 * math.pi * interface.shift @ [1, 1j]
+        slopes = coupling.moire.lift @ [1, 1j]
+        start = np.full(x[0].shape, -2 * math.pi * coupling.shift @ [1, 1j])
+        return sum((slopes[axis] * x[axis] for axis in np.flatnonzero(slopes)), start)
 
-    def slip(self, u: np.ndarray, interface: Interface, planes: int | None = None) -> np.ndarray:
+    def slip(self, u: np.ndarray, coupling: Coupling, planes: int | None = None) -> np.ndarray:
         """B̄_jᵀ·Δu_j on the grid. Both components are real, so one complex field holds them."""
-        return self.on_grid((u[interface.outer] - u[MIDDLE]) @ interface.mean_reciprocal @ [1, 1j], planes)
+        return self.on_grid((u[coupling.a] - u[coupling.b]) @ coupling.moire.mean_reciprocal @ [1, 1j], planes)

@@ -55,7 +55,7 @@ class GradedSites:
         x, y = (basis.k - corners.take(basis.layer, axis=0)).T / self._W
         self.amplitude = amplitude(np.sqrt(x * x + y * y))
         if L:
-            m1, m3 = map(basis.m, system.interfaces)
+            m1, m3 = map(basis.m, system.generating_moires)
             longest = np.sqrt(system.material.squared_length(np.array([m1, m1 + m3, m3])).max(axis=0))
             self.amplitude *= amplitude(longest / L, _L_FALL)
         self.place = np.array([x, y, _CORE + np.log(self.amplitude) / _FALL + _ROUNDING], np.float32)

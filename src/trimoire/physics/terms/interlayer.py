@@ -1,6 +1,6 @@
-"""Between layers. A site of outer layer j and a step n have as partner the middle-layer site with m_j + n:
+"""Between neighbouring layers a and b. A step n joins the site (a, g) to the site (b, g + (Λ_a − Λ_b)·n):
 
-H[(j, α), (2, β)] = exp(i·(B·n)·(τ_α − τ_β)) · t_αβ(k + B_j·n)
+H[(a, α), (b, β)] = exp(i·(B·n)·(τ_α − τ_β) + 2πi·n·(s_a − s_b)) · t_αβ(k + B_a·n)
 """
 
 import math
@@ -15,7 +15,7 @@ from numpy import uint64
 from trimoire.compiled import compiled
 from trimoire.physics.basis import Basis
 from trimoire.physics.model import Model
-from trimoire.physics.system import MIDDLE, Interface, System
+from trimoire.physics.system import Coupling, System
 from trimoire.physics.terms import Blocks
 from trimoire.physics.terms.grading import GradedSites, Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
@@ -24,7 +24,7 @@ _LEAST_SQUARE = 1e-300  # eV²: even a `drop` of zero leaves out blocks of zeros
 
 
 class Hops(NamedTuple):
-    """From one outer layer to the middle one, with the block factor·t(k + offset)."""
+    """The hops from a coupling's layer a to its layer b, each with the block factor·t(k + offset)."""
 
     step: np.ndarray  # (hops, r): what each adds to g
     offset: np.ndarray  # (hops, 2)
@@ -38,37 +38,37 @@ class Interlayer:
 
     model: Model
     system: System
-    hops: tuple[Hops, ...]  # of each interface
+    hops: tuple[Hops, ...]  # of each coupling
     drop: float
     grading: Grading | None = None
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         sites = self.grading and GradedSites(self.grading, basis)
         latest = np.zeros(len(basis), np.int32)
-        for interface, hops in zip(self.system.interfaces, self.hops, strict=True):
-            layer, entries = interface.outer, (0,) * self.system.material.orbitals**2
-            found = pairs(basis, layer, MIDDLE, hops.step)
+        entries = (0,) * self.system.material.orbitals**2
+        for coupling, hops in zip(self.system.couplings, self.hops, strict=True):
+            found = pairs(basis, coupling.a, coupling.b, hops.step)
             if sites and hops.size is not None:
                 least = least_amplitudes(hops.size, self.drop)
-                found = graded_pairs(basis, layer, MIDDLE, hops.step, sites, least)
+                found = graded_pairs(basis, coupling.a, coupling.b, hops.step, sites, least)
             for hop, site, partner in found:
                 xi = basis.k.take(site, axis=0)
                 xi += hops.offset.take(hop, axis=0)
-                values = np.require(coupling(self.model, self.system, interface, xi), complex, ["C", "W"])
+                values = np.require(hopping(self.model, self.system, coupling, xi), complex, ["C", "W"])
                 count = _thin(values.ravel(), hops.factor.ravel(), hop, site, partner, self.drop, latest, entries)
                 yield Blocks(site[:count], partner[:count], values[:count])
 
 
-def coupling(model: Model, system: System, interface: Interface, xi: np.ndarray) -> np.ndarray:
-    """t_αβ(ξ) across one interface."""
-    blocks = model.coupling(xi, system.layers[interface.outer].angle, system.layers[MIDDLE].angle)
+def hopping(model: Model, system: System, coupling: Coupling, xi: np.ndarray) -> np.ndarray:
+    """t_αβ(ξ) across one coupling."""
+    blocks = model.coupling(xi, system.lattice_of(coupling.a).angle, system.lattice_of(coupling.b).angle)
     return blocks * system.coupling_factor if system.pressure else blocks
 
 
-def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.ndarray:
+def step_phases(system: System, coupling: Coupling, steps: np.ndarray) -> np.ndarray:
     """exp(i·(B·n)·(τ_α − τ_β)) of each step, times exp(2πi·n·s) for the shift."""
     at_orbital = steps @ system.material.B.T @ system.material.positions.T
-    turns = 2 * math.pi * steps @ interface.shift
+    turns = 2 * math.pi * steps @ coupling.shift
     return np.exp(1j * (at_orbital[:, :, None] - at_orbital[:, None, :] + turns[:, None, None]))
 
 
@@ -76,8 +76,8 @@ def step_phases(system: System, interface: Interface, steps: np.ndarray) -> np.n
 def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Interlayer:
     steps = model.steps(W, drop / system.coupling_factor)
     hops = (
-        Hops(steps @ each.lift.T, steps @ system.B(each.outer).T, step_phases(system, each, steps))
-        for each in system.interfaces
+        Hops(steps @ each.moire.lift.T, steps @ system.B(each.a).T, step_phases(system, each, steps))
+        for each in system.couplings
     )
     return Interlayer(model, system, tuple(hops), drop)
 

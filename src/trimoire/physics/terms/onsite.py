@@ -10,6 +10,7 @@ from trimoire.physics.model import Model
 from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks
 
+_SUBLATTICE_SIGNS = np.array([1, -1])
 _SITES_AT_ONCE = 8192  # keeps the temporaries in the cache
 
 
@@ -22,7 +23,7 @@ class Onsite:
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         for layer, own in enumerate(self.system.layers):
-            added = np.diag([own.potential + own.mass, own.potential - own.mass][: self.system.material.orbitals])
+            added = np.diag(own.potential + own.mass * _SUBLATTICE_SIGNS[: self.system.material.orbitals])
             span = basis.of_layer(layer)
             for start in range(span.start, span.stop, _SITES_AT_ONCE):
                 sites = np.arange(start, end := min(start + _SITES_AT_ONCE, span.stop), dtype=np.int32)

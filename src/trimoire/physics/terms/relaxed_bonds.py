@@ -19,7 +19,7 @@ from trimoire.physics.terms.hops import graded_pairs, pairs
 
 def bond_strains(moved: Displacement, layer: int) -> np.ndarray:
     """The harmonics (g, bonds) of each bond's relative stretch."""
-    e = BONDS @ rotation(moved.torus.system.layers[layer].angle).T / np.linalg.norm(BONDS[0])
+    e = BONDS @ rotation(moved.torus.system.lattice_of(layer).angle).T / np.linalg.norm(BONDS[0])
     return 1j * (moved.torus.G @ e.T) * (moved.u[layer] @ e.T)
 
 

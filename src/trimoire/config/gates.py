@@ -1,0 +1,64 @@
+"""The keys under `gates`."""
+
+import math
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from trimoire.config.schema import Config
+from trimoire.config.values import Section, Word
+from trimoire.errors import ConfigError
+from trimoire.physics.electrostatics import Capacitor, Dielectric
+from trimoire.physics.system import System
+from trimoire.units import Density, ElectricField, Length, Number
+
+
+def _in_a_likely_unit(density: float) -> float:
+    if 0 < abs(density) < 1e4:
+        meant = f"If you meant 10¹² cm⁻², write {density:g}e12" if abs(density) < 1000 else "Write it like 3e12"
+        raise ValueError(f"is next to no electrons in a cm². {meant}")
+    return density
+
+
+CarrierDensity = Annotated[Density, AfterValidator(_in_a_likely_unit)]
+GateField = Annotated[ElectricField, Field(ge=-5, le=5)]
+
+
+class GatesSection(Section):
+    """One setting of the gates, and the constants of the layers between them."""
+
+    density: CarrierDensity | None = Field(None, description="The carrier density in cm⁻², positive for electrons.")
+    filling: Number | None = Field(None, description="Electrons per moiré cell of the smaller twist, instead of it.")
+    field: GateField | None = Field(None, description="The displacement field D/ε₀ from layer 1 upwards, in V/nm.")
+    permittivity: Annotated[Number, Field(ge=1, le=100)] | None = Field(
+        None, description="That of a layer, across it: 2.6 for graphene, 9.8 for MoTe2 and 7.6 for WSe2."
+    )
+    spacing: Annotated[Length, Field(ge=1, le=30)] | None = Field(
+        None, description="The distance between layers, in Å: 3.35 for graphene, 7 for MoTe2 and 6.5 for WSe2."
+    )
+    dielectric: Word[Dielectric] | None = Field(
+        None, description="How the layers polarise: as thin `sheets` (graphene), or as a `uniform` slab (MoTe2, WSe2)."
+    )
+
+    @property
+    def has_point(self) -> bool:
+        return (self.density, self.filling, self.field) != (None, None, None)
+
+    def density_in(self, system: System) -> float:
+        return self.density or (self.filling or 0.0) * density_of_one(system.smaller.cell_area)
+
+
+def density_of_one(cell_area: float) -> float:
+    """In cm⁻²: one electron in each cell, given the area of the reciprocal one."""
+    return 1e16 * cell_area / (4 * math.pi**2)
+
+
+def capacitor_of(config: Config) -> Capacitor:
+    gates, own = config.section("gates") or GatesSection.model_validate({}), config.model.capacitor
+    permittivity, spacing = gates.permittivity or (own and own.permittivity), gates.spacing or (own and own.spacing)
+    if not (permittivity and spacing):
+        raise ConfigError(
+            f"gates.permittivity and gates.spacing have no default for {config.model.name}. Give both: the layers' "
+            "permittivity across them, and their distance in Å."
+        )
+    return Capacitor(permittivity, spacing, gates.dielectric or (own.dielectric if own else "sheets"))

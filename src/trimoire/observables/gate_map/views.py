@@ -1,0 +1,43 @@
+"""The table and the prose of a map."""
+
+import numpy as np
+
+from trimoire.observables.gate_map.result import GateMapResult
+from trimoire.results.arrays import datasets_of
+from trimoire.results.gated import screening_method
+from trimoire.results.views import Column, Prose, Tables
+
+
+class GateMapTables(Tables[GateMapResult]):
+    """A row for each point."""
+
+    names = ("gate_map",)
+
+    def tables(self) -> dict[str, dict[str, Column]]:
+        result = self.result
+        density, field = np.meshgrid(result.density, result.field)
+        columns = {"density": Column(density.ravel(), "1/cm^2"), "field": Column(field.ravel(), "V/nm")}
+        for name, dataset in datasets_of(GateMapResult).items():
+            if dataset.dimensions == "field density" and (values := getattr(result, name)) is not None:
+                columns[name] = Column(values.ravel(), dataset.units)
+        return {
+            "gate_map": columns | {f"potential{j}": Column(u.ravel(), "eV") for j, u in enumerate(result.potential, 1)}
+        }
+
+
+class GateMapProse(Prose[GateMapResult]):
+    """What is said about a map."""
+
+    def verdict(self) -> str:
+        result = self.result
+        if result.converged is None:
+            return "The error of the map was not measured: that needs dos.N set to auto."
+        verdict = self.budget_verdict("map", result.budget, result.converged)
+        return f"{verdict} Its potentials hold to {1000 * result.potential_error.max():.2g} meV."
+
+    def cautions(self) -> list[str]:
+        text = f"The tolerance was NOT met. {self.verdict()} Use a coarser spectrum.resolution, or a smaller map."
+        return [text] if self.result.converged is False else []
+
+    def method(self) -> str:
+        return f"{screening_method(self.config)} The map interpolates between runs at fixed potentials."

@@ -1,0 +1,55 @@
+"""From the potentials and the DoS at them to the Fermi energy, the DoS there, and their errors."""
+
+from typing import Any
+
+import numpy as np
+
+from trimoire.config.gates import capacitor_of
+from trimoire.config.schema import Config
+from trimoire.estimate.budget import POTENTIALS, W, total
+from trimoire.observables.gates.result import GatesResult
+from trimoire.results.gated import gated_config
+from trimoire.screening.potentials import Screened
+from trimoire.spectra.dos_curve import DosCurve
+from trimoire.spectra.dos_estimates import DosEstimate
+
+
+def result_of(config: Config, screened: Screened, dos: DosEstimate) -> GatesResult:
+    gates, capacitor, curve, added = (
+        config.section("gates"),
+        capacitor_of(config),
+        dos.curve,
+        screened.points.potentials[0],
+    )
+    density = gates.density_in(config.system)
+    fermi = curve.fermi_energies(np.array([density]))
+    nearby = curve.per_area * curve.values(fermi.energy + fermi.error * np.linspace(-1, 1, 33)).clip(0)
+    arrays: dict[str, Any] = {
+        "potential": dos.goal.system.potentials,
+        "density_layer": capacitor.charges(added, density, gates.field or 0),
+        "fermi_energy": float(fermi.energy[0]),
+        "dos_per_area": float(nearby[16]),
+    }
+    budget = {}
+    if screened.uncertainty:
+        arrays["potential_error"] = np.full(len(added), error := screened.uncertainty.error)
+        arrays["density_layer_error"] = np.abs(capacitor.charge_of_potential(len(added))) @ arrays["potential_error"]
+        if W in dos.cut_errors and len(dos.deviations):
+            values, bar = curve.at(dos.goal.energies())
+            peak = float(np.abs(values).max())
+            errors = {
+                "dos": curve.per_area * float(bar.max() + total(dos.cut_errors) * peak),
+                "Fermi energy": float(np.abs(nearby - nearby[16]).max()),
+                POTENTIALS: curve.per_area * _of_potentials(curve, fermi.energy, error, peak),
+            }
+            arrays["fermi_energy_error"] = float(fermi.error[0] + error)  # no level moves by more than they do
+            arrays["dos_per_area_error"] = sum(errors.values())
+            budget = {part: each / (curve.per_area * peak) for part, each in errors.items()}
+    return GatesResult(gated_config(config, dos.finest.problem), arrays, budget)
+
+
+def _of_potentials(curve: DosCurve, fermi_energy: np.ndarray, error: float, peak: float) -> float:
+    """A layer's potential moves the curve by its own slope, and the Fermi energy by its share of the states."""
+    layers, slopes = (values[:, 0] for values in curve.layers_and_slopes(fermi_energy))
+    moved = slopes.sum() * np.abs(layers) / max(np.abs(layers).sum(), 1e-300) - slopes
+    return float(error * np.abs(moved - np.median(moved)).sum() + peak * (error / curve.sigma) ** 2 / 2)

@@ -1,0 +1,306 @@
+"""The LDoS of one layer in real space.
+
+    ρ_j(r, E) ∝ Re Σ_α Σ_k Σ_k′ ⟨k′, α|δ(E − H)|k, α⟩·exp(i(k′ − k)·r)
+
+k runs over the layer's seeds, and k′ over all its sites. A spectrum is that at one r. A map is, at a few energies, the
+coefficient of exp(iG·r) for each G = k′ − k. In a crystal both follow from the eigenstates.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from trimoire.crystal.bloch import rows_of_layers, states_at
+from trimoire.kpm.filters import VECTORS, delta_series, filtered
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.kernels import Kernel
+from trimoire.kpm.matrix import Seeds
+from trimoire.matrices.costs import Cpu, Gpu
+from trimoire.matrices.problem import Problem
+from trimoire.matrices.sizes import matrix_size
+from trimoire.physics.basis import Basis, site_keys
+from trimoire.physics.lattice import integer_square, squared_norm
+from trimoire.physics.system import System
+from trimoire.probes.base import HostProbe, IntervalTooNarrowError, SeededProbe
+from trimoire.probes.moments import GridPoint, RandomSample
+from trimoire.probes.patches import GridProbe, batches, near_the_window
+
+Position = tuple[float, float]
+
+
+@lru_cache(maxsize=32)
+def harmonic_indices(axes: int, order: int) -> np.ndarray:
+    """Every g whose pairs of indices have lengths that add up to at most `order`, sorted by `site_keys`."""
+    square = integer_square(order + order // 4)
+    square = square[squared_norm(square) <= order**2]
+    pairs = square[np.array(list(itertools.product(range(len(square)), repeat=axes // 2)))]
+    g = pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= order + 1e-9].reshape(-1, axes)
+    return g[np.argsort(site_keys(g))]
+
+
+def _places_among(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these keys are among the sorted `wanted`, and where those are."""
+    place = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
+    return (kept := wanted[place] == keys), place[kept]
+
+
+@dataclass(frozen=True)
+class SampledSpectrum(SeededProbe):
+    """With a = Σ exp(−ik·r)·|k⟩ over the layer, and b that sum over its weighted seeds, it wants Re⟨a|δ|b⟩.
+
+    That is a quarter of the moments of a + b, in the first row, less those of a − b, in the second.
+    """
+
+    layer: int
+    position: Position
+    inner: RandomSample
+
+    kind = "place"
+
+    @cached_property
+    def label(self) -> str:
+        return f"place {self.layer} {self.position[0]!r} {self.position[1]!r} {self.inner.label}"
+
+    @classmethod
+    def from_words(cls, words: list[str]) -> Self:
+        layer, x, y, _, *inner = words
+        return cls(int(layer), (float(x), float(y)), RandomSample.from_words(inner))
+
+    def momentum(self, system: System) -> np.ndarray:
+        return self.inner.momentum(system)
+
+    def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
+        return np.flatnonzero(basis.layer == self.layer)
+
+    def expected_vectors(self, problem: Problem) -> int:
+        return 8
+
+    def seeds(self, system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
+        radius, _, taper = self.inner.disc
+        depth = 1 - system.material.squared_length(basis.m(system.smaller)[sites]) / radius**2
+        weight = np.isin(sites, self.inner.seed_sites(system, basis)) * depth**taper
+        scale = np.sqrt(np.linalg.norm(weight) / np.sqrt(max(1, len(sites)))) or 1  # a and b get equal lengths
+        wave = np.exp(-1j * (basis.k[sites] - self.momentum(system)) @ self.position)
+        columns, parts = [], []
+        for part, sign in enumerate((1, -1)):
+            for layout in _layouts(system):
+                columns.append(column := np.zeros(2 * matrix_rows))
+                parts.append(part)
+                values = wave * (scale + sign * weight / scale)
+                for offset, take in layout:
+                    column[2 * rows + offset] = take(values)
+        return Seeds(sparse.csc_array(np.transpose(columns)), np.array(parts))
+
+
+def _layouts(system: System) -> list[list[tuple[int, Any]]]:
+    """The real vectors that hold a complex wave on each orbital: where in a site's rows each part goes."""
+    if system.symmetries.c2t:
+        return [[(orbital, take)] for orbital in range(2) for take in (np.real, np.imag)]
+    orbitals = system.material.orbitals
+    return [[(orbital, np.real), (orbital + orbitals, np.imag)] for orbital in range(orbitals)]
+
+
+class Harmonics(NamedTuple):
+    """The Fourier coefficients of maps, summed over some momenta: (energies, harmonics)."""
+
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
+class GridHarmonics(HostProbe):
+    """The harmonics of an aperiodic stack, summed over some points of a grid.
+
+    The series of δ is summed on each seed, and read at k + G. Random signs would need far more work, because each of
+    thousands of harmonics would add its own noise.
+    """
+
+    layer: int
+    order: int  # of `harmonic_indices`
+    kernel: tuple[Any, ...]  # the fields of a `Kernel`
+    energies: tuple[float, ...]
+    lattice: int
+    points: tuple[tuple[int, int, int, int], ...]  # a, b and the denominator of each, and its multiplicity
+
+    kind = "map"
+
+    def solve(self, problem: Problem) -> Harmonics:
+        wanted = site_keys(harmonic_indices(4, self.order))
+        values = np.zeros((len(wanted), len(self.energies)), complex)
+        for *point, multiplicity in self.points:
+            for steps, sums in self._of_each_seed(problem, GridPoint(self.lattice, *point)):
+                kept, places = _places_among(steps, wanted)
+                values[places] += multiplicity * sums[kept]
+        return Harmonics(values.T.astype(np.complex128 if problem.precision == "double" else np.complex64))
+
+    def _of_each_seed(self, problem: Problem, point: GridPoint) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The key of G for each site of the layer, with ⟨k + G|δ|k⟩ there at each energy."""
+        system, basis = problem.system, problem.basis_at(point.momentum(problem.system))
+        sites = np.flatnonzero(basis.layer == self.layer)
+        is_seed = np.isin(sites, point.seed_sites(system, basis))
+        if not is_seed.any():
+            return
+        matrix, rows = problem.matrix_on(basis, sites)
+        seeds = point.seeds(system, basis, sites[is_seed], rows[is_seed], matrix.rows).vectors
+        orbitals, keys = system.material.orbitals, basis.keys[sites]
+        is_doubled = orbitals == 2 and not system.symmetries.c2t
+        read = np.column_stack([rows, rows + 1]).ravel() if is_doubled else rows
+        series = delta_series(Kernel(*self.kernel), problem.interval, self.energies)
+        for first in range(0, seeds.shape[1], VECTORS):
+            sums = filtered(matrix, seeds[:, first : first + VECTORS], problem.interval, series, read)
+            if np.isinf(sums).any():
+                raise IntervalTooNarrowError
+            if is_doubled:  # `matrices.operator` says where the imaginary part is
+                sums = sums[::2] + 1j * sums[1::2]
+            elif orbitals == 1:
+                sums = sums[..., :1] + 1j * sums[..., 1:]
+            for vector in range(first, min(first + VECTORS, seeds.shape[1])):
+                yield keys - keys[is_seed][vector // orbitals], sums[:, :, vector - first, vector % orbitals]
+
+    def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
+        vectors = GridPoint(self.lattice, 0, 0, 1).expected_vectors(problem)
+        moments = Kernel(*self.kernel).moments_needed(problem.interval)
+        return len(self.points) * (device if isinstance(device, Cpu) else Cpu()).seconds(
+            matrix_size(problem), vectors, 2 * moments
+        )
+
+    def host_bytes(self, problem: Problem) -> float:
+        return matrix_size(problem).host_bytes
+
+    def outcome_bytes(self, problem: Problem, order: int) -> float:
+        return 8 * len(self.energies) * len(harmonic_indices(4, self.order))
+
+
+@dataclass(frozen=True)
+class LayerProbe(GridProbe):
+    """A question about the states of a patch on one layer."""
+
+    layer: int
+
+    def states(
+        self, problem: Problem, positions: np.ndarray | None
+    ) -> Iterator[tuple[Basis, np.ndarray, np.ndarray, np.ndarray]]:
+        """For batches of momenta: the basis, their multiplicities, energies (momenta, bands), and amplitudes.
+
+        Those are (momenta, sites of the layer, orbitals, bands), or with `positions` in the place of the sites.
+        """
+        system, momenta, multiplicity = problem.system, self.momenta(problem), self.multiplicity(problem)
+        orbitals = system.material.orbitals
+
+        def mix(basis: Basis) -> np.ndarray | None:
+            if positions is None:
+                return None
+            return np.kron(np.exp(1j * positions @ basis.k[basis.of_layer(self.layer)].T), np.eye(orbitals))
+
+        def by_orbital(values: np.ndarray) -> np.ndarray:
+            return values.reshape(len(values), values.shape[1] // orbitals, orbitals, values.shape[2])
+
+        if self.reach:
+            patch = self.patch(problem)
+            basis, near = patch.at_anchor.basis, near_the_window(patch, self.reach)
+            amplitudes = patch.amplitudes(rows_of_layers(system, basis)[self.layer], mix(basis))
+            for some in batches(
+                len(momenta), (len(patch.at_anchor.energy) + len(amplitudes.at_anchor)) * len(patch.energy)
+            ):
+                energy, within, _ = patch.solve(momenta[some])
+                yield (
+                    basis,
+                    multiplicity[some],
+                    energy[:, near],
+                    by_orbital(amplitudes(momenta[some], within[..., near])),
+                )
+            return
+        for point, q in enumerate(momenta):
+            found = states_at(problem, q)
+            own, waves = found.vectors[rows_of_layers(system, found.basis)[self.layer]], mix(found.basis)
+            yield (
+                found.basis,
+                multiplicity[point : point + 1],
+                found.energy[None],
+                by_orbital((own if waves is None else waves @ own)[None]),
+            )
+
+    def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
+        return 1.5 * self.grid_seconds(problem, device, with_vectors=True)
+
+
+class Binned(NamedTuple):
+    """Weights on a mesh of energies, (rows, energies). Each level is shared among its four nearest ones."""
+
+    weight: np.ndarray
+
+
+@dataclass(frozen=True)
+class PatchSpectra(LayerProbe):
+    """The weight |ψ(r)|² of a patch's states at some positions, on the mesh `start` + `step`·(0 … `size` − 1)."""
+
+    positions: tuple[Position, ...]
+    images: int  # the positions are so many equal groups, over which the mean is taken
+    start: float
+    step: float
+    size: int
+
+    kind = "spectra"
+
+    def solve(self, problem: Problem) -> Binned:
+        total = np.zeros((self.size, len(self.positions) // self.images))
+        for _, multiplicity, energy, amplitudes in self.states(problem, np.array(self.positions)):
+            weight = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=2)
+            weight = (
+                weight.reshape(len(weight), self.images, total.shape[1], -1).mean(axis=1) * multiplicity[:, None, None]
+            )
+            total += _sharing((energy.ravel() - self.start) / self.step, self.size) @ np.concatenate(
+                weight.swapaxes(1, 2)
+            )
+        return Binned(total.T.astype(np.float64 if problem.precision == "double" else np.float32))
+
+    def outcome_bytes(self, problem: Problem, order: int) -> float:
+        return 4 * self.size * len(self.positions) / self.images
+
+
+def _sharing(place: np.ndarray, size: int) -> sparse.csc_array:
+    """(mesh, levels): Lagrange's weights, with which any cubic in the energy is summed exactly."""
+    below, x = np.floor(place).astype(int), place % 1
+    shares = [-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6]
+    rows = below[:, None] + np.arange(-1, 3)
+    values = np.transpose(shares) * ((rows >= 0) & (rows < size))
+    return sparse.csc_array(
+        (values.ravel(), rows.clip(0, size - 1).ravel(), 4 * np.arange(len(place) + 1)), (size, len(place))
+    )
+
+
+@dataclass(frozen=True)
+class PatchHarmonics(LayerProbe):
+    """The harmonics of the maps at some energies, from the states of a patch."""
+
+    order: int  # of `harmonic_indices`
+    kernel: tuple[Any, ...]  # the fields of a `Kernel`
+    interval: tuple[float, float]  # which shapes a Jackson kernel
+    energies: tuple[float, ...]
+
+    kind = "patch-map"
+
+    def solve(self, problem: Problem) -> Harmonics:
+        wanted, kernel = site_keys(harmonic_indices(2, self.order)), Kernel(*self.kernel)
+        values = np.zeros((len(self.energies), len(wanted)), complex)
+        for basis, multiplicity, energy, amplitudes in self.states(problem, None):
+            keys = basis.keys[basis.of_layer(self.layer)]
+            kept, places = _places_among((keys[:, None] - keys).ravel(), wanted)
+            weights = (
+                kernel.between(np.array(self.energies)[:, None, None], energy, Interval(*self.interval))
+                * multiplicity[:, None]
+            )
+            for row, weight in zip(values, weights, strict=True):
+                matters = np.abs(weight) > 1e-7 * np.abs(weights).max(initial=0)
+                c = amplitudes.transpose(0, 3, 1, 2)[matters]
+                np.add.at(
+                    row, places, np.tensordot(c * weight[matters, None, None], c.conj(), ((0, 2), (0, 2))).ravel()[kept]
+                )
+        return Harmonics(values)
+
+    def outcome_bytes(self, problem: Problem, order: int) -> float:
+        return 16 * len(self.energies) * len(harmonic_indices(2, self.order))

@@ -1,0 +1,137 @@
+"""The DoS at the Fermi energy at every point of a map, to a tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from trimoire import tuning
+from trimoire.config.dos import DosSection
+from trimoire.convergence.cutoffs import potential_knobs
+from trimoire.convergence.knob import Check, Knob, Rung, Setting
+from trimoire.convergence.search import Measure, Search
+from trimoire.estimate.budget import INTERPOLATION, POTENTIALS, Error, allowance, total
+from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal
+from trimoire.estimate.requests import Requests, together
+from trimoire.matrices.problem import Problem
+from trimoire.screening.fermi_dos import DOS, FERMI_ENERGY, CrystalFermiDos, FermiDos, MomentFermiDos, Pilots
+from trimoire.screening.potentials import Screened, Screening, window_for
+from trimoire.screening.table import Table, further_nodes, nearest
+
+_STEPS = 24  # each brings the farthest point √2 times nearer to a node
+_MOST_NODES = 3000
+_SAME = 2e-7  # eV: a point this near to a node is that node
+_LIKELY_BEARABLE = 3  # times σ and the tolerance: the error of the potentials
+Values = Callable[[np.ndarray, Setting], np.ndarray]
+
+
+class FermiMap:
+    """The search for a whole map.
+
+    Rough potentials give the pilots. Those say how well the potentials must be known, and then the table is refined.
+    """
+
+    def __init__(self, goal: Goal, dos: DosSection, screening: Screening, requests: Requests) -> None:
+        self._goal, self._screening, self._requests = (
+            replace(goal, window=window_for(goal, screening.rough)),
+            screening,
+            requests,
+        )
+        kind = CrystalFermiDos if self._goal.is_diagonalised else MomentFermiDos
+        self._dos: FermiDos = kind(self._goal, dos, screening.densities, requests)
+        self._search = Search(requests, goal.tolerance)
+        self._screened: Screened
+        self._steps: list[np.ndarray]  # the nodes that each step adds
+
+    def settle(self) -> Problem:
+        """Chooses all settings, and returns the finest problem."""
+        goal, search, dos, rough = self._goal, self._search, self._dos, self._screening.rough.points
+        goal.check_window(goal.W or goal.system.material.W_limit)
+        dos.settle_cutoffs(search, rough)
+        self._steps = [dos.settle_sampling(search, rough)]
+        of_potentials = dos.measure(Pilots.among(rough, dos.pilots))
+        self._screened = self._screening.solve(0 if self._screening.is_given else self._bearable_error(of_potentials))
+        if self._screened.uncertainty:
+            search.settle(potential_knobs(goal, self._screened.uncertainty.error), of_potentials, "potentials")
+        knobs = [self._spacing_knob("steps")] + ([self._spacing_knob("correction_steps")] if dos.has_correction else [])
+        search.settle(knobs, self._of_spacing, "the table")
+        return dos.finest(search.setting)
+
+    def arrays(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """The maps by the names of their datasets, and the budget. That is empty where every setting is given."""
+        on_the_map, values = self._screening.on_the_map, self._values(self._search.setting)
+        potentials = self._goal.system.potentials + on_the_map(self._screened.points.potentials, are_layers=True)
+        dos = on_the_map(values[:, DOS].clip(0))
+        arrays = {
+            "dos_per_area": dos,
+            "fermi_energy": on_the_map(values[:, FERMI_ENERGY]),
+            "potential": np.moveaxis(potentials, -1, 0),
+        }
+        if not self._screened.uncertainty:
+            return arrays, {}
+        errors = self._search.budget
+        own = {part: errors.pop(part, Error(0)).relative for part in (INTERPOLATION, POTENTIALS)}
+        budget = {"dos": total(errors)} | own
+        arrays["error"] = np.full(dos.shape, sum(budget.values()) * dos.max())
+        return arrays | {"potential_error": np.full(dos.shape, self._screened.uncertainty.error)}, budget
+
+    def _bearable_error(self, measure: Measure) -> float:
+        goal, trial = self._goal, Search(self._requests, self._goal.tolerance)
+        trial.setting = dict(self._search.setting)
+        trial.settle(potential_knobs(goal, 1.0), measure, "the error of the potentials", tuning.POTENTIALS_SHARE)
+        if not (for_one_eV := total(trial.budget)):
+            return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)
+        room = min(
+            tuning.POTENTIALS_SHARE * goal.tolerance, 0.4 * allowance(goal.tolerance, total(self._search.budget))
+        )
+        return min(POTENTIAL_TOLERANCE, float(f"{room / for_one_eV:.2g}"))
+
+    def _spacing_knob(self, key: str) -> Knob:
+        """A table is compared with the one whose nodes are twice as far apart."""
+        first = 2 if key == "steps" else 0
+        rungs = [
+            Rung({key: steps}, (Check({key: steps - 2}, {}, tuning.HALVED_SPACING),)) for steps in range(first, _STEPS)
+        ]
+        spread = float(np.ptp(self._screened.points.potentials, axis=0).max())
+        likely = (
+            2 * math.log2(max(1.0, spread / (tuning.LIKELY_NODE_SPACING * self._goal.sigma))) - 4
+            if key == "steps"
+            else 0
+        )
+        return Knob(INTERPOLATION, rungs, likely=max(0, round(likely)))
+
+    def _of_spacing(self, part: str, coarse: Setting, fine: Setting) -> Error:
+        before, after = (
+            values[:, DOS] for values in together(partial(self._values, coarse), partial(self._values, fine))
+        )
+        key = "steps" if coarse["steps"] != fine["steps"] else "correction_steps"
+        if self._farthest(self._nodes(fine[key])) <= _SAME:
+            return Error(0)
+        return Error(float(np.abs(after - before).max() / max(after.max(), 1e-300)))
+
+    def _values(self, setting: Setting) -> np.ndarray:
+        """(points, 2)"""
+        terms = [partial(self._interpolated, self._dos.at, setting, setting["steps"])]
+        if self._dos.has_correction:
+            terms.append(partial(self._interpolated, self._dos.correction, setting, setting["correction_steps"]))
+        return np.sum(together(*terms), axis=0)
+
+    def _interpolated(self, values_at: Values, setting: Setting, steps: int) -> np.ndarray:
+        """With fewer steps than none, only the first of the pilots' nodes are used."""
+        added = [nodes for nodes in self._nodes(max(steps, 0)) if len(nodes)]
+        nodes, values = np.vstack(added), np.vstack(together(*(partial(values_at, nodes, setting) for nodes in added)))
+        count = len(nodes) if steps >= 0 else math.ceil(len(nodes) * 2.0 ** (steps / 2))
+        return Table(nodes[:count], values[:count])(self._screened.points)
+
+    def _nodes(self, steps: int) -> list[np.ndarray]:
+        while len(self._steps) <= steps:
+            nodes, spacing = np.vstack(self._steps), max(self._farthest(self._steps) / math.sqrt(2), _SAME)
+            self._steps.append(
+                further_nodes(self._screened.points.potentials, nodes, spacing, _MOST_NODES - len(nodes))
+            )
+        return self._steps[: steps + 1]
+
+    def _farthest(self, steps: list[np.ndarray]) -> float:
+        return float(nearest(self._screened.points.potentials, np.vstack(steps))[1].max())

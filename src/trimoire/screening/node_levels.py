@@ -1,0 +1,171 @@
+"""The levels of a crystal at many nodes, gathered on a mesh of energies.
+
+Nodes that are near each other share the patches of one base, so that no patch has to bridge a large potential.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import fft, special
+
+from trimoire import tuning
+from trimoire.config.gates import density_of_one
+from trimoire.crystal.cell import Cell
+from trimoire.errors import RunError
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.patch_tasks import PatchedGrid, rounded_outwards
+from trimoire.estimate.requests import Requests
+from trimoire.kpm.interval import Interval
+from trimoire.kpm.kernels import Kernel
+from trimoire.matrices.problem import Cutoffs
+from trimoire.probes.cell_sums import Counts, PatchCounts
+from trimoire.sampling.grid import GridRule
+from trimoire.screening.table import rounded
+from trimoire.spectra.fermi import TAIL, CountTable
+from trimoire.tasks.task import Task
+
+Window = tuple[float, float]
+# Pilots take bases that are as far from their nodes as any can be. A few are enough to find the way.
+Bases = Literal["nearest", "farthest", "few"]
+T = TypeVar("T")
+_NODES_IN_A_TASK = 48
+_MOST_ENERGIES = 200_000
+_WIDENINGS = 0, 0.03, 0.1, 0.3, 1, 10  # eV
+
+
+class NodeLevels(NamedTuple):
+    """Electrons per cm², in one row or in one for each layer. Each level is shared between two energies of the mesh."""
+
+    energy: np.ndarray
+    weight: np.ndarray  # (rows, energies)
+    below: np.ndarray  # (rows,): those under the mesh, from the zero of density
+    reaches_the_top: bool
+
+    @property
+    def step(self) -> float:
+        return float(self.energy[1] - self.energy[0])
+
+    def counts(self, sigma: float) -> np.ndarray:
+        """The Gaussian count up to each energy, (rows, energies). Sharing has already broadened a little."""
+        reach, size = math.ceil(TAIL * sigma / self.step), len(self.energy)
+        rise = np.diff(
+            special.ndtr(np.arange(-reach, reach + 1) / math.sqrt((sigma / self.step) ** 2 - 1 / 6)), prepend=0
+        )
+        length = fft.next_fast_len(size + 2 * reach, real=True)
+        spread = fft.irfft(fft.rfft(self.weight, length) * fft.rfft(rise / rise.sum(), length), length)
+        return self.below[:, None] + np.cumsum(spread, axis=1)[:, reach : reach + size]
+
+    def count_table(self, sigma: float, everything: float) -> CountTable:
+        return CountTable(
+            self.energy, self.counts(sigma).sum(axis=0), np.zeros(len(self.energy)), everything, self.reaches_the_top
+        )
+
+    def dos_per_area(self, kernel: Kernel, interval: Interval, energy: np.ndarray, extent: float) -> np.ndarray:
+        """In states/(eV·nm²), from the levels within `extent` of each energy."""
+        width = min(len(self.energy), 2 * math.ceil(extent / self.step) + 1)
+        first = (np.searchsorted(self.energy, energy) - width // 2).clip(0, len(self.energy) - width)
+        near = first[:, None] + np.arange(width)
+        return 1e-14 * (
+            kernel.between(energy[:, None], self.energy[near], interval) * self.weight.sum(axis=0)[near]
+        ).sum(axis=1)
+
+    def holds(self, densities: np.ndarray, margin: float, stray: float) -> bool:
+        """Whether there are states on both sides of these densities, and `margin` within the mesh."""
+        count = self.below.sum() + np.cumsum(self.weight.sum(axis=0))
+        lowest, highest = np.interp([self.energy[0] + margin, self.energy[-1] - margin], self.energy, count)
+        return bool(lowest < densities.min() - stray and (self.reaches_the_top or highest > densities.max() + stray))
+
+
+def _bases(nodes: np.ndarray, step: float, kind: Bases) -> np.ndarray:
+    """The potentials at which each node's patches are solved. Against the middle layer's, they are whole steps."""
+    if not step:
+        return np.zeros_like(nodes)
+    layers, step = nodes.shape[1], 3 * step if kind == "few" else step
+    if kind == "farthest":
+        bases = nodes - step / 2 * np.sign(np.arange(layers) - layers // 2)
+    else:
+        bases = step * np.rint((nodes - nodes[:, [layers // 2]]) / step)
+    return rounded(bases - bases.mean(axis=1, keepdims=True))
+
+
+class LevelsAtNodes(NamedTuple):
+    """The tasks for a goal's stack. Its Fermi energies at `densities` are likely to lie within `fermi_range`."""
+
+    goal: Goal
+    requests: Requests
+    densities: np.ndarray
+    fermi_range: Window
+    margin: float  # levels matter this far from a Fermi energy
+    with_weights: bool
+    bases: Bases = "nearest"
+
+    def each(self, nodes: np.ndarray, cutoffs: Cutoffs, rule: GridRule, read: Callable[[NodeLevels], T]) -> list[T]:
+        """What `read` makes of each node. The window is widened until it holds every density."""
+        goal, (low, high) = self.goal, self.fermi_range
+        stray = 1e-4 * density_of_one(goal.system.larger.cell_area) / rule.N**2
+        for widening in _WIDENINGS:
+            spare = self.margin + widening
+            window = rounded_outwards(low - spare, 10 if goal.system.material.counts_holes else high + spare, 0.005)
+            found: dict[int, T] = {}
+            for node, levels in self._levels(nodes, cutoffs, rule, window):
+                if not levels.holds(self.densities, self.margin, stray):
+                    break
+                found[node] = read(levels)
+            else:
+                return [found[node] for node in range(len(nodes))]
+        raise RunError(
+            f"The states within W = {cutoffs.W:g} 1/Å do not hold these densities. Raise truncation.W or dos.N."
+        )
+
+    def _levels(
+        self, nodes: np.ndarray, cutoffs: Cutoffs, rule: GridRule, window: Window
+    ) -> Iterator[tuple[int, NodeLevels]]:
+        step, plain = 0.0, PatchedGrid.of(self.goal, cutoffs, rule.N, rule.symmetry)
+        if plain.reach:
+            step = tuning.BASE_SPACING * Cell.of(self.goal.system).anchors_on_a_side / plain.cell.anchors_on_a_side
+        groups, bases = [], _bases(nodes, step, self.bases)
+        for base in np.unique(bases, axis=0):
+            members = np.flatnonzero((bases == base).all(axis=1))
+            grid = PatchedGrid.of(self.goal, cutoffs.but(added=tuple(base.tolist())), rule.N, rule.symmetry)
+            for some in np.array_split(members, math.ceil(len(members) / _NODES_IN_A_TASK)):
+                changes = tuple(map(tuple, rounded(nodes[some] - base).tolist()))
+                tasks = [
+                    Task(grid.problem, probe) for probe in grid.probes(PatchCounts, window, changes, self.with_weights)
+                ]
+                self.requests.ask(tasks)
+                groups.append((some, grid, tasks))
+        for some, grid, tasks in groups:
+            found = dict(self.requests.read(tasks))
+            patches = [Counts(*found[position]) for position in range(len(tasks))]
+            yield from zip(some.tolist(), self._binned(grid, patches, window), strict=True)
+
+    def _binned(self, grid: PatchedGrid, patches: list[Counts], window: Window) -> Iterator[NodeLevels]:
+        system, multiplicity, (low, high) = self.goal.system, grid.grid.multiplicity(), window
+        one = system.material.flavours * density_of_one(system.larger.cell_area) / grid.N**2
+        spans = zip(patches, grid.grid.patches.values(), strict=True)
+        times = one * np.concatenate([np.repeat(multiplicity[span], each.energy.shape[-1]) for each, span in spans])
+        energies = np.hstack([each.energy.reshape(len(each.energy), -1) for each in patches]).astype(float)
+        if self.with_weights:
+            weights = np.concatenate([each.weight.reshape(*each.weight.shape[:2], -1) for each in patches], axis=2)
+            below = one * np.sum([each.weight_below for each in patches], axis=0)
+        else:
+            weights = np.ones((len(energies), 1, 1))
+            below = one * np.sum([each.states_below for each in patches], axis=0)[:, None]
+        if system.material.counts_holes:
+            high = float(energies[np.isfinite(energies)].max(initial=low)) + 2 * self.margin
+        # The error of sharing is a thirtieth of the tolerance.
+        step = max(self.goal.sigma * math.sqrt(min(self.goal.tolerance, 0.01)) / 3, (high - low) / _MOST_ENERGIES)
+        mesh = low + step * np.arange(math.ceil((high - low) / step) + 2)
+        for energy, weight, under in zip(energies, weights, below, strict=True):
+            rows, within = weight * times, (low <= energy) & (energy < high)
+            place, share = np.divmod((energy[within] - low) / step, 1)
+            place = np.concatenate([place, place + 1]).astype(int)
+            binned = [
+                np.bincount(place, np.concatenate([row * (1 - share), row * share]), len(mesh))
+                for row in rows[:, within]
+            ]
+            yield NodeLevels(
+                mesh, np.array(binned), under + rows[:, energy < low].sum(axis=1), system.material.counts_holes
+            )
