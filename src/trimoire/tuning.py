@@ -24,7 +24,7 @@ LEAST_FOLDED_TAIL = 0.6  # folded levels take shorter steps in W
 HARMONICS_SHARE = 0.25
 POTENTIALS_SHARE = 0.25
 CUTOFFS_SHARE = 0.5
-SINGLE_STEPS_SHARE = 2.0  # of an LDoS, whose steps overlap, and are confirmed together afterwards
+SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps overlap, and are confirmed together
 
 # Cost: first guesses and ladders. From the errors that benchmarks/accuracy.py measures at twists of 1° to 3°.
 COUPLING_REACH = 0.55  # how far beyond the window the coupling matters, for 1%
@@ -55,6 +55,7 @@ STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and 
 
 # Cost: crystals. From benchmarks/crystals.py.
 CRYSTAL_GRID_SIZES = 6, 9, 12, 18, 24, 33, 45, 60, 81, 108, 144, 192, 255, 339, 450, 600  # no two share many momenta
+HARMONICS_TIMES_TWIST = 5  # in degrees
 PATCH_ERROR = 0.08  # of a level, over δ³/reach²
 PATCH_STEPS = (
     (1, 1),
@@ -74,4 +75,4 @@ CHARGE_SIGMAS = 0.009, 0.005, 0.0025
 CHARGE_SAMPLES = 8, 12, 18, 28, 44, 70, 110, 170, 270, 430
 SEA_SAMPLES = 4, 8, 16, 32, 64  # for the difference between the whole matrix and the cheap one
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV
-LIKELY_NODE_SPACING = 4  # times σ
+LIKELY_NODE_SPACING = 7  # times σ

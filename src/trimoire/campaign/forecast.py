@@ -14,7 +14,7 @@ from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.results.observable import Estimate
 from trimoire.store.outcomes import MemoryStore
-from trimoire.tasks.task import Task
+from trimoire.tasks.task import Task, seconds_in_one_process
 
 _TRIAL_SECONDS = 3  # of a nominal core
 
@@ -67,14 +67,11 @@ def _try_cheap_rounds(campaign: Campaign) -> tuple[list[Task], float, float]:
     store = campaign.store
     assert isinstance(store, MemoryStore)
     while tasks := list(campaign.plan().requests.missing.values()):
-        if (
-            any(task.probe.uses_device for task in tasks)
-            or sum(task.seconds() for task in (*tried, *tasks)) > _TRIAL_SECONDS
-        ):
+        if any(task.probe.uses_device for task in tasks) or seconds_in_one_process(tried + tasks) > _TRIAL_SECONDS:
             break
         for task, record in compute(tasks, cpu_engine(), threads=1):
             store.add(task, record)
             spent += record.seconds
         tried += tasks
-    nominal = sum(task.seconds() for task in tried)
+    nominal = seconds_in_one_process(tried)
     return tried, time.perf_counter() - start if tried else 0, spent / nominal if nominal > 0.3 else 1

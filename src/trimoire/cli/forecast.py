@@ -24,7 +24,7 @@ from trimoire.physics.basis import truncated_basis
 from trimoire.probes.moments import CellPoint, RandomSample, SeedDisc
 from trimoire.probes.patches import DenseProbe
 from trimoire.results.observable import Estimate
-from trimoire.tasks.task import Task
+from trimoire.tasks.task import Task, seconds_in_one_process
 from trimoire.units import duration
 from trimoire.workflow import session
 from trimoire.workflow.direct import ThisMachine
@@ -120,7 +120,7 @@ def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, star
         dearest = max(tasks, key=Task.seconds)
         cpu = replace(measured_cpu(dearest), dense_slowness=found.dense_slowness)
         cores = threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
-        seconds = sum(task.seconds(cpu) for task in found.others) / cores + found.tried_seconds + _OVERHEAD * start_up
+        seconds = seconds_in_one_process(found.others, cpu) / cores + found.tried_seconds + _OVERHEAD * start_up
         if found.is_guess and dearest.problem.hamiltonian.relaxation and dearest.problem.L:
             seconds += _RELAXING
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"

@@ -146,14 +146,12 @@ def harmonics_knobs(goal: Goal) -> list[Knob]:
     def last_changes(order: int) -> tuple[Check, ...]:
         return tuple(Check({"harmonics": order - back}, {"harmonics": order}, factors[back - 1]) for back in (1, 2))
 
-    if not R or orders[-2] <= R:
-        return [
-            Knob(
-                parts.RELAXATION,
-                [Rung({"harmonics": order}, last_changes(order)) for order in ([R] if R else orders)],
-                likely=1,
-            )
-        ]
+    if not R:
+        first = min(round(tuning.HARMONICS_TIMES_TWIST / math.degrees(min(twists))), 12) if goal.is_diagonalised else 0
+        rungs = [Rung({"harmonics": order}, last_changes(order)) for order in orders if order >= min(first, orders[-1])]
+        return [Knob(parts.RELAXATION, rungs, likely=1)]
+    if orders[-2] <= R:
+        return [Knob(parts.RELAXATION, [Rung({"harmonics": R}, last_changes(R))])]
     higher = max(R + 2, orders[0])
     up_to_it = Rung({"harmonics": R}, (Check({}, {"harmonics": higher}, 1.25),))
     return [Knob(parts.RELAXATION, [up_to_it]), Knob(parts.RELAXATION, [Rung({}, last_changes(higher))])]

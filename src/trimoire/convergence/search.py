@@ -162,9 +162,9 @@ class Search:
 
 
 def _to_blame(climbs: list[_Climb], room: float) -> list[_Climb]:
-    """The fewest knobs that must rise for all to fit the room, if a step leaves a fifth of an error."""
+    """The fewest knobs that must rise for all to fit the room, if a step leaves an eighth of an error."""
     by_size, blamed = sorted(climbs, key=lambda climb: climb.relative), list[_Climb]()
-    while not blamed or sum(c.relative for c in by_size) + sum(c.relative for c in blamed) / 5 > room:
+    while not blamed or sum(c.relative for c in by_size) + sum(c.relative for c in blamed) / 8 > room:
         if not by_size:
             break
         blamed.append(by_size.pop())

@@ -88,17 +88,22 @@ def solved(
     system: System, basis: Basis, matrix: np.ndarray, ranks: range | None = None, single: bool = False
 ) -> States:
     """All states, or at least those of these ranks that exist. With `single`, their span is found in 32 bits."""
-    zero = round(system.material.filled * len(matrix))
     if system.symmetries.mirror:
-        return _by_parity(system, basis, matrix)
-    first, end = 0, len(matrix)
-    if ranks and 2 * (len(ranks) + 2 * _SPARE) < len(matrix):
-        first, end = max(0, zero + ranks.start - _SPARE), min(len(matrix), zero + ranks.stop + _SPARE)
-    energy, vectors = eigenpairs(matrix, first, end, single) if end - first < len(matrix) else np.linalg.eigh(matrix)
-    return States(basis, energy, vectors, first - zero, np.ones(len(energy), bool), first - zero)
+        return _by_parity(system, basis, matrix, ranks, single)
+    energy, vectors, first = _about(matrix, round(system.material.filled * len(matrix)), ranks, single)
+    return States(basis, energy, vectors, first, np.ones(len(energy), bool), first)
 
 
-def _by_parity(system: System, basis: Basis, matrix: np.ndarray) -> States:
+def _about(matrix: np.ndarray, zero: int, ranks: range | None, single: bool) -> tuple[np.ndarray, np.ndarray, int]:
+    """Eigenpairs that include these ranks from `zero`, with the rank of the first."""
+    if not ranks or 2 * (len(ranks) + 2 * _SPARE) >= len(matrix):
+        return *np.linalg.eigh(matrix), -zero
+    first, end = max(0, zero + ranks.start - _SPARE), min(len(matrix), zero + ranks.stop + _SPARE)
+    return *eigenpairs(matrix, first, end, single), first - zero
+
+
+def _by_parity(system: System, basis: Basis, matrix: np.ndarray, ranks: range | None, single: bool) -> States:
+    """The even states are found about the zero of density, and the few odd ones all."""
     layers = [np.arange(rows.start, rows.stop) for rows in rows_of_layers(system, basis)]
     half = len(layers) // 2
     lower, centre, upper = np.concatenate(layers[:half]), layers[half], np.concatenate(layers[:half:-1])
@@ -108,14 +113,22 @@ def _by_parity(system: System, basis: Basis, matrix: np.ndarray) -> States:
     even[:outer, :outer] += across
     even[:outer, outer:] *= math.sqrt(2)
     even[outer:, :outer] *= math.sqrt(2)
-    (even_energy, of_even), (odd_energy, of_odd) = np.linalg.eigh(even), np.linalg.eigh(odd)
-    vectors = np.zeros_like(matrix)
+    odd_energy, of_odd = np.linalg.eigh(odd)
+    nearby = ranks and range(min(ranks.start, EVEN_RANKS.start), max(ranks.stop, EVEN_RANKS.stop))
+    for wanted in nearby, None:  # where many odd states have crossed the zero of density, all even ones are needed
+        even_energy, of_even, first_even = _about(even, both // 2, wanted, single)
+        first, end = np.searchsorted(odd_energy, even_energy[[0, -1]]) if len(even_energy) < both else (0, outer)
+        first_rank, count = first_even + first - outer // 2, len(even_energy) + end - first
+        if not ranks or (first_rank <= ranks.start - _SPARE and ranks.stop + _SPARE <= first_rank + count):
+            break
+    of_odd, evens = of_odd[:, first:end], len(even_energy)
+    vectors = np.zeros((len(matrix), count), matrix.dtype)
     vectors[lower] = np.hstack([of_even[:outer], of_odd]) / math.sqrt(2)
-    vectors[centre, :both] = of_even[outer:]
+    vectors[centre, :evens] = of_even[outer:]
     vectors[upper] = np.hstack([of_even[:outer], -of_odd]) / math.sqrt(2)
-    energy = np.concatenate([even_energy, odd_energy])
+    energy = np.concatenate([even_energy, odd_energy[first:end]])
     order = np.argsort(energy, kind="stable")
-    return States(basis, energy[order], vectors[:, order], -(len(matrix) // 2), order < both, -(both // 2))
+    return States(basis, energy[order], vectors[:, order], int(first_rank), order < evens, first_even)
 
 
 def states_at(problem: Problem, q: np.ndarray, ranks: range | None = None) -> States:

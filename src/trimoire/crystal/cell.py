@@ -16,6 +16,7 @@ from trimoire.physics.system import System
 Anchor = tuple[int, int]
 _ANCHORS = 6  # along a side of the cell. They include every point of high symmetry.
 _LONGEST_SIDE = 0.25  # 1/Å: across the patches of a larger cell, the monolayer's band is no longer a quadratic in q
+_SMALL_SIDE = 0.035  # 1/Å: in a smaller cell H changes little, and each anchor is dear
 _THIRD = np.array([[2, 1], [-1, 1]])  # the sides of the rhombus that C₃ turns into the whole cell, in thirds
 _TURNS = np.array([np.linalg.matrix_power(THIRD_TURN, turns) for turns in range(3)])
 _ROUNDING = 1e-9
@@ -31,7 +32,8 @@ class Cell(NamedTuple):
     def of(cls, system: System, patches: int = 0, use_c3: bool = True) -> "Cell":
         """By default it has the fewest patches that serve."""
         side = float(np.linalg.norm(system.generators, axis=0).max())
-        return cls(patches or _ANCHORS * math.ceil(side / _LONGEST_SIDE), use_c3 and system.symmetries.c3)
+        fewest = _ANCHORS * math.ceil(side / _LONGEST_SIDE) if side > _SMALL_SIDE else _ANCHORS // 2
+        return cls(patches or fewest, use_c3 and system.symmetries.c3)
 
     @property
     def sides(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -49,6 +50,10 @@ class Probe(ABC):
     @abstractmethod
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
         """Its time, by a model. No plan depends on a clock."""
+
+    def shared_work(self, problem: Problem, device: Cpu | Gpu) -> tuple[Hashable, float]:
+        """The name and the seconds of a part of its work that one process does only once for several tasks."""
+        return None, 0.0
 
     @abstractmethod
     def host_bytes(self, problem: Problem) -> float:

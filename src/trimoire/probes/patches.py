@@ -1,6 +1,6 @@
 """What the probes of a crystal's patches share: where their momenta are, and what they cost."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +76,10 @@ class GridProbe(DenseProbe):
 
     def kept_bands(self, problem: Problem) -> float:
         return bands_within(problem, self.window[0] - self.reach, self.window[1] + self.reach)
+
+    def shared_work(self, problem: Problem, device: Cpu | Gpu) -> tuple[Hashable, float]:
+        name = problem, self.anchor, self.cell, self.window, self.reach
+        return name, anchor_seconds(problem, device) if self.reach else 0.0
 
     def grid_seconds(self, problem: Problem, device: Cpu | Gpu, with_vectors: bool, nodes: int = 1) -> float:
         solutions = nodes * self.point_count(problem)

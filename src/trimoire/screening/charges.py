@@ -85,6 +85,8 @@ def defining_goal(goal: Goal) -> Goal:
 class ChargeSums(ABC):
     """Asks for the tasks behind the charges. Its settings are chosen by the knobs that it names."""
 
+    likely_refinements = 1  # of a map's table
+
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         self.is_given = bool(dos.N and goal.basis_is_given and dos.method != "stochastic")
         self.goal, self._dos, self._densities, self._requests = defining_goal(goal), dos, densities, requests

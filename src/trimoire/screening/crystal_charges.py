@@ -27,6 +27,8 @@ _LEAST_ROUGH_N, _MOST_ROUGH_N = 12, 48
 class CrystalCharges(ChargeSums):
     """One task is a patch at many nodes."""
 
+    likely_refinements = 2
+
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         super().__init__(goal, dos, densities, requests)
         # Free layers would have these Fermi energies. The coupling raises the DoS, and so brings them nearer.

@@ -101,7 +101,7 @@ class CrystalFermiDos(FermiDos):
     def settle_sampling(self, search: Search, points: Points) -> np.ndarray:
         pilots, N = Pilots.among(points, self.pilots), self._dos.N
         if not (N and self._goal.basis_is_given):
-            knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 2)
+            knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 3)
             search.settle([knob], self.measure(pilots), "grid", _DOS_SHARE)
         return pilots.nodes
 

@@ -209,10 +209,11 @@ class Screening:
             return solution.x
 
         def guess() -> np.ndarray:
-            spacing = 0.7 * (search.aim * self._goal.sigma * 0.1 * self._goal.energy_scale) ** (1 / 3)
+            likely = self.rough.points.potentials
+            spacing = nearest(likely, self._nodes)[1].max() / 2**self._sums.likely_refinements
             with suppress(Pending):
-                self._sums.at(further_nodes(self.rough.points.potentials, self._nodes[:0], spacing), sums)
-            return self.rough.points.potentials
+                self._sums.at(further_nodes(likely, self._nodes, spacing), sums)
+            return likely
 
         return self._requests.or_guess(solved, guess), 0
 

@@ -130,7 +130,9 @@ class BandSearch:
         """The basis must hold the bands at every q."""
         goal = self._goal
         roomy = next((W for W in goal.W_steps if matrix_rows(goal.system, W) > 4 * self._count + 12), goal.W_steps[-2])
-        return max(roomy, knobs.first_dense_W(near_K(goal), goal.tolerance * ENERGY_SCALE / 3))
+        # The coupling brings the outermost band to about half of what it is in free layers.
+        reach = goal.model.dispersion.energy_at(math.sqrt(self._count / matrix_rows(goal.system, 1))) / 2
+        return max(roomy, knobs.first_dense_W(replace(goal, window=(-reach, reach)), goal.tolerance * ENERGY_SCALE / 3))
 
     def _energies(self, setting: Setting, places: np.ndarray) -> np.ndarray:
         """(places, count + 2)"""

@@ -90,7 +90,8 @@ def estimate_ldos(goal: Goal, momenta: np.ndarray, requests: Requests) -> LdosEs
             *knobs.margin_knobs(goal, first=8, likely=0, tail=tuning.GIVEN_L_TAIL),
             *knobs.drop_knobs(goal),
         ]
-        search.settle(cut, pilots, "trying cut-offs", tuning.SINGLE_STEPS_SHARE, knobs.affordable(goal, extent))
+        share = tuning.GRADED_STEPS_SHARE if goal.graded else tuning.SINGLE_STEPS_SHARE
+        search.settle(cut, pilots, "trying cut-offs", share, knobs.affordable(goal, extent))
         knobs.settle_potentials(search, goal, pilots)
         search.confirm(cut, steps.everywhere, steps.where_needed, "all momenta", knobs.affordable(goal, extent))
     budget, finest = search.budget, knobs.cutoffs_at(goal, search.setting, extent)

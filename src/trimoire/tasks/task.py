@@ -1,5 +1,6 @@
 """A task is a problem, and what is asked of it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from trimoire.matrices.costs import Cpu, Gpu
@@ -30,6 +31,16 @@ class Task(NamedTuple):
     @property
     def outcome_bytes(self) -> float:
         return self.probe.outcome_bytes(self.problem, self.order)
+
+
+def seconds_in_one_process(tasks: Iterable[Task], device: Cpu | Gpu | None = None) -> float:
+    """The modelled time of tasks that do their shared work once."""
+    total, done = 0.0, set()
+    for task in tasks:
+        name, shared = task.probe.shared_work(task.problem, device or Cpu())
+        total += task.seconds(device) - (shared if name in done else 0)
+        done.add(name)
+    return total
 
 
 class Record(NamedTuple):

@@ -7,6 +7,8 @@ from trimoire.results.arrays import datasets_of
 from trimoire.results.gated import screening_method
 from trimoire.results.views import Column, Prose, Tables
 
+_TWO_PEAKS_MERGE = np.exp(-1 / 2)  # of the height of one peak, where two equal ones are 2σ apart
+
 
 class GateMapTables(Tables[GateMapResult]):
     """A row for each point."""
@@ -37,7 +39,22 @@ class GateMapProse(Prose[GateMapResult]):
 
     def cautions(self) -> list[str]:
         text = f"The tolerance was NOT met. {self.verdict()} Use a coarser spectrum.resolution, or a smaller map."
-        return [text] if self.result.converged is False else []
+        return ([text] if self.result.converged is False else []) + self._blurred()
+
+    def _blurred(self) -> list[str]:
+        """If the flat bands were one sharp level, the map's peak would be that of the broadening itself."""
+        system, sigma = self.config.system, self.config.spectrum.broadening().resolution
+        if not sigma:
+            return []
+        flat_states = system.material.flavours * system.material.orbitals * system.smaller.cell_area / (2 * np.pi) ** 2
+        share = self.result.dos_per_area.max() * sigma * np.sqrt(2 * np.pi) / (100 * flat_states)
+        if share < _TWO_PEAKS_MERGE:
+            return []
+        return [
+            f"spectrum.resolution, {1000 * sigma:.3g} meV, is wider than the flat bands, so the map shows mostly "
+            "its own "
+            f"broadening. To see their van Hove lines, try {1000 * sigma / 5:.2g} meV."
+        ]
 
     def method(self) -> str:
         return f"{screening_method(self.config)} The map interpolates between runs at fixed potentials."
