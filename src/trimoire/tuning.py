@@ -26,7 +26,7 @@ POTENTIALS_SHARE = 0.25
 CUTOFFS_SHARE = 0.5
 SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps overlap, and are confirmed together
 
-# Cost: first guesses and ladders. From the errors that benchmarks/accuracy.py measures at twists of 1° to 3°.
+# Cost: first guesses and ladders. From the errors that benchmarks/auto_check.py measures at twists of 1° to 3°.
 COUPLING_REACH = 0.55  # how far beyond the window the coupling matters, for 1%
 MARGINS = 2.0, 4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0  # 1/Å of L beyond the seeds
 DEFAULT_DROP = 1e-5
@@ -57,19 +57,13 @@ STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and 
 CRYSTAL_GRID_SIZES = 6, 9, 12, 18, 24, 33, 45, 60, 81, 108, 144, 192, 255, 339, 450, 600  # no two share many momenta
 HARMONICS_TIMES_TWIST = 5  # in degrees
 PATCH_ERROR = 0.08  # of a level, over δ³/reach²
-PATCH_STEPS = (
-    (1, 1),
-    (1, 1.5),
-    (1.5, 1.5),
-    (1.5, 2.2),
-    (2.5, 3.3),
-    (3.5, 5),
-)  # factors of the patches, and of their reach
+PATCH_STEPS = (1, 1), (1, 1.5), (1.5, 1.5), (1.5, 2.2), (2.5, 3.3), (3.5, 5)  # times the patches, and their reach
 BASE_SPACING = 0.04  # between the potentials for which 6 × 6 patches are solved
 LEVEL_ERROR = 10  # times σ and the tolerance: what the levels of a curve can bear at the corner of a patch
+PILOT_MOMENTA, ANCHOR_SETS = 150, 8  # what a DoS spends on its cut-offs, by moments and on patches
 DIAGONALISED_ROWS = 6000  # a larger matrix is left to the moments
 
-# Cost: gates. From benchmarks/maps.py.
+# Cost: gates. From the maps of benchmarks/crystals.py and benchmarks/sample_runs.py.
 ROUGH_SIGMA = 0.024  # at a fixed density, the layers' charges hardly depend on σ
 CHARGE_SIGMAS = 0.009, 0.005, 0.0025
 CHARGE_SAMPLES = 8, 12, 18, 28, 44, 70, 110, 170, 270, 430

@@ -162,12 +162,14 @@ class Search:
 
 
 def _to_blame(climbs: list[_Climb], room: float) -> list[_Climb]:
-    """The fewest knobs that must rise for all to fit the room, if a step leaves an eighth of an error."""
+    """The fewest knobs that must rise for all to fit the room, if a step leaves an eighth of an error.
+
+    One whose error hardly counts is never among them, however far the others are from the room.
+    """
     by_size, blamed = sorted(climbs, key=lambda climb: climb.relative), list[_Climb]()
-    while not blamed or sum(c.relative for c in by_size) + sum(c.relative for c in blamed) / 8 > room:
-        if not by_size:
-            break
+    while by_size and sum(c.relative for c in by_size) + sum(c.relative for c in blamed) / 8 > room:
         blamed.append(by_size.pop())
+    blamed = [climb for climb in blamed if climb.relative > room / (4 * len(climbs))]
     return [climb for climb in blamed if climb.knob.leads] or blamed
 
 

@@ -3,9 +3,28 @@
 Q_ab = Σ_n ⟨∂_a ψ_n|(1 − P)|∂_b ψ_n⟩,        metric = Re Q,        curvature = −2·Im Q_xy
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from trimoire.crystal.bloch import dense_matrix, solved
 from trimoire.crystal.patch import Patch
+from trimoire.matrices.problem import Problem
+
+_STEP = 2.8e-4  # 1/Å: long enough that a coupling which crosses `drop` makes no slope to speak of
+
+
+def whole_tensor(problem: Problem, q: np.ndarray, ranks: range) -> np.ndarray:
+    """Q at one momentum, from every state of its matrix."""
+    basis = problem.basis_at(q)
+    states = solved(problem.system, basis, dense_matrix(problem, basis))
+    inside = np.isin(np.arange(len(states.energy)) + states.first_rank, ranks)
+    gaps, slopes = states.energy[inside] - states.energy[~inside, None], []
+    for step in _STEP * np.eye(2):
+        ahead, behind = (dense_matrix(problem, replace(basis, k=basis.k + way * step)) for way in (1, -1))
+        elements = _adjoint(states.vectors[:, ~inside]) @ ((ahead - behind) @ states.vectors[:, inside]) / (2 * _STEP)
+        slopes.append((elements / gaps).ravel())
+    return np.conj(slopes) @ np.transpose(slopes)
 
 
 def geometric_tensors(patch: Patch, q: np.ndarray, ranks: range) -> np.ndarray:

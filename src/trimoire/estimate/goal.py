@@ -50,6 +50,7 @@ class Goal:
     half_width: float | None
     patches: int | None = None
     band_reach: float | None = None
+    prefers_moments: bool = False  # in a crystal that could be diagonalised
     graded: Graded = ""  # how `drop` is graded
     empty_below: float = 0  # a curve that stays under this holds no states
     potential_aim: float = POTENTIAL_TOLERANCE  # for the gates, in eV
@@ -93,7 +94,9 @@ class Goal:
     @property
     def is_diagonalised(self) -> bool:
         """Whether sums over the cell come from eigenvalues, and not from moments."""
-        return self.system.is_crystal and matrix_rows(self.system, self.likely_W) <= tuning.DIAGONALISED_ROWS
+        if self.prefers_moments or not self.system.is_crystal:
+            return False
+        return matrix_rows(self.system, self.likely_W) <= tuning.DIAGONALISED_ROWS
 
     @property
     def basis_is_given(self) -> bool:

@@ -1,6 +1,5 @@
 """The probes of a crystal's central bands: their energies, their extremes, their Berry flux and their geometry."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +8,13 @@ import numpy as np
 from trimoire.crystal.cell import Cell, momentum_at
 from trimoire.crystal.extremes import extreme_place
 from trimoire.crystal.flux import Group, flux_through
-from trimoire.crystal.geometry import geometric_tensors
+from trimoire.crystal.geometry import geometric_tensors, whole_tensor
 from trimoire.crystal.nearby import BandValues, CentralBands
-from trimoire.crystal.patch import Focus, Patch
 from trimoire.matrices.costs import Cpu, Gpu
 from trimoire.matrices.problem import Problem
 from trimoire.probes.patches import DenseProbe, anchor_seconds, batches, whole_seconds
 
 Places = tuple[tuple[float, float], ...]
-_WHOLE_STEP = 4e-4  # 1/Å: long enough that a coupling which crosses `drop` makes no slope to speak of
 
 
 @dataclass(frozen=True)
@@ -122,13 +119,12 @@ class GeometryAt(BandProbe):
     def solve(self, problem: Problem) -> Tensors:
         places, ranks = np.array(self.places), range(self.first, self.last + 1)
         momenta = momentum_at(problem.system, places)
-        if not self.reach:  # each place is then the anchor of a patch that keeps every band
-            patches = (Patch(problem, q, _WHOLE_STEP, Focus(math.inf, ranks=ranks)) for q in momenta)
-            return Tensors(np.concatenate([geometric_tensors(each, each.anchor[None], ranks) for each in patches]))
+        if not self.reach:
+            return Tensors(np.array([whole_tensor(problem, q, ranks) for q in momenta]))
         a, b = Cell.of(problem.system, self.patches).nearest_anchors(places[:1])[0].tolist()
         patch = self.bands(problem).patch((a, b))
         spans = batches(len(momenta), 8 * len(patch.at_anchor.energy) * len(patch.energy))
         return Tensors(np.concatenate([geometric_tensors(patch, momenta[some], ranks) for some in spans]))
 
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
-        return self.seconds_for(problem, device, (1.5 if self.reach else 4) * len(self.places), anchors=1)
+        return self.seconds_for(problem, device, (1.5 if self.reach else 2) * len(self.places), anchors=1)

@@ -79,7 +79,8 @@ def check_density(key: str, density: float, goal: Goal) -> None:
 def defining_goal(goal: Goal) -> Goal:
     """The goal of the charges. They are a Gaussian count, whatever the kernel of the curves."""
     W = goal.W or (None if goal.system.material.counts_holes else DEFINING_W)
-    return replace(goal, W=W, kernel=Kernel("gaussian", goal.sigma), half_width=None, uncertainty=None)
+    drop = 0.0 if goal.drop is None and goal.system.is_crystal and not (goal.W or goal.relaxation) else goal.drop
+    return replace(goal, drop=drop, W=W, kernel=Kernel("gaussian", goal.sigma), half_width=None, uncertainty=None)
 
 
 class ChargeSums(ABC):

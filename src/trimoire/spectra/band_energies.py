@@ -25,7 +25,7 @@ from trimoire.matrices.sizes import matrix_rows
 from trimoire.probes.bands import BandsAt, Places
 
 ENERGY_SCALE = 0.01  # eV: what `tolerance` is a share of, so that 1% is 0.1 meV
-_FEW, _WHOLE_IN_A_TASK = 8, 6
+_FEW, _WHOLE_IN_A_TASK, _MOST_PATCHES = 8, 6, 6
 
 
 @dataclass(frozen=True)
@@ -75,9 +75,12 @@ class CentralBandTasks:
 
 
 def near_K(goal: Goal) -> Goal:
-    """The goal that sizes the patches of central bands. With W given, each momentum is by default solved whole."""
-    reach = 0.1 * goal.energy_scale
-    return replace(goal, window=(-reach, reach), patches=0 if goal.W and goal.patches is None else goal.patches)
+    """The goal that sizes the patches of central bands.
+
+    By default each momentum is solved whole if W is given, or if a large cell has more anchors than a path has points.
+    """
+    reach, is_whole = 0.1 * goal.energy_scale, goal.W or Cell.of(goal.system).anchors_on_a_side > _MOST_PATCHES
+    return replace(goal, window=(-reach, reach), patches=0 if is_whole and goal.patches is None else goal.patches)
 
 
 class BandSearch:

@@ -3,14 +3,20 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence.levels.ladder import suits_levels
 from trimoire.convergence.pilots import settle_harmonics, small_rule
 from trimoire.convergence.search import Search
+from trimoire.crystal.cell import Cell
 from trimoire.errors import ConfigError
 from trimoire.estimate.budget import added
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Pending, Requests
+from trimoire.kpm.interval import Interval
+from trimoire.matrices.costs import Cpu
+from trimoire.probes.moments import CellPoint
+from trimoire.probes.patches import anchor_seconds
 from trimoire.spectra.dos_curve import empty_below
 from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.dos_on_levels import REUSED, OnLevels
@@ -31,6 +37,8 @@ def check_dos(goal: Goal, dos: DosSection) -> None:
 
 def estimate_dos(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate:
     goal = replace(goal, empty_below=empty_below(goal.model, goal.sigma))
+    if goal.is_diagonalised and _moments_are_cheaper(goal, dos):
+        goal = replace(goal, prefers_moments=True)
     if dos.levels and not _were_used_with(dos, goal):
         dos = dos.model_copy(update={"levels": None})
     search, is_repeated = Search(requests, goal.tolerance), dos.levels or (goal.basis_is_given and dos.N)
@@ -42,6 +50,17 @@ def estimate_dos(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate
     found = _by_the_best_rule(goal, dos, requests)
     found.settled = added(found.settled, search.budget)
     return found
+
+
+def _moments_are_cheaper(goal: Goal, dos: DosSection) -> bool:
+    """A crystal with a large matrix and a coarse resolution needs few moments, and fewer momenta than anchors."""
+    if goal.patches is not None or goal.band_reach or (dos.N and goal.W):
+        return False
+    problem, interval = goal.problem(goal.given_cutoffs()), Interval(0, goal.model.likely_half_width(goal.likely_W))
+    one_momentum = CellPoint(0, 0, 1).seconds(problem, goal.kernel.moments_needed(interval), Cpu())
+    momenta = tuning.PILOT_MOMENTA + 3 * (dos.N or max(6, goal.resolving_N)) ** 2
+    anchors = tuning.ANCHOR_SETS * Cell.of(goal.system).anchors_on_a_side ** 2
+    return momenta * one_momentum < anchors * anchor_seconds(problem, Cpu())
 
 
 def _by_the_best_rule(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate:
