@@ -35,7 +35,7 @@ _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
 _RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
-_BYTES_OF_A_NAME, _REPORT_MEGABYTES = 200, 3
+_BYTES_OF_A_NAME, _REPORT_MEGABYTES = 200, 1.5
 _GUESS = " (a guess, until the first rounds have run)"
 
 

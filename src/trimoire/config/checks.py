@@ -191,14 +191,7 @@ def doubts(config: Config) -> list[str]:
             f"truncation.L is {L:g} 1/Å, under the rule W/θ = {rule:.1f}, so part of the W disc holds no sites. "
             "Check the result against a larger L."
         )
-    spacing = (spectrum.window[1] - spectrum.window[0]) / (spectrum.points - 1)
-    half_width = spectrum.half_width or config.model.likely_half_width(W or 0.3)
-    sigma = spectrum.broadening().resolution or math.pi * half_width / (spectrum.order or 1)
-    if spacing > sigma * 1.001:
-        found.append(
-            f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
-            f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
-        )
+    sigma = _likely_sigma(config)
     band = config.model.dispersion
     if W and window_reach(config.model, system, spectrum.window) + 2 * sigma > 0.9 * band.energy_at(W):
         found.append(
@@ -252,3 +245,21 @@ def foreign_key_doubts(configs: list[Config], refuse: bool) -> list[str]:
             if refuse and config.foreign_model_keys[key] != owner.model_fields[key].default:
                 raise ConfigError(found[key])
     return list(found.values())
+
+
+def _likely_sigma(config: Config) -> float:
+    spectrum = config.spectrum
+    half_width = spectrum.half_width or config.model.likely_half_width(config.truncation.W or 0.3)
+    return spectrum.broadening().resolution or math.pi * half_width / (spectrum.order or 1)
+
+
+def coarse_energies(config: Config) -> list[str]:
+    """The warning for a curve over energy whose points could miss its peaks."""
+    spectrum, sigma = config.spectrum, _likely_sigma(config)
+    spacing = (spectrum.window[1] - spectrum.window[0]) / (spectrum.points - 1)
+    if spacing <= sigma * 1.001:
+        return []
+    return [
+        f"spectrum.points is {spectrum.points}, so energies are spaced {spacing * 1000:.3g} meV apart, wider than "
+        f"the resolution σ of about {sigma * 1000:.2g} meV. Peaks can fall between them: raise spectrum.points."
+    ]

@@ -1,5 +1,6 @@
 """The total density of states."""
 
+from trimoire.config.checks import coarse_energies
 from trimoire.config.dos import DosSection, dos_section
 from trimoire.config.schema import Config
 from trimoire.estimate.goal import Goal
@@ -31,7 +32,7 @@ class Dos(Observable[DosResult]):
 
     def check(self, config: Config) -> list[str]:
         check_dos(Goal.of(config), dos_section(config))
-        return kernel_doubts(config)
+        return coarse_energies(config) + kernel_doubts(config)
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[DosResult]:
         found = estimate_dos(goal, dos := dos_section(config), requests)

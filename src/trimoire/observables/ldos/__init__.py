@@ -1,6 +1,6 @@
 """The momentum local density of states."""
 
-from trimoire.config.checks import check_momenta
+from trimoire.config.checks import check_momenta, coarse_energies
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
@@ -38,7 +38,11 @@ class Ldos(Observable[LdosResult]):
                 f"lower {key} or spectrum.points."
             )
         key = "ldos.map" if ldos.map else "ldos.path"
-        return check_momenta(key, ldos.momenta(config.system), config.system) + kernel_doubts(config)
+        return (
+            check_momenta(key, ldos.momenta(config.system), config.system)
+            + coarse_energies(config)
+            + kernel_doubts(config)
+        )
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[LdosResult]:
         found = estimate_ldos(goal, momenta := self.wanted(config).momenta(config.system), requests)

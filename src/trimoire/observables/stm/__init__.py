@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from trimoire.config.checks import coarse_energies
 from trimoire.config.dos import dos_section
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
@@ -41,7 +42,7 @@ class Stm(Observable[StmResult]):
             )
         if not has_room(Goal.of(config)):
             raise ConfigError(f"truncation.L is {config.truncation.L:g} 1/Å, too small for stm. Raise it, or use auto.")
-        return []
+        return coarse_energies(config)
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[StmResult]:
         stm, goal, seed = self.wanted(config), replace(goal.at_sigma, half_width=None), dos_section(config).seed
