@@ -1,18 +1,22 @@
 PYTHON ?= python3
 CONFIG ?= config.yaml
 BIN := .venv/bin
+SUITE := $(BIN)/pytest -n 3 --dist worksteal --ignore tests/workflow/test_slurm.py --ignore tests/manual/test_snippets.py
 
-.PHONY: run test test-slurm test-gpu docs test-docs lint benchmark schema lock
+.PHONY: run test test-long test-slurm test-gpu docs test-docs lint benchmark schema lock
 
 run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
 
 test: .venv/installed
-	$(BIN)/pytest -n 3 --dist worksteal --ignore tests/test_slurm.py --ignore tests/test_snippets.py
+	$(SUITE) -m "not long"
+
+test-long: .venv/installed
+	$(SUITE) -m long
 
 # Needs root, and Slurm installed.
 test-slurm: .venv/installed
-	$(BIN)/pytest -n 3 --dist worksteal tests/test_slurm.py
+	$(BIN)/pytest -n 3 --dist worksteal tests/workflow/test_slurm.py
 
 # It installs nothing, since a GPU node may have no network. It takes .venv if that has CuPy, and else $(PYTHON).
 test-gpu:
@@ -26,7 +30,7 @@ docs: .venv/installed
 
 # Runs the code that the manual shows, and opens its pages. Needs Chromium, its driver and Selenium.
 test-docs: docs
-	$(BIN)/pytest -n 2 --dist worksteal tests/test_snippets.py
+	$(BIN)/pytest -n 2 --dist worksteal tests/manual/test_snippets.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -66,6 +66,7 @@ LARGE = config(truncation={"W": 0.4, "L": 75}, spectrum={"resolution": None, "or
 LARGE |= {"stack": {"twists": [1.4, 2.8]}, "ldos": {"path": ["K1", "K2"], "points": 3}}
 
 
+@pytest.mark.long
 def test_a_run_fits_itself_into_a_limit_on_memory():
     """The limit is a real cgroup where the machine allows one, and else Slurm's word."""
     (job,) = plan(LARGE).jobs
@@ -79,6 +80,7 @@ def test_a_run_fits_itself_into_a_limit_on_memory():
     assert ", 1 core(s) of" in next(Path("results/logs").glob("*.log")).read_text()
 
 
+@pytest.mark.long
 def test_a_run_starts_no_more_threads_than_it_has_cores():
     with cgroup("cpu", {"cpu.cfs_period_us": 100_000, "cpu.cfs_quota_us": 100_000}) as inside:
         command(*inside or ("env", "SLURM_CPUS_ON_NODE=1"), "trimoire", "run", write_config(config()), "--cores", "16")
@@ -87,7 +89,7 @@ def test_a_run_starts_no_more_threads_than_it_has_cores():
 
 # The device's memory is not the host's, so this worker's device holds and computes nothing.
 WORKER = """
-import resource, sys
+import sys
 from pathlib import Path
 import numpy as np
 from trimoire.allocator import keep_freed_memory
@@ -101,11 +103,12 @@ def nothing(self, matrix, launches, recurrence):
     return [np.zeros((len(launch.tiles), 32 * recurrence.turns, 3, 2)) for launch in launches], 0.0
 GpuMoments._run = nothing
 worker.Worker("gpu", 4, 0.9).store_batch(Folder(Path("results")), sys.argv[1], print)
-print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+print("peak", int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024)
 """
 
 
 @pytest.mark.parametrize(("L", "samples"), [(22, 12), (65, 3)], ids=["many in a launch", "one in a launch"])
+@pytest.mark.long
 def test_a_gpu_worker_holds_no_more_than_its_job_asks_for(L, samples):
     document = {"stack": {"twists": [1.4, 2.8]}, "relaxation": {"harmonics": 2}, "compute": {"drop": 1e-4}}
     document |= {

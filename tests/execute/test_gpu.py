@@ -136,6 +136,7 @@ def test_a_batch_for_the_host_opens_no_gpu(driver):
     assert not driver.used_devices
 
 
+@pytest.mark.long
 def test_test_gpu_runs_every_step_and_ends_with_one_table(driver):
     """A stand-in for the sanitizer notes that it was used."""
     Path("compute-sanitizer").write_text('#!/bin/sh\necho "$2" >> tools\nshift 4\nexec "$@"\n')
@@ -250,6 +251,7 @@ for architecture in ("sm_80", "sm_90"):
 
 
 @pytest.mark.parametrize("scenario", ["pool", "one_cache", "threads", "device", "old_gpu", "no_nvrtc"])
+@pytest.mark.long
 def test_the_real_cupy_on_a_replaced_driver(scenario):
     assert real_cupy((ROOT / "tests/replaced_driver.py").read_text() + f"\n{scenario}()\nprint('passed')").endswith(
         "passed\n"
@@ -275,6 +277,7 @@ print(local_backend("auto")[0], all(map(callable, [
     assert re.search(r"^[cg]pu True$", said, re.MULTILINE)
 
 
+@pytest.mark.long
 def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
     printed = command(
         "trimoire", "measure-gpu", "--radius", "10", "--order", "2", EMULATED_GPUS="0", PYTHONPATH=EMULATED_GPU
@@ -289,6 +292,7 @@ def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
 
 
 @allowing("NOT met", "against a larger W", "sum rule")
+@pytest.mark.long
 def test_a_strained_gated_sample_on_the_gpu_back_end_equals_that_on_a_cpu(driver):
     document = config(TINY, truncation={"W": 0.12, "L": 4}, spectrum={"resolution": 0.08}, dos={"N": 1})
     document |= {"gates": {"density": 1e12, "field": 0.3}, "strain": {"uniaxial": [0.003, 0, 0]}}
@@ -297,6 +301,7 @@ def test_a_strained_gated_sample_on_the_gpu_back_end_equals_that_on_a_cpu(driver
 
 
 @allowing("NOT met", "against a larger W")
+@pytest.mark.long
 def test_stm_spectra_of_a_dichalcogenide_on_two_ranks_and_the_gpu_back_end_equal_those_on_a_cpu():
     document = {"stack": {"twists": [4, 5.3]}, "model": "MoTe2", "truncation": {"W": 0.15}, "tolerance": 0.4}
     document |= {"spectrum": {"resolution": 0.05}, "stm": {"positions": [[0, 0], [9, 4]]}}

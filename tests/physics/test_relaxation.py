@@ -57,7 +57,15 @@ def constants(harmonics, **changes):
     return RelaxationSection(harmonics=harmonics, **changes).build()
 
 
-@pytest.mark.parametrize("name", ["bands-helical", "bands-three-to-four", "ldos-continuum", "ldos-tight-binding"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "bands-helical",
+        pytest.param("bands-three-to-four", marks=pytest.mark.long),
+        "ldos-continuum",
+        "ldos-tight-binding",
+    ],
+)
 def test_independent_values(name):
     case = reference(f"relaxed-{name}")
     run_in_process(case["config"])
@@ -141,6 +149,7 @@ def test_the_planned_size_is_honest(drop):
     assert matrix_size(problem).blocks == pytest.approx(len(Origin(*Q).prepare(problem)[0].column), rel=0.4)
 
 
+@pytest.mark.long
 def test_auto_harmonics_meet_the_tolerance_and_too_few_are_reported():
     document = config(SMALL, stack={"angles": [-1.8, 0, 3.6]}, truncation={"L": 14}, compute={"drop": 1e-4})
     found, exact = (trimoire.ldos(config(document, relaxation={"harmonics": R})) for R in ("auto", 6))
@@ -151,6 +160,7 @@ def test_auto_harmonics_meet_the_tolerance_and_too_few_are_reported():
     assert few.budget["relaxation"] > 0.01 and not few.converged
 
 
+@pytest.mark.long
 def test_the_stated_error_of_a_relaxed_dos_holds_with_the_defaults():
     document = {"stack": {"angles": [3.2, 0, -4.5]}, "relaxation": {}, "spectrum": {"resolution": 0.03}}
     found = trimoire.dos(document, tolerance=0.04)
@@ -161,6 +171,7 @@ def test_the_stated_error_of_a_relaxed_dos_holds_with_the_defaults():
 
 
 @pytest.mark.parametrize("given", [{}, {"W": 0.3}, {"L": 16}], ids=str)
+@pytest.mark.long
 def test_the_stated_error_of_a_relaxed_ldos_holds_at_every_momentum(given):
     document = config(SMALL, truncation=None, ldos={"path": ["K1", "K2", "G12"], "points": 4}, tolerance=0.02)
     document = config(document, relaxation={"harmonics": 4}, spectrum={"resolution": 0.012, "kernel": "gaussian"})
@@ -176,6 +187,7 @@ def test_the_harmonics_are_always_compared_with_others_that_can_be_solved(given)
         assert pairs and all(1 <= coarse < fine <= 8 for coarse, fine in pairs)
 
 
+@pytest.mark.long
 def test_a_narrow_flat_band_gets_all_the_satellites_that_it_needs():
     settings = {"angles": [1.7, 0, 1.7], "shift": "AA", "relaxation": True, "resolution": 0.004, "window": "±60 meV"}
     found = trimoire.dos(**settings)
@@ -229,6 +241,7 @@ def test_the_displacement_is_solved_once_and_a_damaged_one_is_redone(monkeypatch
     assert np.array_equal(dataset(stored, "u_imag"), dataset("results/relaxation.h5", "u_imag"))
 
 
+@pytest.mark.long
 def test_a_sweep_off_and_on_over_ranks_and_the_gpu_back_end():
     expected = trimoire.ldos(SMALL, drop=1e-3).ldos
     write_config(config(SMALL, ldos={"path": [Q, "K1"], "points": 1}, sweep={"relaxation": ["off", "on"]}))

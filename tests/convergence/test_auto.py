@@ -51,6 +51,7 @@ def test_scrambled_sobol_points_are_stratified_and_uniform():
 
 
 @allowing("sampling error")
+@pytest.mark.long
 def test_the_bar_holds_as_often_as_it_claims():
     shared = config(AUTO, truncation={"W": 0.2, "L": 19})
     exact = trimoire.dos(config(shared, dos={"N": 16}))
@@ -81,6 +82,7 @@ def test_an_auto_ldos_is_within_its_tolerance():
     assert result.converged and 0 < difference(result.ldos, finer.ldos) < 0.02
 
 
+@pytest.mark.long
 def test_a_tighter_tolerance_adds_samples_to_those_stored():
     document = config(AUTO, truncation={"W": 0.28, "L": 22}, dos={"method": "stochastic"})
     run_in_process(document | {"tolerance": 0.05})
@@ -107,6 +109,7 @@ def test_a_missed_tolerance_is_said_plainly():
 LEVELS = {"angles": [-1.8, 0, 2.5], "resolution": 0.02, "tolerance": 0.03}  # the default model and kernel
 
 
+@pytest.mark.long
 def test_the_claimed_error_of_the_default_method_holds_over_many_seeds():
     finer = trimoire.dos(**LEVELS | {"tolerance": 0.005}, method="stochastic", seed=99)
     results = [trimoire.dos(**LEVELS, seed=seed) for seed in range(20)]

@@ -43,6 +43,7 @@ def _close_figures():
     pyplot.close("all")
 
 
+@pytest.mark.long
 def test_a_run_says_what_it_does_that_it_is_repeated_and_what_has_moved():
     write_config(config(stack={"mass": [0.017, 0, 0]}, compute={"backend": "auto"}, ldos={"points": 2}))
     first = command("trimoire", "run")

@@ -57,6 +57,7 @@ def worker(name, ranks):
     return [sys.executable, "-m", "mpi4py", "-m", "trimoire", "step", "batch", "results", name, "--ranks", str(ranks)]
 
 
+@pytest.mark.long
 def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
     case = reference("dos-tight-binding")
     write_config({"output": "leak", "stack": {"angles": [1, 0, 2], "mass": [0.1, 0, 0]}})
@@ -79,6 +80,7 @@ def test_the_reference_dos_through_snakemake_and_what_a_rerun_redoes():
 
 @pytest.mark.parametrize("options", [[], ["--keep-going"]], ids=["by itself", "through Snakemake"])
 @allowing("sum rule")
+@pytest.mark.long
 def test_mpi_ranks_a_sweep_and_a_hostile_folder_name(options):
     output = "é $(touch pwned) '\"{name}; <script>alert(1)<b>"
     document = config(
@@ -134,6 +136,7 @@ def test_status_tells_a_ranks_failure_in_whichever_order_the_ranks_wrote(earlier
     assert "on c and was killed without notice" in batch_states(folder)["failed"][0].cause
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_and_two_runs_are_kept_apart():
     write_config(config(SLOW, compute={"batches": 1}))
     first = subprocess.Popen(["trimoire", "run", "config.yaml"], start_new_session=True, stderr=subprocess.DEVNULL)
@@ -176,6 +179,7 @@ def test_plan_computes_nothing_and_labels_a_guess():
     assert not Path("results").exists()
 
 
+@pytest.mark.long
 def test_the_unedited_slurm_profile_dry_runs_and_asks_for_gpus_unless_told_otherwise():
     dry_run = *SNAKEMAKE, "--profile", str(ROOT / "slurm"), "-n"
     write_config(config(compute={"backend": "auto"}))
@@ -197,6 +201,7 @@ def test_a_file_system_that_refuses_locks_stops_nothing(monkeypatch):
     assert trimoire.dos(config(), folder="results").dos.any() and batch_times()
 
 
+@pytest.mark.long
 def test_a_home_that_cannot_be_written_and_a_damaged_compiler_cache_stop_nothing(monkeypatch):
     for name in ("XDG_CACHE_HOME", "MPLCONFIGDIR", "CUPY_CACHE_DIR"):
         monkeypatch.delenv(name, raising=False)
@@ -221,6 +226,7 @@ def test_the_patches_fit_the_locked_plugins_and_one_that_does_not_says_so_in_a_l
     assert "this version of snakemake-executor-plugin-slurm-jobstep" in line
 
 
+@pytest.mark.long
 def test_as_a_module_in_a_script_with_options_of_its_own():
     write_config(config(stack={"angles": [-2, 0, 5]}, output="outer"))
     Path("Snakefile").write_text(
@@ -239,6 +245,7 @@ with SnakemakeApi() as api:
     assert not Path("outer").exists()
 
 
+@pytest.mark.long
 def test_lint_the_graph_touch_and_the_conda_environment():
     write_config(config())
     assert "Congratulations" in command(*SNAKEMAKE, "--lint")
@@ -264,6 +271,7 @@ def test_open_mpi_binds_no_rank_and_its_refusal_is_explained(monkeypatch):
         trimoire.run(config(compute={"ranks": 2}))
 
 
+@pytest.mark.long
 def test_without_what_windows_lacks_and_with_its_encoding():
     write_config(config(output="résultat", sweep={"stack.potential.1": [0]}, ldos={"path": ["K1"]}))
     windows = {"SIMULATED_SYSTEM": "windows", "PYTHONPATH": str(ROOT / "tests/other_systems")}

@@ -124,7 +124,13 @@ CASES = {
 @pytest.mark.parametrize(
     ("kind", "observable", "setting"),
     [
-        pytest.param(kind, observable, setting, id=f"{kind}-{observable}-{next(iter(setting), 'auto')}")
+        pytest.param(
+            kind,
+            observable,
+            setting,
+            id=f"{kind}-{observable}-{next(iter(setting), 'auto')}",
+            marks=[pytest.mark.long] if kind == "aperiodic" and observable in ("stm", "gates") else [],
+        )
         for kind, (_, _, observables, given_settings) in CASES.items()
         for observable in observables
         for setting in given_settings

@@ -76,6 +76,7 @@ def test_points_of_a_map_equal_single_runs_within_their_errors():
     assert found.plot(field=0.25).lines[0].get_ydata() == pytest.approx(found.dos_per_area[1:].mean(axis=0))
 
 
+@pytest.mark.long
 def test_a_sweep_over_the_field_has_its_table_and_figure():
     found = trimoire.run(**GIVEN, sweep={"gates.field": [0, 0.5], "gates.filling": [-1]})
     assert len(found.plot(observable="gates").lines) == 4

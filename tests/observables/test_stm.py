@@ -109,6 +109,7 @@ def test_a_map_is_evaluated_at_places_as_people_write_them():
     assert list(found.plot().images[0].get_extent()) == [-5, 5, -5, 5], "pixels 2 nm wide, centred on their places"
 
 
+@pytest.mark.long
 def test_a_sweep_keeps_each_points_own_frame_and_has_figures():
     stm = {"positions": [[0, 0]], "energies": [0.1], "points": 7}
     found = trimoire.run(**BROAD, tolerance=0.1, stm=stm, sweep={"stack.twists": [[3], [4], [5]]})
@@ -126,6 +127,7 @@ def test_states_are_found_between_gates():
     )
 
 
+@pytest.mark.long
 def test_equal_outer_angles_with_no_shift_are_the_mirror_stack_at_the_origin():
     settings = BROAD | {"twists": [-3, 3], "tolerance": 0.03, "positions": PLACES}
     free, periodic = trimoire.stm(**settings), trimoire.stm(**settings, shift="AA")
@@ -182,6 +184,7 @@ def test_what_is_refused(function, settings, said):
         getattr(trimoire, function)(**settings)
 
 
+@pytest.mark.long
 def test_plan_covers_every_observable_of_a_sample():
     everything = {"gates": {"field": 0.2}, "gate_map": {}, "stm": {}, "berry": {}}
     write_config({"stack": {"twists": [4]}, "model": "continuum", "spectrum": {"resolution": 0.03}} | everything)
