@@ -5,7 +5,7 @@ import time
 from trimoire.allocator import keep_freed_memory
 from trimoire.api import computing  # noqa: F401  # it registers the observables
 from trimoire.config.reader import parse_config
-from trimoire.convergence.levels.ladder import levels_for, seed_disc, steps_for_the_window
+from trimoire.convergence.levels.ladder import levels_for, seed_disc, start_for
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.ellpack import sliced_ellpack
@@ -22,7 +22,7 @@ for relaxation in False, {"harmonics": 5}:
     for twists, resolution in ([1.4, 2.8], 0.003), ([1.42, -1.88], 0.005):
         document = {"stack": {"twists": twists}, "relaxation": relaxation, "spectrum": {"resolution": resolution}}
         goal = Goal.of(parse_config(document))
-        levels = levels_for(goal, seed_disc(goal, None), steps_for_the_window(goal))
+        levels = levels_for(goal, seed_disc(goal, None), start_for(goal))
         for level, cutoffs in enumerate(levels.up_to(3)):
             problem, times = Requests(MemoryStore()).problem(goal, cutoffs), []
             for index in range(3):

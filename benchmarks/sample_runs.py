@@ -6,7 +6,7 @@ python benchmarks/sample_runs.py [NAME ...]
 import sys
 
 from cases import config
-from whole_run import timed_run
+from commands import timed_run
 
 MAGIC, MIRROR = config([-1.4, 0, 2.8], 5), config([1.55, 0, 1.55], 3, shift="AA")
 STM_SPECTRA = {"stm": {"positions": [[0, 0], [30, 0], [60, 0], [0, 45]]}, "tolerance": 0.03}
@@ -32,8 +32,8 @@ def main(names: list[str]) -> None:
     print("| Run | Seconds | Times the plain DoS | Error | Memory (GB) |\n" + "|---" * 5 + "|")
     for name in names:
         peer, document = RUNS[name]
-        seconds, memory, error = timed_run(document)
-        ratio = f"{seconds / timed_run(peer)[0]:.1f}" if peer else ""
+        seconds, memory, error, _ = timed_run(document)
+        ratio = f"{seconds / timed_run(peer).seconds:.1f}" if peer else ""
         print(f"| {name} | {seconds:.1f} | {ratio} | {error:.2g} | {memory:.2f} |", flush=True)
 
 

@@ -14,27 +14,22 @@ from trimoire.physics.basis import truncated_basis
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
-from trimoire.physics.system import Layer, System
-from trimoire.probes.base import Probe
+from trimoire.physics.system import Lattice, Layer, System
+from trimoire.probes.base import SeededProbe
 
-MAGIC = System(material=GRAPHENE, layers=tuple(map(Layer, np.radians([-1.4, 0, 2.8]).tolist())))
+LATTICES = tuple(map(Lattice, np.radians([-1.4, 0, 2.8]).tolist()))
+MAGIC = StackHamiltonian(
+    TightBinding(), System(material=GRAPHENE, lattices=LATTICES, layers=tuple(map(Layer, range(3))))
+)
 SIZES = {"LDoS": (0.47422, 19.40479), "DoS": (0.4324, 73.7463)}
 Contender = Callable[[], float]  # runs once, and returns seconds for each unit of work
 
 
 def magic_problem(W: float, L: float) -> Problem:
-    return Problem(
-        model=TightBinding(),
-        system=MAGIC,
-        W=W,
-        L=L,
-        drop=1e-5,
-        precision="single",
-        interval=estimate_interval(StackHamiltonian(TightBinding(), MAGIC), W),
-    )
+    return Problem(hamiltonian=MAGIC, W=W, L=L, drop=1e-5, precision="single", interval=estimate_interval(MAGIC, W))
 
 
-def peer_matrix(problem: Problem, probe: Probe) -> sparse.csr_array:
+def peer_matrix(problem: Problem, probe: SeededProbe) -> sparse.csr_array:
     """The complex matrix at its best for a peer: only the reachable rows, in a banded order, in single precision."""
     basis = truncated_basis(problem.system, probe.momentum(problem.system), problem.W, problem.L)
     H = sparse_hamiltonian(problem.terms(), basis).astype(np.complex64)
