@@ -190,3 +190,11 @@ def test_plan_covers_every_observable_of_a_sample():
     write_config({"stack": {"twists": [4]}, "model": "continuum", "spectrum": {"resolution": 0.03}} | everything)
     printed = command("trimoire", "plan")
     assert all(word in printed for word in ("between gates", "density and field", "real space", "geometry", "time:"))
+
+
+def test_many_spectra_are_drawn_as_a_line_cut():
+    keys = {"twists": [4], "model": "continuum", "resolution": 0.05, "tolerance": 0.1}
+    result = trimoire.stm(**keys, positions=[[3 * step, 4 * step] for step in range(12)])
+    axes = result.plot()
+    assert np.array_equal(axes.images[0].get_array(), result.spectra) and not axes.lines
+    assert axes.get_ylim() == pytest.approx((-0.25, 5.75)) and "Distance" in axes.get_ylabel()

@@ -34,8 +34,10 @@ from trimoire.workflow.site import Request, cluster_hardware
 _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES = 30_000
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
+_PLANNING = 1.5e-3  # seconds to plan, store and read one task
 _RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
-_BYTES_OF_A_NAME, _REPORT_MEGABYTES = 200, 1.5
+_BYTES_OF_A_NAME = 200
+_REPORT_MEGABYTES, _STACKING_MEGABYTES = 1.5, 3  # for each point that is drawn; the second if it is relaxed
 _GUESS = " (a guess, until the first rounds have run)"
 
 
@@ -71,7 +73,8 @@ def plan_lines(campaign: Campaign, start_up: float) -> list[str]:
         return [*lines, "time:        nothing to compute"]
     jobs = pack(tasks, compute, hardware, None) if found.is_guess or found.tried else round_.jobs
     disk = sum(task.outcome_bytes + _BYTES_OF_A_NAME + len(task.probe.label) for task in tasks.values())
-    megabytes = float(f"{disk / 1e6 + _REPORT_MEGABYTES * min(4, len(run.points)):.2g}")
+    figures = _REPORT_MEGABYTES + (_STACKING_MEGABYTES if found.point.config.relaxation else 0)
+    megabytes = float(f"{disk / 1e6 + figures * min(4, len(run.points)):.2g}")
     return [
         *lines,
         f"disk:        about {megabytes:,g} MB{label}",
@@ -121,6 +124,7 @@ def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, star
         cpu = replace(measured_cpu(dearest), dense_slowness=found.dense_slowness)
         cores = threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
         seconds = seconds_in_one_process(found.others, cpu) / cores + found.tried_seconds + _OVERHEAD * start_up
+        seconds += _PLANNING * len(found.others)
         if found.is_guess and dearest.problem.hamiltonian.relaxation and dearest.problem.L:
             seconds += _RELAXING
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"

@@ -19,14 +19,15 @@ from trimoire.results.views import Drawing, Figures, Swept
 from trimoire.units import read_argument, read_energy
 
 _LABEL = "LDoS (states/(eV·nm²))"
-_MOST_MAPS = 6
+_MOST_MAPS, _MOST_CURVES = 6, 9
 
 
 def _drawings(result: StmResult) -> Iterator[Drawing]:
     if len(result.positions):
         figure = style.new_figure(height=2.9)
         result.plot(figure.subplots())
-        yield Drawing("stm-spectra", "The LDoS at each place, with its error.", figure)
+        with_error = ", with its error" if len(result.positions) <= _MOST_CURVES else ""
+        yield Drawing("stm-spectra", f"The LDoS at each place{with_error}.", figure)
     for number, energy in enumerate(result.map_energy[:_MOST_MAPS]):
         figure = style.new_figure(style.PAGE, 2.3)
         stacking, image, transform = figure.subplots(1, 3)
@@ -53,18 +54,8 @@ def sweep_drawings(points: list[Swept[StmResult]]) -> Iterator[Drawing]:
 
 def _draw(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
     if energy is None and len(result.positions):
-        error = result.error or 0
-        for (x, y), curve in zip(result.positions / 10, result.spectra, strict=True):
-            (line,) = axes.plot(
-                1000 * result.energy, curve, **style.line_options(axes, f"({x:.3g}, {y:.3g}) nm", options)
-            )
-            axes.fill_between(
-                1000 * result.energy, curve - error, curve + error, color=line.get_color(), alpha=0.2, lw=0
-            )
-        axes.set(xlabel=style.ENERGY_LABEL, ylabel=_LABEL, xmargin=0, ylim=(0, None))
+        (_draw_curves if len(result.positions) <= _MOST_CURVES else _draw_line_cut)(axes, result, options)
         style.titled(axes, f"{settings_of(result).title()}; layer {settings_of(result).section('stm').layer}")
-        axes.legend(frameon=False)
-        style.tidy(axes)
         return
     wanted = result.map_energy if energy is None else read_argument("energy", energy, read_energy)
     found = np.flatnonzero(np.isclose(result.map_energy, wanted))
@@ -73,6 +64,28 @@ def _draw(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -
     image = _image(axes, result, result.maps[found[0]], {"cmap": style.MAP_COLOURS} | options)
     axes.figure.colorbar(image, ax=axes, label=_LABEL, shrink=0.8)
     axes.set_title(f"{1000 * result.map_energy[found[0]]:.4g} meV".replace("-", "−"))
+
+
+def _draw_curves(axes: Axes, result: StmResult, options: dict[str, Any]) -> None:
+    error, energy = result.error or 0, 1000 * result.energy
+    for (x, y), curve in zip(result.positions / 10, result.spectra, strict=True):
+        (line,) = axes.plot(energy, curve, **style.line_options(axes, f"({x:.3g}, {y:.3g}) nm", options))
+        axes.fill_between(energy, curve - error, curve + error, color=line.get_color(), alpha=0.2, lw=0)
+    axes.set(xlabel=style.ENERGY_LABEL, ylabel=_LABEL, xmargin=0, ylim=(0, None))
+    axes.legend(frameon=False)
+    style.tidy(axes)
+
+
+def _draw_line_cut(axes: Axes, result: StmResult, options: dict[str, Any]) -> None:
+    """Places that are evenly spaced get an axis of length, and others are numbered."""
+    steps = np.linalg.norm(np.diff(result.positions, axis=0), axis=1) / 10
+    is_even = np.ptp(steps) < 0.02 * steps.mean()
+    rows = np.cumsum([0, *steps]) if is_even else np.arange(1, len(result.positions) + 1)
+    extent = (*style.cell_edges(1000 * result.energy)[[0, -1]], *style.cell_edges(rows)[[0, -1]])
+    look = {"cmap": options.get("cmap", style.MAP_COLOURS), "vmin": options.get("vmin", 0), "vmax": options.get("vmax")}
+    image = axes.imshow(result.spectra, origin="lower", extent=extent, aspect="auto", interpolation="nearest", **look)
+    axes.figure.colorbar(image, ax=axes, label=_LABEL)
+    axes.set(xlabel=style.ENERGY_LABEL, ylabel="Distance along the places (nm)" if is_even else "Number of the place")
 
 
 def _image(axes: Axes, result: StmResult, values: np.ndarray, look: dict[str, Any]) -> Any:
