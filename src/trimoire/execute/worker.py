@@ -29,7 +29,7 @@ from trimoire.store.locks import holding
 from trimoire.tasks.batch import share_out
 from trimoire.tasks.task import Record, Task
 
-_WORTH_CHECKPOINTS = 2  # modelled seconds: a shorter batch is redone sooner than its tasks are saved one by one
+_WORTH_SAVING = 1  # seconds: a batch that ends sooner is never saved task by task
 
 
 @dataclass
@@ -91,12 +91,11 @@ class Worker:
 
     def _compute(self, folder: Folder, job: Job, log: Callable[[str], None]) -> None:
         world, batch, records = self.world, job.batch, {}
-        is_saved_by_task = sum(task.seconds() for task in batch.tasks) > _WORTH_CHECKPOINTS
         for path in needed_displacements(folder, (task.problem.hamiltonian for task in batch.tasks)):
             if path not in self._adopted:
                 adopt_displacement(self.displacements, path)
                 self._adopted.add(path)
-        if world.rank == 0 and is_saved_by_task:
+        if world.rank == 0:
             records = {task.key: saved for task in batch.tasks if (saved := load_checkpoint(folder, task))}
         engine, saved_keys = self.engine_for(job), world.from_root(set(records))
         remaining = [task for task in batch.tasks if task.key not in saved_keys]
@@ -105,10 +104,11 @@ class Worker:
         cores = f"{self.threads_for(job)} core(s) of {node_name()}"
         log(f"rank {world.rank}: {len(share)} tasks on {engine.name}, {cores}{earlier}")
 
-        fresh = {}
+        fresh, unsaved, start = {}, [], time.monotonic()
         for task, record in self.records(job, [remaining[index] for index in share]):
-            if is_saved_by_task:
-                save_checkpoint(folder, task, record)
+            unsaved.append((task, record))
+            while unsaved and time.monotonic() > start + _WORTH_SAVING:
+                save_checkpoint(folder, *unsaved.pop())
             fresh[task.key] = record
             self.on_task(task)
         for of_rank in world.to_root(fresh):
@@ -116,7 +116,7 @@ class Worker:
         if world.rank == 0:
             write_batch(folder, batch, (records[task.key] for task in batch.tasks), engine.name)
             record_attempt(folder, batch.name, 0, FINISHED, f"{len(batch.tasks)} tasks")
-            for task in batch.tasks if is_saved_by_task else ():
+            for task in batch.tasks:
                 folder.checkpoint(task).unlink(missing_ok=True)
 
 
