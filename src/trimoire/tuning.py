@@ -66,7 +66,10 @@ DIAGONALISED_ROWS = 6000  # a larger matrix is left to the moments
 # Cost: gates. From the maps of benchmarks/crystals.py and benchmarks/sample_runs.py.
 ROUGH_SIGMA = 0.024  # at a fixed density, the layers' charges hardly depend on σ
 CHARGE_SIGMAS = 0.009, 0.005, 0.0025
-CHARGE_SAMPLES = 8, 12, 18, 28, 44, 70, 110, 170, 270, 430
+CHARGE_SAMPLES = 8, 12, 16, 24, 32, 48, 72, 96, 144, 216, 312, 456
 SEA_SAMPLES = 4, 8, 16, 32, 64  # for the difference between the whole matrix and the cheap one
+SEA_NODES = 4, 6, 10
+MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.
+MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 14, 6  # at 3%; level 0 is needed at so many times the pilots' nodes
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV
 LIKELY_NODE_SPACING = 7  # times σ

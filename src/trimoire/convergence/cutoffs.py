@@ -19,7 +19,7 @@ from trimoire.physics.ratios import harmonics_range, ratio_of_domains
 
 Extent = Callable[[float], float]  # the L that just holds the seeds, at a W. What L has beyond it is the margin.
 _KEYS = {field.name for field in fields(Cutoffs)}
-_NUDGE = 1e-4  # eV: far above rounding, and so small that a result is linear in it
+NUDGE = 1e-4  # eV: far above rounding, and so small that a result is linear in it
 
 
 class RoughPotentials(Exception):
@@ -193,11 +193,11 @@ def patch_knobs(goal: Goal, energy_error: float, against_whole: bool = False) ->
     return [Knob(parts.ARITHMETIC, rungs if goal.patches or goal.band_reach else [*rungs, Rung({"patches": 0}, ())])]
 
 
-def potential_knobs(goal: Goal, error: float) -> list[Knob]:
+def potential_knobs(goal: Goal, error: float, nudge: float = NUDGE) -> list[Knob]:
     """What this error of the gates' potentials does. They add up to zero, so each can move against one layer's."""
     layers, knobs = np.eye(len(goal.system.layers)), []
     for direction in np.delete(layers - layers[len(layers) // 2], len(layers) // 2, axis=0):
-        check = Check({"added": tuple((_NUDGE * direction).tolist())}, {}, error / _NUDGE)
+        check = Check({"added": tuple((nudge * direction).tolist())}, {}, error / nudge)
         knobs.append(Knob(parts.POTENTIALS, [Rung({}, (check,))]))
     return knobs
 

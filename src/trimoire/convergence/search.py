@@ -67,6 +67,12 @@ class Search:
         """The aim less what has been spent, and at least half of it."""
         return max(self.aim - total(self.budget), self.aim / 2)
 
+    def include(self, budget: Budget) -> None:
+        """Counts errors that were measured elsewhere."""
+        for part, error in budget.items():
+            knob = Knob(part, [])
+            self._climbs[knob] = _Climb(knob, error=error)
+
     def error_of(self, knobs: Sequence[Knob]) -> float:
         return sum(self._climbs[knob].relative for knob in knobs)
 

@@ -9,5 +9,6 @@ crystal_charges.py    those of a crystal, from its levels
 moment_charges.py     those of any other stack, from moments
 potentials.py         the potentials that reproduce themselves, at one point or at all of a map
 fermi_dos.py          the DoS at the Fermi energy at a node, for each density
+fermi_dos_on_levels.py  the same for an aperiodic stack, on levels
 maps.py               that DoS at every point of a map, to a tolerance
 """

@@ -16,6 +16,7 @@ from trimoire.config.gates import density_of_one
 from trimoire.convergence.knob import Knob, Setting
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
+from trimoire.estimate.patch_tasks import rounded_outwards
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.system import System
@@ -76,6 +77,12 @@ def check_density(key: str, density: float, goal: Goal) -> None:
         )
 
 
+def window_for(goal: Goal, low: float, high: float) -> tuple[float, float]:
+    """A window that is all but sure to hold Fermi energies whose range is known only roughly."""
+    spare = 3 * goal.sigma + 0.015 * goal.energy_scale
+    return rounded_outwards(low - spare, high + spare, 0.01)
+
+
 def defining_goal(goal: Goal) -> Goal:
     """The goal of the charges. They are a Gaussian count, whatever the kernel of the curves."""
     W = goal.W or (None if goal.system.material.counts_holes else DEFINING_W)
@@ -91,6 +98,7 @@ class ChargeSums(ABC):
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         self.is_given = bool(dos.N and goal.basis_is_given and dos.method != "stochastic")
         self.goal, self._dos, self._densities, self._requests = defining_goal(goal), dos, densities, requests
+        self._curves_goal, self._is_for_a_map = goal, len(densities) > 3
         self._rough_sigma = max(goal.sigma, tuning.ROUGH_SIGMA * goal.model.energy_scale**2)
 
     @abstractmethod

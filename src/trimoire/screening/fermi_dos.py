@@ -1,6 +1,6 @@
 """The DoS at the Fermi energy at a node, for each density.
 
-Values are (nodes, densities, 2): that DoS, and that energy.
+Values are (nodes, densities, columns): that DoS, that energy, and any replicates whose quadrature is the DoS's noise.
 """
 
 from abc import ABC, abstractmethod
@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence import cutoffs as knobs
 from trimoire.convergence.grids import crystal_knobs, first_grid, given_grid, grid_knob, level_error, pilot_grid
 from trimoire.convergence.knob import Setting, by_a_power, with_its_own_bar
-from trimoire.convergence.search import Measure, Search, at_setting, comparing
+from trimoire.convergence.search import Measure, Search, at_setting
 from trimoire.estimate.budget import SAMPLING, Error, total
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import dense_problem, kernel_interval
@@ -23,12 +24,13 @@ from trimoire.matrices.problem import Problem
 from trimoire.sampling.grid import GridRule
 from trimoire.screening.charges import all_states
 from trimoire.screening.node_levels import LevelsAtNodes, NodeLevels
+from trimoire.screening.potentials import Screened
 from trimoire.screening.table import Points, further_nodes, nearest, rounded
 from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.fermi import TAIL, Count
 from trimoire.spectra.total_dos import estimate_dos
 
-DOS, FERMI_ENERGY = 0, 1
+DOS, FERMI_ENERGY, NOISE = 0, 1, 2
 _DOS_SHARE = 0.45  # of what the cut-offs leave. The potentials and the interpolation have the rest.
 _TIGHTENINGS = 1, 1.3, 1.7, 2.2, 3, 4, 5.5, 7.5, 10
 
@@ -45,29 +47,49 @@ class Pilots(NamedTuple):
         """The first is the most central point, and the others are as far from each other as they can be."""
         u = points.potentials
         central = rounded(u[[np.linalg.norm(u - u.mean(axis=0), axis=1).argmin()]])
-        nodes = np.vstack([central, further_nodes(u, central, 5e-4, count - 1)])
-        return cls(nodes, nearest(u, nodes)[0], points.density)
+        return cls.at(np.vstack([central, further_nodes(u, central, 5e-4, count - 1)]), points)
+
+    @classmethod
+    def at(cls, nodes: np.ndarray, points: Points) -> "Pilots":
+        return cls(nodes, nearest(points.potentials, nodes)[0], points.density)
 
     def read(self, values: np.ndarray) -> np.ndarray:
         """From (nodes, densities, …) to (points, …)."""
         return values[self.node, self.density]
 
 
+def largest_change(before: np.ndarray, after: np.ndarray) -> Error:
+    """That of the DoS between two sets of values (points, columns). Up to half of it may be put down to noise."""
+    change, noise = np.abs(after - before)[:, DOS], np.linalg.norm((after - before)[:, NOISE:], axis=1)
+    return Error(float(max(change.max() / 2, (change - 2 * noise).max()) / max(after[:, DOS].max(), 1e-300)))
+
+
 class FermiDos(ABC):
     """Asks for the tasks. The window of its goal is likely to hold every Fermi energy."""
 
     pilots = 8
+    potentials_share = 0.4  # of what the cut-offs and the sampling leave
+    steps_back, spacing_factor = 2, tuning.HALVED_SPACING  # a table's error is this much of its change in so many steps
+    nudge = knobs.NUDGE  # of the potentials, to see what their error does
     has_correction = False  # whether `at` leaves out a small part, which needs fewer nodes
 
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         self._goal, self._dos, self._densities, self._requests = goal, dos, densities, requests
 
     @abstractmethod
-    def settle_cutoffs(self, search: Search, points: Points) -> None: ...
+    def settle_cutoffs(self, search: Search, rough: Screened) -> None: ...
 
     @abstractmethod
-    def settle_sampling(self, search: Search, points: Points) -> np.ndarray:
-        """Returns the nodes that it has used."""
+    def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
+        """Returns the pilots that it has used."""
+
+    def first_nodes(self, pilots: Pilots, screened: Screened) -> list[np.ndarray]:
+        """The nodes of the table's first steps."""
+        return [pilots.nodes]
+
+    def sensitivity(self, pilots: Pilots) -> Measure:
+        """The measure for the error of the potentials."""
+        return self.measure(pilots)
 
     @abstractmethod
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray: ...
@@ -79,15 +101,16 @@ class FermiDos(ABC):
     def finest(self, setting: Setting) -> Problem: ...
 
     def measure(self, pilots: Pilots) -> Measure:
-        return comparing(
-            lambda setting: pilots.read(self.at(rounded(pilots.nodes + setting.get("added", 0)), setting))[:, DOS]
-        )
+        def values(setting: Setting) -> np.ndarray:
+            return pilots.read(self.at(rounded(pilots.nodes + setting.get("added", 0)), setting))
+
+        return lambda part, coarse, fine: largest_change(*together(partial(values, coarse), partial(values, fine)))
 
 
 class CrystalFermiDos(FermiDos):
     """From the levels of patches."""
 
-    def settle_cutoffs(self, search: Search, points: Points) -> None:
+    def settle_cutoffs(self, search: Search, rough: Screened) -> None:
         goal = self._goal
         search.setting |= {
             "N": self._dos.N or first_grid(goal),
@@ -95,15 +118,15 @@ class CrystalFermiDos(FermiDos):
         }
         if not (self._dos.N and goal.basis_is_given):
             N = pilot_grid(goal, most=self._dos.N or 108)
-            pilots = at_setting(self.measure(Pilots.among(points, 2)), N=N, bases="farthest")
+            pilots = at_setting(self.measure(Pilots.among(rough.points, 2)), N=N, bases="farthest")
             search.settle(crystal_knobs(goal), pilots, "trying cut-offs", 0.35, knobs.affordable(goal))
 
-    def settle_sampling(self, search: Search, points: Points) -> np.ndarray:
-        pilots, N = Pilots.among(points, self.pilots), self._dos.N
+    def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
+        pilots, N = Pilots.among(rough.points, self.pilots), self._dos.N
         if not (N and self._goal.basis_is_given):
             knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 3)
             search.settle([knob], self.measure(pilots), "grid", _DOS_SHARE)
-        return pilots.nodes
+        return pilots
 
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         goal, rule = self._goal, GridRule(setting["N"], self._dos.symmetry)
@@ -134,16 +157,16 @@ class CrystalFermiDos(FermiDos):
 
 
 class MomentFermiDos(FermiDos):
-    """A DoS at the central node chooses the cut-offs and the samples for all. Its upper levels are the correction."""
+    """From the moments of one matrix. A DoS at the central node chooses the cut-offs and the momenta for all."""
 
-    pilots, has_correction = 4, True
+    pilots = 4
 
-    def settle_cutoffs(self, search: Search, points: Points) -> None:
-        self._centre = Pilots.among(points, 1).nodes[0]
+    def settle_cutoffs(self, search: Search, rough: Screened) -> None:
+        self._centre = Pilots.among(rough.points, 1).nodes[0]
         search.setting["tightening"] = _TIGHTENINGS[0]
 
-    def settle_sampling(self, search: Search, points: Points) -> np.ndarray:
-        pilots = Pilots.among(points, self.pilots)
+    def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
+        pilots = Pilots.among(rough.points, self.pilots)
 
         def measure(part: str, coarse: Setting, fine: Setting) -> Error:
             found = np.array(
@@ -156,14 +179,7 @@ class MomentFermiDos(FermiDos):
             ladder = _TIGHTENINGS[:1] if self._dos.N else _TIGHTENINGS
             knob = with_its_own_bar(SAMPLING, "tightening", ladder, leap=by_a_power(ladder, 1, most=3))
             search.settle([knob], measure, "samples", _DOS_SHARE)
-        return pilots.nodes
-
-    def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
-        return self._at(nodes, setting, is_whole=False)
-
-    def correction(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
-        whole, cheap = together(*(partial(self._at, nodes, setting, is_whole) for is_whole in (True, False)))
-        return whole - cheap
+        return pilots
 
     def finest(self, setting: Setting) -> Problem:
         return self._estimate(setting).finest.problem
@@ -175,20 +191,20 @@ class MomentFermiDos(FermiDos):
         tolerance = 0.45 * self._goal.tolerance / setting["tightening"]
         goal = replace(self._goal.with_added(self._centre), tolerance=tolerance)
         return self._requests.remembered(
-            ("DoS", goal, self._dos), lambda: estimate_dos(goal, self._dos, self._requests)
+            ("DoS", goal, self._dos), lambda: estimate_dos(goal, self._dos, self._requests, on_levels=False)
         )
 
-    def _at(self, nodes: np.ndarray, setting: Setting, is_whole: bool) -> np.ndarray:
+    def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         estimate = self._estimate(setting)
 
         def read(node: tuple[float, ...]) -> np.ndarray:
-            curve = (estimate.repeated if is_whole else estimate.cheaply)(node, self._requests).curve
+            curve = estimate.repeated(node, self._requests).curve
             fermi = (
                 replace(curve, deviations=curve.deviations[:0], count_error=0).fermi_energies(self._densities).energy
             )
             return np.column_stack([curve.per_area * curve.values(fermi), fermi])
 
-        key = "at the Fermi energy", estimate.goal, self._dos, is_whole, self._densities.tobytes()
+        key = "at the Fermi energy", estimate.goal, self._dos, self._densities.tobytes()
         return np.array(
             together(
                 *(

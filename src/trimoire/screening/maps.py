@@ -16,15 +16,24 @@ from trimoire.estimate.budget import INTERPOLATION, POTENTIALS, Error, allowance
 from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
-from trimoire.screening.fermi_dos import DOS, FERMI_ENERGY, CrystalFermiDos, FermiDos, MomentFermiDos, Pilots
-from trimoire.screening.potentials import Screened, Screening, window_for
+from trimoire.screening.charges import window_for
+from trimoire.screening.fermi_dos import DOS, FERMI_ENERGY, CrystalFermiDos, FermiDos, MomentFermiDos, largest_change
+from trimoire.screening.fermi_dos_on_levels import LevelFermiDos
+from trimoire.screening.potentials import Screened, Screening
 from trimoire.screening.table import Table, further_nodes, nearest
+from trimoire.spectra.total_dos import may_use_levels
 
 _STEPS = 24  # each brings the farthest point √2 times nearer to a node
 _MOST_NODES = 3000
 _SAME = 2e-7  # eV: a point this near to a node is that node
 _LIKELY_BEARABLE = 3  # times σ and the tolerance: the error of the potentials
 Values = Callable[[np.ndarray, Setting], np.ndarray]
+
+
+def _best_kind(goal: Goal, dos: DosSection) -> type[FermiDos]:
+    if goal.is_diagonalised:
+        return CrystalFermiDos
+    return LevelFermiDos if may_use_levels(goal, dos.model_copy(update={"levels": None})) else MomentFermiDos
 
 
 class FermiMap:
@@ -35,26 +44,28 @@ class FermiMap:
 
     def __init__(self, goal: Goal, dos: DosSection, screening: Screening, requests: Requests) -> None:
         self._goal, self._screening, self._requests = (
-            replace(goal, window=window_for(goal, screening.rough)),
+            replace(goal, window=window_for(goal, *screening.rough.fermi_range)),
             screening,
             requests,
         )
-        kind = CrystalFermiDos if self._goal.is_diagonalised else MomentFermiDos
-        self._dos: FermiDos = kind(self._goal, dos, screening.densities, requests)
+        self._dos = _best_kind(self._goal, dos)(self._goal, dos, screening.densities, requests)
         self._search = Search(requests, goal.tolerance)
         self._screened: Screened
         self._steps: list[np.ndarray]  # the nodes that each step adds
 
     def settle(self) -> Problem:
         """Chooses all settings, and returns the finest problem."""
-        goal, search, dos, rough = self._goal, self._search, self._dos, self._screening.rough.points
+        goal, search, dos, rough = self._goal, self._search, self._dos, self._screening.rough
         goal.check_window(goal.W or goal.system.material.W_limit)
         dos.settle_cutoffs(search, rough)
-        self._steps = [dos.settle_sampling(search, rough)]
-        of_potentials = dos.measure(Pilots.among(rough, dos.pilots))
+        pilots = dos.settle_sampling(search, rough)
+        of_potentials = dos.sensitivity(pilots)
         self._screened = self._screening.solve(0 if self._screening.is_given else self._bearable_error(of_potentials))
+        self._steps = dos.first_nodes(pilots, self._screened)
         if self._screened.uncertainty:
-            search.settle(potential_knobs(goal, self._screened.uncertainty.error), of_potentials, "potentials")
+            search.settle(
+                potential_knobs(goal, self._screened.uncertainty.error, dos.nudge), of_potentials, "potentials"
+            )
         knobs = [self._spacing_knob("steps")] + ([self._spacing_knob("correction_steps")] if dos.has_correction else [])
         search.settle(knobs, self._of_spacing, "the table")
         return dos.finest(search.setting)
@@ -80,20 +91,18 @@ class FermiMap:
     def _bearable_error(self, measure: Measure) -> float:
         goal, trial = self._goal, Search(self._requests, self._goal.tolerance)
         trial.setting = dict(self._search.setting)
-        trial.settle(potential_knobs(goal, 1.0), measure, "the error of the potentials", tuning.POTENTIALS_SHARE)
+        trial.settle(
+            potential_knobs(goal, 1.0, self._dos.nudge), measure, "the error of the potentials", tuning.POTENTIALS_SHARE
+        )
         if not (for_one_eV := total(trial.budget)):
             return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)
-        room = min(
-            tuning.POTENTIALS_SHARE * goal.tolerance, 0.4 * allowance(goal.tolerance, total(self._search.budget))
-        )
+        room = self._dos.potentials_share * allowance(goal.tolerance, total(self._search.budget))
         return min(POTENTIAL_TOLERANCE, float(f"{room / for_one_eV:.2g}"))
 
     def _spacing_knob(self, key: str) -> Knob:
-        """A table is compared with the one whose nodes are twice as far apart."""
-        first = 2 if key == "steps" else 0
-        rungs = [
-            Rung({key: steps}, (Check({key: steps - 2}, {}, tuning.HALVED_SPACING),)) for steps in range(first, _STEPS)
-        ]
+        """A table is compared with an earlier one, which has fewer nodes."""
+        first, back, factor = 2 if key == "steps" else 0, self._dos.steps_back, self._dos.spacing_factor
+        rungs = [Rung({key: steps}, (Check({key: steps - back}, {}, factor),)) for steps in range(first, _STEPS)]
         spread = float(np.ptp(self._screened.points.potentials, axis=0).max())
         likely = (
             2 * math.log2(max(1.0, spread / (tuning.LIKELY_NODE_SPACING * self._goal.sigma))) - 4
@@ -103,16 +112,14 @@ class FermiMap:
         return Knob(INTERPOLATION, rungs, likely=max(0, round(likely)))
 
     def _of_spacing(self, part: str, coarse: Setting, fine: Setting) -> Error:
-        before, after = (
-            values[:, DOS] for values in together(partial(self._values, coarse), partial(self._values, fine))
-        )
+        before, after = together(partial(self._values, coarse), partial(self._values, fine))
         key = "steps" if coarse["steps"] != fine["steps"] else "correction_steps"
         if self._farthest(self._nodes(fine[key])) <= _SAME:
             return Error(0)
-        return Error(float(np.abs(after - before).max() / max(after.max(), 1e-300)))
+        return largest_change(before, after)
 
     def _values(self, setting: Setting) -> np.ndarray:
-        """(points, 2)"""
+        """(points, columns)"""
         terms = [partial(self._interpolated, self._dos.at, setting, setting["steps"])]
         if self._dos.has_correction:
             terms.append(partial(self._interpolated, self._dos.correction, setting, setting["correction_steps"]))

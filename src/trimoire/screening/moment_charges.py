@@ -12,11 +12,20 @@ import numpy as np
 from trimoire import tuning
 from trimoire.convergence import cutoffs as knobs
 from trimoire.convergence.grids import grid_knob
-from trimoire.convergence.knob import Check, Knob, Rung, Setting, by_a_power, looking_ahead, with_its_own_bar
-from trimoire.convergence.levels.ladder import base_W, seed_disc
+from trimoire.convergence.knob import (
+    Check,
+    Knob,
+    Rung,
+    Setting,
+    by_a_power,
+    looking_ahead,
+    looking_back,
+    with_its_own_bar,
+)
+from trimoire.convergence.levels.ladder import base_W, levels_for, seed_disc, start_for
 from trimoire.estimate import budget as parts
 from trimoire.estimate.requests import together
-from trimoire.estimate.sums import summed
+from trimoire.estimate.sums import comparable
 from trimoire.kpm.kernels import Kernel
 from trimoire.matrices.problem import Cutoffs
 from trimoire.physics import bounds
@@ -25,10 +34,11 @@ from trimoire.sampling.grid import GridRule
 from trimoire.sampling.rule import Rule
 from trimoire.sampling.seed_disc import radius_within
 from trimoire.sampling.stochastic import MIN_MARGIN, StochasticRule
-from trimoire.screening.charges import Charges, ChargeSums
+from trimoire.screening.charges import Charges, ChargeSums, window_for
 from trimoire.screening.table import Points, Table, further_nodes
 from trimoire.spectra.dos_curve import gaussian_count
 from trimoire.spectra.fermi import table_about
+from trimoire.spectra.total_dos import may_use_levels
 
 SEA = "sea"  # the part of the budget for what the whole matrix adds
 _ROUGH_SAMPLES, _ROUGH_N = 3, 6
@@ -36,14 +46,23 @@ _SEA_SPACING = 0.002  # eV: nearer nodes would show only noise
 
 
 class MomentCharges(ChargeSums):
-    """Each node has tasks of its own, all with the same momenta and seeds."""
+    """Each node has tasks of its own, all with the same momenta and seeds.
+
+    For a map, the cheap matrix is level 0 of its DoS, so that one set of tasks serves both.
+    """
+
+    _level_0: Cutoffs | None = None
 
     def rough(self, nodes: np.ndarray) -> Charges:
-        return self._charges(nodes, self._cheap({}), self._rule(_ROUGH_SAMPLES, _ROUGH_N), self._rough_sigma)
+        return self._charges(nodes, self._cheapest({}), self._rule(_ROUGH_SAMPLES, _ROUGH_N), self._rough_sigma)
 
     def prepare_for(self, nodes: np.ndarray, fermi_energies: np.ndarray) -> None:
         with_no_field = np.vstack([nodes, np.zeros(nodes.shape[1])])
         self._sea_nodes = further_nodes(with_no_field, nodes[:0], _SEA_SPACING)
+        goal = replace(self._curves_goal, window=window_for(self.goal, fermi_energies.min(), fermi_energies.max()))
+        if self._is_for_a_map and self._disc and may_use_levels(goal, self._dos):
+            levels = levels_for(goal, self._disc, start_for(goal))
+            self._level_0 = None if levels.cutoffs[0].fold else levels.cutoffs[0]  # a fold leaves out the sea
 
     def cutoff_knobs(self, aim: float) -> list[Knob]:
         goal = self.goal
@@ -59,8 +78,8 @@ class MomentCharges(ChargeSums):
         return self._charges(nodes, self._whole(setting), self._rule(_ROUGH_SAMPLES, _ROUGH_N), self._rough_sigma)
 
     def sampling_knobs(self) -> list[Knob]:
-        goal, samples = self.goal, tuning.CHARGE_SAMPLES
-        sigmas = [sigma * goal.model.energy_scale**2 for sigma in tuning.CHARGE_SIGMAS]
+        goal, samples = self.goal, tuning.CHARGE_SAMPLES[1:] if self._level_0 else tuning.CHARGE_SAMPLES
+        sigmas = [sigma * goal.model.energy_scale**2 for sigma in tuning.CHARGE_SIGMAS if not self._level_0]
         # The same moments give the charges at twice the width, and the change falls at least as fast as the width does.
         widths = [
             Rung({"sigma": s}, (Check({"wider": True}, {}, 1 - goal.sigma / s),)) for s in sigmas if s > goal.sigma
@@ -68,12 +87,12 @@ class MomentCharges(ChargeSums):
         of_width = Knob("width", [*widths, Rung({"sigma": goal.sigma}, ())])
         if not self._disc:
             return [of_width, grid_knob(2 * _ROUGH_N, sizes=tuning.GRID_SIZES)]
-        leap = by_a_power(samples, 1.6, most=4)
+        leap = by_a_power(samples, 1.6, most=2.5)
         found = [of_width, with_its_own_bar(parts.SAMPLING, "samples", samples, leap=leap, likely=1)]
         found.append(with_its_own_bar(SEA, "sea_samples", tuning.SEA_SAMPLES))
-        if (count := len(self._sea_nodes)) > 3:
-            fewer = Check({"sea_nodes": (count + 1) // 2}, {}, tuning.HALVED_SPACING)
-            found.append(Knob(parts.INTERPOLATION, [Rung({}, (fewer,))]))
+        counts = sorted({min(count, len(self._sea_nodes)) for count in tuning.SEA_NODES})
+        if len(counts) > 1:
+            found.append(looking_back(parts.INTERPOLATION, "sea_nodes", counts, tuning.HALVED_SPACING))
         return found
 
     def at(self, nodes: np.ndarray, setting: Setting) -> Charges:
@@ -102,10 +121,13 @@ class MomentCharges(ChargeSums):
 
     def _charges(self, nodes: np.ndarray, cutoffs: Cutoffs, rule: Rule, sigma: float, width: float = 0) -> Charges:
         """From the moments for `sigma`, counted at `width`, which is by default the same."""
-        goal, system, width = replace(self.goal, kernel=Kernel("gaussian", sigma)), self.goal.system, width or sigma
+        kernel = Kernel("gaussian" if self.is_given else "jackson", sigma)  # the further moments hardly count
+        if cutoffs == self._level_0 and sigma == self.goal.sigma:
+            kernel = self._curves_goal.kernel
+        goal, system, width = replace(self.goal, kernel=kernel), self.goal.system, width or sigma
 
         def at(node: tuple[float, ...]) -> Charges:
-            found = summed(self._requests, goal, cutoffs.but(added=node), rule)
+            (found,) = comparable(self._requests, goal, [(cutoffs.but(added=node), rule)])
             bins, interval = found.moments, found.problem.interval
             rows = bins.sum(axis=0)[None]
             if isinstance(rule, StochasticRule):
@@ -155,6 +177,9 @@ class MomentCharges(ChargeSums):
         return cutoffs.but(graded=graded, precision="coarse" if is_coarse else cutoffs.precision)
 
     def _cheap(self, setting: Setting) -> Cutoffs:
+        return self._level_0 or self._cheapest(setting)
+
+    def _cheapest(self, setting: Setting) -> Cutoffs:
         goal = self.goal
         if not self._disc:
             return self._whole(setting)

@@ -21,7 +21,6 @@ from trimoire.convergence.search import Search
 from trimoire.errors import UnsolvedError
 from trimoire.estimate.budget import INTERPOLATION, Error, total
 from trimoire.estimate.goal import Goal, Uncertainty
-from trimoire.estimate.patch_tasks import rounded_outwards
 from trimoire.estimate.requests import Pending, Requests, together
 from trimoire.physics.electrostatics import Capacitor
 from trimoire.screening.charges import Charges, ChargeSums, defining_goal
@@ -42,17 +41,12 @@ class Screened(NamedTuple):
 
     points: Points
     fermi_range: tuple[float, float]  # roughly, at any of the densities
+    nodes: tuple[np.ndarray, ...]  # at which charges were found: the scaffold's, and those that each refinement added
     uncertainty: Uncertainty | None = None  # None where every setting is given
 
 
-def window_for(goal: Goal, screened: Screened) -> tuple[float, float]:
-    """A window that is all but sure to hold the Fermi energies, which are known only roughly."""
-    (low, high), spare = screened.fermi_range, 3 * goal.sigma + 0.015 * goal.energy_scale
-    return rounded_outwards(low - spare, high + spare, 0.01)
-
-
 class _Refined(NamedTuple):
-    nodes: np.ndarray
+    nodes: tuple[np.ndarray, ...]
     charges: np.ndarray
     solution: FixedPoints
 
@@ -98,13 +92,13 @@ class Screening:
         solution, charges = self._on_the_scaffold
         if not charges:
             likely = _LIKELY_SCREENING * self._unscreened(np.arange(len(self._field)))
-            return Screened(Points(likely, self._density), self._goal.window)
+            return Screened(Points(likely, self._density), self._goal.window, (self._nodes,))
         fermi_range = float(charges.fermi_energy.min()), float(charges.fermi_energy.max())
         if len(self._scaffold) < len(self._field):
             solution = self._requests.remembered(
                 ("rough", self._key), lambda: self._on_a_table(self._nodes, charges.layers, None)
             )
-        return Screened(Points(solution.x, self._density), fermi_range)
+        return Screened(Points(solution.x, self._density), fermi_range, (self._nodes,))
 
     def solve(self, aim: float) -> Screened:
         """`aim` is in eV."""
@@ -120,10 +114,14 @@ class Screening:
             )
             search.settle(self._sums.sampling_knobs(), self._of_sampling, "sampling the charges", share=0.7)
         self._requests.phase = "screening"
-        potentials, left = self._tabulated(search) if len(self._scaffold) < len(self._field) else self._directly(search)
+        nodes, left = rough.nodes, 0.0
+        if len(self._scaffold) < len(self._field):
+            potentials, nodes = self._tabulated(search)
+        else:
+            potentials, left = self._directly(search)
         error = total(search.budget) + left + min(SOLVED, aim / 20)
         uncertainty = None if self.is_given else Uncertainty(error, can_be_lowered=_LEAST_AIM < error <= aim)
-        return Screened(Points(rounded(potentials), self._density), rough.fermi_range, uncertainty)
+        return Screened(Points(rounded(potentials), self._density), rough.fermi_range, nodes, uncertainty)
 
     @cached_property
     def _on_the_scaffold(self) -> tuple[FixedPoints, Charges | None]:
@@ -193,7 +191,8 @@ class Screening:
         self._refuse_unsolved(solution, enough)
         return solution.x + solution.next_step, float(np.abs(solution.next_step).max()) / 2
 
-    def _tabulated(self, search: Search) -> tuple[np.ndarray, float]:
+    def _tabulated(self, search: Search) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """The potentials, and the nodes of each refinement."""
         sums = dict(search.setting)
 
         def change(part: str, coarse: Setting, fine: Setting) -> Error:
@@ -203,19 +202,20 @@ class Screening:
         knob = looking_back(INTERPOLATION, "refinements", range(_REFINEMENTS), tuning.HALVED_SPACING / 2)
         search.settle([knob], change, "screening")
 
-        def solved() -> np.ndarray:
-            solution = self._refined(sums, search.setting["refinements"]).solution
-            self._refuse_unsolved(solution, SOLVED)
-            return solution.x
+        def solved() -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+            refined = self._refined(sums, search.setting["refinements"])
+            self._refuse_unsolved(refined.solution, SOLVED)
+            return refined.solution.x, refined.nodes
 
-        def guess() -> np.ndarray:
+        def guess() -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
             likely = self.rough.points.potentials
             spacing = nearest(likely, self._nodes)[1].max() / 2**self._sums.likely_refinements
+            further = further_nodes(likely, self._nodes, spacing)
             with suppress(Pending):
-                self._sums.at(further_nodes(likely, self._nodes, spacing), sums)
-            return likely
+                self._sums.at(further, sums)
+            return likely, (self._nodes, further)
 
-        return self._requests.or_guess(solved, guess), 0
+        return self._requests.or_guess(solved, guess)
 
     def _refined(self, sums: Setting, refinements: int) -> _Refined:
         """Each refinement adds nodes until the farthest point is half as far from one."""
@@ -223,16 +223,13 @@ class Screening:
         def make() -> _Refined:
             if not refinements:
                 charges = self._sums.at(self._nodes, sums).layers
-                return _Refined(self._nodes, charges, self._on_a_table(self._nodes, charges, None))
+                return _Refined((self._nodes,), charges, self._on_a_table(self._nodes, charges, None))
             before = self._refined(sums, refinements - 1)
-            farthest = nearest(before.solution.x, before.nodes)[1].max()
-            if not len(further := further_nodes(before.solution.x, before.nodes, max(farthest / 2, SOLVED / 10))):
+            x, known = before.solution.x, np.vstack(before.nodes)
+            if not len(further := further_nodes(x, known, max(nearest(x, known)[1].max() / 2, SOLVED / 10))):
                 return before
-            nodes, charges = (
-                np.vstack([before.nodes, further]),
-                np.vstack([before.charges, self._sums.at(further, sums).layers]),
-            )
-            return _Refined(nodes, charges, self._on_a_table(nodes, charges, before.solution))
+            nodes, charges = (*before.nodes, further), np.vstack([before.charges, self._sums.at(further, sums).layers])
+            return _Refined(nodes, charges, self._on_a_table(np.vstack(nodes), charges, before.solution))
 
         return self._requests.remembered(("screened", self._key, tuple(sums.items()), refinements), make)
 

@@ -10,7 +10,7 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.model import Model
 from trimoire.physics.system import System
-from trimoire.spectra.fermi import Count, FermiEnergies, table_about
+from trimoire.spectra.fermi import Count, FermiEnergies, rising, table_about
 
 
 def sampling_bar(deviations: np.ndarray) -> np.ndarray:
@@ -95,6 +95,23 @@ class DosCurve:
                 roots = energy[before] + miss[before] / (miss[before] - miss[before + 1]) * (energy[1] - energy[0])
                 return float(roots[np.abs(roots - near).argmin()])
         return near
+
+    def at_densities(self, densities: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The DoS per area where the count equals each density, (rows, densities), for moments near this curve's."""
+
+        def count_at(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            counts = gaussian_count(self.system, rows, self.interval, self.sigma, energy)
+            return counts[-1], np.abs(counts - counts[-1]).max(axis=0)
+
+        table = table_about(count_at, densities, self.interval, 4 * self.sigma)
+        counts = gaussian_count(self.system, rows, self.interval, self.sigma, table.energy)
+        curves = self.per_area * self.kernel.density(rows, self.interval, table.energy)
+        return np.array(
+            [
+                np.interp(densities, rising(count, table.everything), curve)
+                for count, curve in zip(counts, curves, strict=True)
+            ]
+        )
 
     def fermi_energies(self, densities: np.ndarray) -> FermiEnergies:
         """By the Gaussian count that defines the gates' charges, whatever the kernel of the curve."""

@@ -56,13 +56,9 @@ class DosEstimate(ABC):
     def free_studies(self) -> dict[str, StudyPlan]:
         """The studies that need no further task."""
 
-    @abstractmethod
     def repeated(self, added: tuple[float, ...], requests: Requests) -> "DosEstimate":
-        """The same cut-offs, momenta and seeds, with more potential on each layer."""
-
-    def cheaply(self, added: tuple[float, ...], requests: Requests) -> "DosEstimate":
-        """The same, with only the part that is cheap. What it lacks is small."""
-        return self.repeated(added, requests)
+        """The same matrix, momenta and seeds, with more potential on each layer."""
+        raise NotImplementedError
 
     def bar(self) -> float:
         """The sampling error over the largest value."""

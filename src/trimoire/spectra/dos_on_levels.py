@@ -16,12 +16,12 @@ from trimoire.convergence.levels.ladder import Levels, Start, levels_for, seed_d
 from trimoire.convergence.levels.telescope import Telescope
 from trimoire.convergence.pilots import DosPilots, small_rule
 from trimoire.convergence.search import Search
-from trimoire.estimate.budget import Budget, Error, added, allowance, total
+from trimoire.estimate.budget import ARITHMETIC, Budget, Error, added, allowance, total
 from trimoire.estimate.comparison import error_scale, net_count
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Pending, Requests
 from trimoire.estimate.studies import StudyPlan
-from trimoire.estimate.sums import common_interval, comparable, summed
+from trimoire.estimate.sums import common_interval, comparable
 from trimoire.kpm.interval import Interval
 from trimoire.matrices.problem import Cutoffs
 from trimoire.physics import bounds
@@ -75,15 +75,39 @@ class LevelSum(Telescope):
     def deviations(self) -> np.ndarray:
         """Moments whose curves, added in quadrature, give a bar whose largest value is `sampling_error`."""
         largest = math.sqrt((np.vstack(self._curves[1]) ** 2).sum(axis=0).max())
-        return np.vstack(self._scatters) * (self.sampling_error / largest if largest else 1)
+        return np.vstack(self.scatters) * (self.sampling_error / largest if largest else 1)
 
     @cached_property
     def bias(self) -> Error:
-        goal, top, bias = self.goal, self._parts[-1].sum(axis=(0, 1)), super().bias.relative
+        goal, top, bias = self.goal, self.parts[-1].sum(axis=(0, 1)), super().bias.relative
         count = net_count(goal.kernel, top, self.interval, goal.energies(), goal.system.material.filled)
-        if self.sums[-1].problem.precision == "coarse":
-            bias += rounding_bias(goal.sigma) * (3 if goal.relaxation else 1)
-        return Error(bias, self._tail * float(np.abs(count).max()))
+        return Error(bias + total(sixteen_bit_error(self)), self._tail * float(np.abs(count).max()))
+
+
+def sixteen_bit_error(found: LevelSum) -> Budget:
+    """It is there only if the top level may be in 16 bits too."""
+    if found.sums[-1].problem.precision != "coarse":
+        return {}
+    return {ARITHMETIC: Error(rounding_bias(found.goal.sigma) * (3 if found.goal.relaxation else 1))}
+
+
+def errors_beside_levels(goal: Goal, requests: Requests, found: LevelSum, drop_is_shared: bool = True) -> Budget:
+    """The errors of the gates' potentials, and of a cut-off that the top two levels share, or nearly."""
+    below, top = (each.problem for each in found.sums[-2:])
+    L_at, shared = small_rule(goal, 0)[1], list[Knob]()
+    at_the_top = replace(goal, L=top.L)
+    if top.W < bounds.LEAST_W_STEP * below.W:
+        shared.append(knobs.W_knob(replace(goal, W=top.W)))
+    if _LEAST_L_STEP + L_at(top.W) - L_at(below.W) > top.L - below.L:
+        shared += knobs.margin_knobs(at_the_top)
+    if goal.drop and (drop_is_shared or below.drop < 2 * top.drop):
+        shared += knobs.drop_knobs(goal)
+    search = Search(requests, goal.tolerance)
+    search.setting["W"] = top.W
+    pilots = DosPilots(at_the_top, requests, found.seed, lambda W: found.disc)
+    search.settle(shared, pilots, "trying cut-offs", share=0.5)
+    knobs.settle_potentials(search, goal, pilots)
+    return search.budget
 
 
 class LevelEstimate(DosEstimate):
@@ -120,17 +144,6 @@ class LevelEstimate(DosEstimate):
     def free_studies(self) -> dict[str, StudyPlan]:
         """Level 0 has the moments for its own interval only if the resolution is given."""
         return SampledEstimate(self.goal, self._levels.sums[0]).free_studies() if self.goal.kernel.resolution else {}
-
-    def repeated(self, added: tuple[float, ...], requests: Requests) -> DosEstimate:
-        own = self._levels
-        levels = own.levels._replace(cutoffs=[each.cutoffs.but(added=added) for each in own.sums], on_top=None)
-        found = LevelEstimate(LevelSum(self.goal, requests, levels, own.seed, own.counts))
-        found.settled = self.settled
-        return found
-
-    def cheaply(self, added: tuple[float, ...], requests: Requests) -> DosEstimate:
-        lowest = self._levels.sums[0]
-        return SampledEstimate(self.goal, summed(requests, self.goal, lowest.cutoffs.but(added=added), lowest.rule))
 
 
 class OnLevels:
@@ -198,22 +211,7 @@ class OnLevels:
         return [*counts, max(FEWEST, round(samples / 40))] if goal.tolerance < 0.04 else counts
 
     def _unseen(self, requests: Requests, found: LevelSum) -> Budget:
-        """The errors of the gates' potentials, and of a cut-off that the top two levels share, or nearly."""
-        goal, (below, top) = self._goal, (each.problem for each in found.sums[-2:])
-        L_at, shared = small_rule(goal, 0)[1], list[Knob]()
-        at_the_top = replace(goal, L=top.L)
-        if top.W < bounds.LEAST_W_STEP * below.W:
-            shared.append(knobs.W_knob(replace(goal, W=top.W)))
-        if _LEAST_L_STEP + L_at(top.W) - L_at(below.W) > top.L - below.L:
-            shared += knobs.margin_knobs(at_the_top)
-        if goal.drop and (not self._dos.levels or below.drop < 2 * top.drop):
-            shared += knobs.drop_knobs(goal)
-        search = Search(requests, goal.tolerance)
-        search.setting["W"] = top.W
-        pilots = DosPilots(at_the_top, requests, self._dos.seed, lambda W: found.disc)
-        search.settle(shared, pilots, "trying cut-offs", share=0.5)
-        knobs.settle_potentials(search, goal, pilots)
-        return search.budget
+        return errors_beside_levels(self._goal, requests, found, drop_is_shared=not self._dos.levels)
 
     def _from_earlier_runs(self) -> LevelSum | None:
         """What a finished run in this folder has stored, if it meets this goal too."""

@@ -35,7 +35,7 @@ def check_dos(goal: Goal, dos: DosSection) -> None:
         check_margin(goal, dos.radius, goal.W)
 
 
-def estimate_dos(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate:
+def estimate_dos(goal: Goal, dos: DosSection, requests: Requests, on_levels: bool = True) -> DosEstimate:
     goal = replace(goal, empty_below=empty_below(goal.model, goal.sigma))
     if goal.is_diagonalised and _moments_are_cheaper(goal, dos):
         goal = replace(goal, prefers_moments=True)
@@ -47,7 +47,7 @@ def estimate_dos(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate
     elif goal.relaxation and (is_repeated or not goal.is_diagonalised):
         (rule, L_at), W = small_rule(goal, dos.seed), goal.W or round(goal.likely_W / 1.15, 3)
         goal = settle_harmonics(search, goal, rule, W, L_at(W))
-    found = _by_the_best_rule(goal, dos, requests)
+    found = _by_the_best_rule(goal, dos, requests) if on_levels else OneMatrix(goal, dos, requests).estimate()
     found.settled = added(found.settled, search.budget)
     return found
 
@@ -63,10 +63,15 @@ def _moments_are_cheaper(goal: Goal, dos: DosSection) -> bool:
     return momenta * one_momentum < anchors * anchor_seconds(problem, Cpu())
 
 
-def _by_the_best_rule(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate:
+def may_use_levels(goal: Goal, dos: DosSection) -> bool:
     """Levels need the freedom to choose the samples and the interval."""
-    single, is_free = OneMatrix(goal, dos, requests), not (dos.N or goal.half_width or dos.method == "grid")
-    if not (goal.has_L and is_free and (dos.levels or suits_levels(goal, dos.radius))):
+    is_free = not (dos.N or goal.half_width or dos.method == "grid")
+    return goal.has_L and is_free and bool(dos.levels or suits_levels(goal, dos.radius))
+
+
+def _by_the_best_rule(goal: Goal, dos: DosSection, requests: Requests) -> DosEstimate:
+    single = OneMatrix(goal, dos, requests)
+    if not may_use_levels(goal, dos):
         return single.estimate()
     if goal.basis_is_given and not dos.levels and (stored := _stored_on_one_matrix(goal, dos, requests)):
         return stored

@@ -62,6 +62,7 @@ def grown(
         above = levels.up_to(len(counts) + 1)[-1:] if len(counts) < len(levels.cutoffs) else []
         matrices += [each for each in above if is_affordable(goal.problem(each))]
         costs = np.array([sample_seconds(goal, each, levels.disc.vectors) for each in matrices])
+        costs[0] *= found.level_0_times
         if (wanted := wanted_counts(found, room, costs)) is None:
             return found
         if wanted @ costs[: len(wanted)] - counts @ costs[: len(counts)] > most_seconds:

@@ -1,7 +1,6 @@
 """The sum of level 0 and of the differences above it, with its sampling error and its bias."""
 
 import math
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +13,13 @@ from trimoire.sampling.stochastic import CONFIDENCE, StochasticRule
 _DRAWS = 2000  # enough to fix the 95% quantile to 2%
 
 
-class Telescope(ABC):
-    """Level 0 and the differences above it, of anything that is linear in the tasks. The counts must not rise."""
+class Telescope:
+    """Level 0 and the differences above it. The counts must not rise.
+
+    What is linear in the tasks defines `_replicates` and `_observed`. Anything else gives its own `_curves`.
+    """
+
+    level_0_times = 1.0  # how many times more often level 0 will be computed than the others
 
     def __init__(self, levels: Levels, seed: int, counts: list[int]) -> None:
         self.disc, self.start, self.counts = levels.disc, levels.start, counts
@@ -24,13 +28,13 @@ class Telescope(ABC):
         # Each level on its own samples, and then on those of the level above.
         self._rungs = [*zip(matrices, self._rules, strict=True), *zip(matrices, self._rules[1:], strict=False)]
 
-    @abstractmethod
     def _replicates(self) -> list[np.ndarray]:
         """(replicates, pieces, values) of each of `_rungs`. The pieces add up."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _observed(self, values: np.ndarray) -> np.ndarray:
         """The curves for rows of values."""
+        return values.copy()
 
     def _scale(self, peak: float) -> float:
         return max(peak, 1e-300)
@@ -41,28 +45,28 @@ class Telescope(ABC):
         return False
 
     @cached_property
-    def _parts(self) -> list[np.ndarray]:
+    def parts(self) -> list[np.ndarray]:
         """The replicates of level 0, and of each difference."""
         found, count = self._replicates(), len(self.counts)
         return [found[0], *(fine - coarse for fine, coarse in zip(found[1:count], found[count:], strict=True))]
 
     @property
     def total(self) -> np.ndarray:
-        return np.sum([part.sum(axis=0) for part in self._parts], axis=0)
+        return np.sum([part.sum(axis=0) for part in self.parts], axis=0)
 
     @cached_property
-    def _scatters(self) -> list[np.ndarray]:
+    def scatters(self) -> list[np.ndarray]:
         """A variance from few replicates may be low by chance, so it is raised by 2/(replicates − 1)."""
-        pairs = zip(self._rules, self._parts, strict=True)
+        pairs = zip(self._rules, self.parts, strict=True)
         return [rule.scatter(part) * math.sqrt(1 + 2 / (len(part) - 1)) for rule, part in pairs]
 
     @cached_property
     def _curves(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Of each part, and of its scatter, relative to the largest value."""
-        means = np.array([part.sum(axis=(0, 1)) for part in self._parts])
-        curves = self._observed(np.vstack([means, *self._scatters]))
+        means = np.array([part.sum(axis=(0, 1)) for part in self.parts])
+        curves = self._observed(np.vstack([means, *self.scatters]))
         curves /= self._scale(np.abs(curves[: len(means)].sum(axis=0)).max())
-        ends = np.cumsum([len(means), *map(len, self._scatters)])
+        ends = np.cumsum([len(means), *map(len, self.scatters)])
         return curves[: len(means)], np.split(curves, ends)[1:-1]
 
     @cached_property

@@ -46,7 +46,7 @@ class GateMapProse(Prose[GateMapResult]):
         system, sigma = self.config.system, self.config.spectrum.broadening().resolution
         if not sigma:
             return []
-        flat_states = system.material.flavours * system.material.orbitals * system.smaller.cell_area / (2 * np.pi) ** 2
+        flat_states = system.material.flavours * system.material.orbitals * system.larger.area / (2 * np.pi) ** 2
         share = self.result.dos_per_area.max() * sigma * np.sqrt(2 * np.pi) / (100 * flat_states)
         if share < _TWO_PEAKS_MERGE:
             return []

@@ -19,8 +19,8 @@ from trimoire.observables.gates.views import GatesProse, GatesTables
 from trimoire.results.observable import Estimate, Leader, Settled
 from trimoire.results.spectrum import kernel_doubts
 from trimoire.results.views import Figures
-from trimoire.screening.charges import check_density
-from trimoire.screening.potentials import Screened, Screening, window_for
+from trimoire.screening.charges import check_density, window_for
+from trimoire.screening.potentials import Screened, Screening
 from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.total_dos import check_dos, estimate_dos
 
@@ -59,7 +59,7 @@ class Gates(Leader[GatesResult]):
         screened, search = _screened(config, goal, requests), Search(requests, goal.tolerance)
         gated = goal.with_added(screened.points.potentials[0])
         if screened.uncertainty:
-            (low, high), (lowest, highest) = window_for(goal, screened), goal.window
+            (low, high), (lowest, highest) = window_for(goal, *screened.fermi_range), goal.window
             gated = replace(gated, window=(min(low, lowest), max(high, highest)))
         try:
             gated.check_window(goal.W or goal.system.material.W_limit)

@@ -104,9 +104,6 @@ class _Levelled(Telescope):
     def _replicates(self) -> list[np.ndarray]:
         return [read()[:, None] for read in self._asked]
 
-    def _observed(self, values: np.ndarray) -> np.ndarray:
-        return values.copy()
-
 
 def _levels(goal: Goal, harmonics: int = 0) -> ladder.Levels:
     levels = ladder.levels_for(
