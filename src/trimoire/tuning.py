@@ -8,7 +8,7 @@ Stored tasks are found by their cut-offs, so a change of a ladder loses the task
 # Errors. benchmarks/error_coverage.py checks these, and so does tests/convergence/test_properties.py over many seeds.
 TAIL = 2.0  # an error over its next change, where each step at least halves what is left
 GIVEN_TAIL = 1.5  # the same for a given value, which is compared with one that is a long step away
-GIVEN_L_TAIL = 1.3  # of an LDoS, which is compared at every momentum: the long step leaves under a quarter
+LONG_STEP_TAIL = 1.3  # of L in an LDoS or an STM map, where a step leaves under a quarter
 CRYSTAL_W_TAIL = 0.5  # the error of a crystal's W over its last change: each step lets a whole shell in
 PATCH_TAIL = 1.3  # the same for patches, where a step leaves a fifth or less
 TWO_HARMONICS_BACK = 0.2  # the last change of R may be small by chance, so this much of the one before counts too
@@ -51,6 +51,8 @@ FOLD_SHARES, LEAST_FOLDS, FOLD_DROPS = (0.58, 0.64), (0.7, 0.88), (4e-4, 8e-5)  
 UPPER_LEVELS_VARIANCE = 3e-4  # its samples cost as much as the fewest on the upper levels
 SITES_WORTH_LEVELS = 20_000  # a given matrix with fewer takes only seconds by itself
 STM_WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: the sites far from the seeds are read too
+STM_MARGINS = 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0
+STM_CUTOFFS_SHARE, STM_MARGIN_SHARE, STM_POINTS_IN_A_TASK = 0.3, 0.5, 12
 STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and the order of a map's series at each
 
 # Cost: crystals. From benchmarks/crystals.py.

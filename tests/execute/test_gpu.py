@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import sys
+import warnings
 import weakref
 from dataclasses import replace
 from pathlib import Path
@@ -31,9 +32,10 @@ from trimoire.execute.engines import choose_engine, local_backend, self_check
 from trimoire.kpm import gpu
 from trimoire.kpm.cuda import Device
 from trimoire.kpm.cusparse import cusparse_seconds
+from trimoire.kpm.filters import cpu_filtered
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
-from trimoire.kpm.reference import reference_moments
+from trimoire.kpm.reference import reference_filtered, reference_moments
 from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.probes.moments import Origin, RandomSample, SeedDisc
 
@@ -308,3 +310,33 @@ def test_stm_spectra_of_a_dichalcogenide_on_two_ranks_and_the_gpu_back_end_equal
     write_config(document | {"compute": {"ranks": 2, "backend": "gpu"}})
     command("trimoire", "run", PYTHONPATH=EMULATED_GPU, EMULATED_GPUS="2")
     assert 0 < difference(dataset("results/stm.h5", "spectra"), trimoire.stm(document).spectra) < 1e-3
+
+
+@pytest.mark.parametrize(("precision", "tolerance"), [("single", 2e-5), ("double", 1e-12)])
+@pytest.mark.parametrize("vectors", [5, 19])
+def test_both_back_ends_filter_as_scipy_does_and_notice_a_narrow_interval(driver, precision, tolerance, vectors):
+    matrix, seeds, _ = case(precision, vectors)
+    random = np.random.default_rng(0)
+    series, rows = random.normal(size=(71, 3)), random.permutation(matrix.rows)[:37]
+    expected = reference_filtered(matrix, seeds.vectors, INTERVAL, series, rows)
+    for filtered in cpu_filtered, gpu.GpuMoments(Device(), 0.9).filtered:
+        assert difference(filtered(matrix, seeds.vectors, INTERVAL, series, rows), expected) < tolerance
+        assert np.isinf(filtered(matrix, seeds.vectors, Interval(0, 0.8), series[:20], rows)).all()
+
+
+def test_a_filter_whose_sums_do_not_fit_the_device_takes_fewer_vectors_at_once(driver):
+    matrix, seeds, _ = case("single", 30)
+    arguments = matrix, seeds.vectors, INTERVAL, np.random.default_rng(0).normal(size=(9, 24)), np.arange(matrix.rows)
+    device = Device()
+    of_all_vectors = 8 * 24 * matrix.rows * 30
+    small = gpu.GpuMoments(device, 0.8 * of_all_vectors / device.memory)
+    assert difference(small.filtered(*arguments), reference_filtered(*arguments)) < 2e-5
+
+
+@pytest.mark.long
+def test_stm_maps_on_the_gpu_back_end_equal_those_on_a_cpu(driver):
+    keys = {"twists": [7, 9], "model": "continuum", "mass": [0.02, 0, 0], "W": 0.2, "L": 12, "resolution": 0.1}
+    keys |= {"energies": [0.1], "stm": {"points": 5}, "tolerance": 0.5}
+    with warnings.catch_warnings(action="ignore"):
+        on_a_gpu, on_a_cpu = (trimoire.stm(**keys, backend=backend) for backend in ("gpu", "cpu"))
+    assert driver.counts["launches"] and 0 < difference(on_a_gpu.maps, on_a_cpu.maps) < 1e-4

@@ -40,9 +40,9 @@ class Knob:
     leap: Callable[[int, float], int | None] = lambda place, excess: place + 1
 
 
-def looking_ahead(part: str, key: str, values: Sequence[Any], **options: Any) -> Knob:
+def looking_ahead(part: str, key: str, values: Sequence[Any], factor: float = tuning.TAIL, **options: Any) -> Knob:
     """Each value is compared with the next. The last has none, so a step down shows its error."""
-    rungs = [Rung({key: value}, (Check({}, {key: finer}, tuning.TAIL),)) for value, finer in pairwise(values)]
+    rungs = [Rung({key: value}, (Check({}, {key: finer}, factor),)) for value, finer in pairwise(values)]
     return Knob(part, [*rungs, *looking_back(part, key, values[-2:]).rungs], **options)
 
 

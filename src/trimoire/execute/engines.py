@@ -11,10 +11,11 @@ import numpy as np
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
+from trimoire.kpm.filters import Filter, cpu_filtered
 from trimoire.kpm.gpu import GpuMoments, Item
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Backend
-from trimoire.kpm.reference import reference_moments
+from trimoire.kpm.reference import reference_filtered, reference_moments
 from trimoire.matrices.problem import Precision, Problem
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.hamiltonian import StackHamiltonian
@@ -42,6 +43,10 @@ class Engine(NamedTuple):
     moments: Backend
     name: str
     is_gpu: bool
+
+    @property
+    def filtered(self) -> Filter:
+        return self.moments.filtered if isinstance(self.moments, GpuMoments) else cpu_filtered
 
     def several(self, items: Sequence[Item], interval: Interval, order: int) -> tuple[list[np.ndarray], float]:
         """The moments of each, and the seconds that the processor took for all."""
@@ -98,6 +103,10 @@ def self_check(engine: Engine, precision: Precision) -> float:
         arguments = *probe.prepare(problem), problem.interval, _CHECK_ORDER
         expected = reference_moments(*arguments)
         differences.append(np.abs(engine.moments(*arguments) - expected).max() / expected[:, 0].sum())
+    matrix, seeds = Origin(1.71, 0.013).prepare(problem)
+    series = np.cos(np.outer(np.arange(_CHECK_ORDER // 2), [0.5, 1.4])) / _CHECK_ORDER
+    to_filter = matrix, seeds.vectors, problem.interval, series, np.arange(0, matrix.rows, 3)
+    differences.append(np.abs(engine.filtered(*to_filter) - reference_filtered(*to_filter)).max())
     if not (difference := float(np.max(differences))) <= CHECK_TOLERANCE[precision]:
         raise RunError(
             f"The device {engine.name} differs from the CPU reference by {difference:.1e} in {precision} precision, "

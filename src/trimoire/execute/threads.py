@@ -16,7 +16,7 @@ from trimoire.kpm.interval import moments_escape, spectrum_edges
 from trimoire.matrices.intervals import estimate_interval, too_narrow_error
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_size
-from trimoire.probes.base import HostProbe, IntervalTooNarrowError, SeededProbe
+from trimoire.probes.base import FilterProbe, HostProbe, IntervalTooNarrowError, SeededProbe
 from trimoire.tasks.task import Record, Task
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ def compute(tasks: Sequence[Task], engine: Engine, threads: int) -> Iterator[tup
         elif isinstance(launch[0].probe, SeededProbe):
             records = _by_the_recurrence(launch, engine)
         else:
-            records = [_on_the_host(task) for task in launch]
+            records = [_by_itself(task, engine) for task in launch]
         if any(record.escaped for record in records):
             escaped.add(launch[0].problem)
         return list(zip(launch, records, strict=True))
@@ -87,10 +87,13 @@ def _by_the_recurrence(launch: list[Task], engine: Engine) -> list[Record]:
     return records
 
 
-def _on_the_host(task: Task) -> Record:
+def _by_itself(task: Task, engine: Engine) -> Record:
     start = time.perf_counter()
     try:
-        outcome = tuple(cast(HostProbe, task.probe).solve(task.problem))
+        if isinstance(task.probe, FilterProbe):
+            outcome = tuple(task.probe.solve(task.problem, engine.filtered))
+        else:
+            outcome = tuple(cast(HostProbe, task.probe).solve(task.problem))
     except IntervalTooNarrowError:
         return _ESCAPED
     seconds = time.perf_counter() - start

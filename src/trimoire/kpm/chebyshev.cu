@@ -1,6 +1,7 @@
 // One Chebyshev step, y <- 2X x - y with <x|x> and <y|x>, for every vector in flight.
 //
-// The host defines REAL (float or double), TEAM (threads to a row: 4, 8, 16 or 32), THREADS and PARTS.
+// The host defines REAL (float or double), TEAM (threads to a row: 4, 8, 16 or 32), THREADS, PARTS and
+// GRAPH_STEPS (the steps between two calls of `fold`).
 //
 // Vectors come in tiles of 2*TEAM. A thread owns both components of two vectors in one row, as one Quad, so a team
 // reads a row of x as one contiguous piece. The matrix is sliced ELLPACK: a slice is the rows of one warp, padded to
@@ -139,4 +140,22 @@ extern "C" __global__ void scatter(
 {
     const long long entry = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     if (entry < count) x[index[entry]] = value[entry];
+}
+
+// Adds this step's term of each series, on the wanted rows of one tile. The step follows from the turns that `fold` counts.
+extern "C" __global__ void accumulate(
+    const Quad* __restrict__ x, const long long* __restrict__ position, const REAL* __restrict__ coefficients,
+    const int* __restrict__ turns, Quad* __restrict__ sums, const long long quads, const int count, const int slot)
+{
+    const long long own = (long long)blockIdx.x * blockDim.x + threadIdx.x;
+    if (own >= quads) return;
+    const long long place = own / TEAM, member = own % TEAM;
+    const Quad v = x[position[place] * TEAM + member];
+    coefficients += ((long long)turns[0] * GRAPH_STEPS + slot) * count;
+    for (int which = 0; which < count; which++) {
+        const REAL c = coefficients[which];
+        const long long at = (place * count + which) * TEAM + member;
+        const Quad sum = sums[at];
+        sums[at] = {sum.a + c * v.a, sum.b + c * v.b, sum.c + c * v.c, sum.d + c * v.d};
+    }
 }

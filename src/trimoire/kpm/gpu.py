@@ -9,6 +9,7 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device
@@ -32,6 +33,7 @@ def compile_options(dtype: np.dtype, team: int, parts: int) -> tuple[str, ...]:
         f"-DTEAM={team}",
         f"-DTHREADS={_THREADS}",
         f"-DPARTS={parts}",
+        f"-DGRAPH_STEPS={_GRAPH_STEPS}",
     )
 
 
@@ -55,12 +57,20 @@ class _Packed(NamedTuple):
         return min(_MAX_THREAD_BLOCKS, -(-self.matrix.slices // (WARPS * TURNS)))
 
 
+class _Series(NamedTuple):
+    """What is summed along a recurrence of one tile."""
+
+    position: np.ndarray  # of the rows that are wanted
+    coefficients: np.ndarray  # (steps, series)
+
+
 class _Recurrence(NamedTuple):
     """What all tiles of a launch share."""
 
     team: int
     turns: int  # of _GRAPH_STEPS steps
     parts: int
+    series: _Series | None = None
 
 
 class _Launch(NamedTuple):
@@ -109,7 +119,29 @@ class GpuMoments:
                         products[owner] += of_tile
         return [moments_from_products(of_item, order) for of_item in products], seconds
 
-    def _pack(self, matrix: BlockMatrix, seeds: Seeds, interval: Interval, turns: int) -> _Packed:
+    def filtered(
+        self, matrix: BlockMatrix, seeds: sparse.csc_array, interval: Interval, series: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        """The `Filter` of this device."""
+        turns, dtype = -(-len(series) // _GRAPH_STEPS), matrix.blocks.dtype
+        coefficients = np.pad(series, ((0, turns * _GRAPH_STEPS - len(series)), (0, 0))).astype(dtype)
+        of_a_vector = 2 * len(rows) * series.shape[1] * dtype.itemsize
+        packed = self._pack(
+            matrix, Seeds(seeds, None), interval, turns, of_a_vector, coefficients.nbytes + 8 * len(rows)
+        )
+        shared = _Recurrence(packed.team, turns, matrix.parts, _Series(packed.position[rows], coefficients))
+        tiles, _ = self._run(packed.matrix, _launches({0: packed}, at_once=1), shared)
+        return np.concatenate(tiles, axis=2)[:, :, : seeds.shape[1]]
+
+    def _pack(
+        self,
+        matrix: BlockMatrix,
+        seeds: Seeds,
+        interval: Interval,
+        turns: int,
+        vector_bytes: int = 0,
+        series_bytes: int = 0,
+    ) -> _Packed:
         """With the narrowest team that holds the vectors, or else the widest that fits."""
         widest = next((team for team in TEAMS if 2 * team >= seeds.count), TEAMS[-1])
         for team in reversed(TEAMS[: TEAMS.index(widest) + 1]):
@@ -117,6 +149,7 @@ class GpuMoments:
             packed = _Packed(sliced, position, seeds, team, sum(array.nbytes for array in sliced) + _ROUNDING_UP, 0)
             tile_bytes = sliced.slices * 128 * 2 * sliced.blocks.itemsize + 2 * team + 32
             tile_bytes += _GRAPH_STEPS * (16 * matrix.parts * (packed.thread_blocks + turns) + 4)
+            tile_bytes += 2 * team * vector_bytes + series_bytes
             if packed.fixed_bytes + tile_bytes <= self._budget:
                 return packed._replace(tile_bytes=tile_bytes)
         raise RunError(
@@ -173,7 +206,10 @@ class GpuMoments:
     def _products(
         self, options: tuple[str, ...], matrix: tuple[Any, ...], launch: _Launch, shared: _Recurrence
     ) -> np.ndarray:
-        """The inner products (tiles, steps, parts, 2). Nothing returns to the host until the last step."""
+        """The inner products (tiles, steps, parts, 2), or else the sums of a series.
+
+        Nothing returns until the last step.
+        """
         device, tiles, thread_blocks = self._device, len(launch.tiles), int(launch.tiles[:, 3].max())
         turns, sums = shared.turns, 2 * shared.parts
         step, fold, scatter = (device.kernel(SOURCE, options, name) for name in ("chebyshev_step", "fold", "scatter"))
@@ -193,10 +229,19 @@ class GpuMoments:
         partial = device.zeros(_GRAPH_STEPS * tiles * thread_blocks * sums, np.float64)
         products = device.zeros(turns * _GRAPH_STEPS * tiles * sums, np.float64)
         turn_counts = device.zeros(_GRAPH_STEPS * tiles, np.int32)
+        if series := shared.series:
+            accumulate, wanted = device.kernel(SOURCE, options, "accumulate"), device.upload(*series)
+            quads, count = len(series.position) * shared.team, series.coefficients.shape[1]
+            filtered = device.zeros(4 * quads * count, launch.seed_value.dtype)
 
         def one_turn(opening: bool = False) -> None:
             for slot in range(_GRAPH_STEPS):
                 iterates, numbers = (y, x) if slot % 2 else (x, y), (np.int32(slot), np.int32(opening and slot == 0))
+                if series:
+                    sizes = np.int64(quads), np.int32(count), np.int32(slot)
+                    accumulate(
+                        (-(-quads // _THREADS),), (_THREADS,), (iterates[0], *wanted, turn_counts, filtered, *sizes)
+                    )
                 step((thread_blocks, tiles), (_THREADS,), (*matrix, *described, *iterates, partial, *numbers))
             fold((_GRAPH_STEPS, tiles), (32,), (partial, products, turn_counts, np.int32(thread_blocks)))
 
@@ -205,7 +250,12 @@ class GpuMoments:
             replay = device.record(one_turn)
             for _ in range(turns - 1):
                 replay()
-        return device.download(products).reshape(-1, tiles, shared.parts, 2).transpose(1, 0, 2, 3)
+        found = device.download(products).reshape(-1, tiles, shared.parts, 2).transpose(1, 0, 2, 3)
+        if not series:
+            return found
+        of_series = device.download(filtered).reshape(len(series.position), count, 2 * shared.team, 2)
+        squares = found[0, :, :, 0].sum(axis=1)
+        return of_series if squares[-1] <= 1.01 * squares[0] else np.full_like(of_series, np.inf)
 
 
 def _launches(members: dict[int, _Packed], at_once: int) -> list[_Launch]:

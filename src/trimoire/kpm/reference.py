@@ -21,3 +21,15 @@ def reference_moments(matrix: BlockMatrix, seeds: Seeds, interval: Interval, ord
         step[:, 1] = np.bincount(part, (following * current).ravel(), matrix.parts)
         current, following = following, 2 * (X @ following) - current
     return moments_from_products(products, order)
+
+
+def reference_filtered(
+    matrix: BlockMatrix, seeds: sparse.csc_array, interval: Interval, series: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    X = (matrix.to_scipy().astype(float) - interval.centre * sparse.eye_array(2 * matrix.rows)) / interval.half_width
+    before, now = X @ seeds.toarray(), seeds.toarray()  # T₋₁ is T₁
+    sums = np.zeros((len(rows), series.shape[1], seeds.shape[1], 2))
+    for coefficients in series:
+        sums += np.einsum("e,rcv->revc", coefficients, now.reshape(matrix.rows, 2, -1)[rows])
+        before, now = now, 2 * (X @ now) - before
+    return sums

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 
+from trimoire.kpm.filters import Filter
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.matrices.costs import Cpu, Gpu
 from trimoire.matrices.problem import Problem
@@ -108,6 +109,15 @@ class HostProbe(Probe):
 
     @abstractmethod
     def solve(self, problem: Problem) -> Outcome: ...
+
+
+class FilterProbe(Probe):
+    """A probe that applies functions of the matrix to vectors, on any back end."""
+
+    uses_device = True
+
+    @abstractmethod
+    def solve(self, problem: Problem, filtered: Filter) -> Outcome: ...
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.crystal.bloch import rows_of_layers, states_at
-from trimoire.kpm.filters import VECTORS, delta_series, filtered
+from trimoire.kpm.filters import Filter, delta_series
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
 from trimoire.kpm.matrix import Seeds
@@ -26,11 +26,12 @@ from trimoire.matrices.sizes import matrix_size
 from trimoire.physics.basis import Basis, site_keys
 from trimoire.physics.lattice import integer_square, squared_norm
 from trimoire.physics.system import System
-from trimoire.probes.base import HostProbe, IntervalTooNarrowError, SeededProbe
+from trimoire.probes.base import FilterProbe, IntervalTooNarrowError, SeededProbe
 from trimoire.probes.moments import GridPoint, RandomSample
 from trimoire.probes.patches import GridProbe, batches, near_the_window
 
 Position = tuple[float, float]
+_VECTORS = 32  # that are filtered at once: each has a sum for every energy and site
 
 
 @lru_cache(maxsize=32)
@@ -41,6 +42,12 @@ def harmonic_indices(axes: int, order: int) -> np.ndarray:
     pairs = square[np.array(list(itertools.product(range(len(square)), repeat=axes // 2)))]
     g = pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= order + 1e-9].reshape(-1, axes)
     return g[np.argsort(site_keys(g))]
+
+
+@lru_cache(maxsize=32)
+def within_reach(system: System, order: int, W: float) -> np.ndarray:
+    """The places among `harmonic_indices` of those by which two sites of one W disc can differ."""
+    return np.flatnonzero(np.linalg.norm(harmonic_indices(4, order) @ system.generators.T, axis=1) < 2 * W)
 
 
 def _places_among(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,8 +119,8 @@ class Harmonics(NamedTuple):
 
 
 @dataclass(frozen=True)
-class GridHarmonics(HostProbe):
-    """The harmonics of an aperiodic stack, summed over some points of a grid.
+class GridHarmonics(FilterProbe):
+    """The harmonics of an aperiodic stack that are `within_reach`, summed over some points of a grid.
 
     The series of δ is summed on each seed, and read at k + G. Random signs would need far more work, because each of
     thousands of harmonics would add its own noise.
@@ -128,16 +135,18 @@ class GridHarmonics(HostProbe):
 
     kind = "map"
 
-    def solve(self, problem: Problem) -> Harmonics:
-        wanted = site_keys(harmonic_indices(4, self.order))
+    def solve(self, problem: Problem, filtered: Filter) -> Harmonics:
+        wanted = site_keys(harmonic_indices(4, self.order)[within_reach(problem.system, self.order, problem.W)])
         values = np.zeros((len(wanted), len(self.energies)), complex)
         for *point, multiplicity in self.points:
-            for steps, sums in self._of_each_seed(problem, GridPoint(self.lattice, *point)):
+            for steps, sums in self._of_each_seed(problem, GridPoint(self.lattice, *point), filtered):
                 kept, places = _places_among(steps, wanted)
                 values[places] += multiplicity * sums[kept]
         return Harmonics(values.T.astype(np.complex128 if problem.precision == "double" else np.complex64))
 
-    def _of_each_seed(self, problem: Problem, point: GridPoint) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _of_each_seed(
+        self, problem: Problem, point: GridPoint, filtered: Filter
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The key of G for each site of the layer, with ⟨k + G|δ|k⟩ there at each energy."""
         system, basis = problem.system, problem.basis_at(point.momentum(problem.system))
         sites = np.flatnonzero(basis.layer == self.layer)
@@ -150,29 +159,28 @@ class GridHarmonics(HostProbe):
         is_doubled = orbitals == 2 and not system.symmetries.c2t
         read = np.column_stack([rows, rows + 1]).ravel() if is_doubled else rows
         series = delta_series(Kernel(*self.kernel), problem.interval, self.energies)
-        for first in range(0, seeds.shape[1], VECTORS):
-            sums = filtered(matrix, seeds[:, first : first + VECTORS], problem.interval, series, read)
+        for first in range(0, seeds.shape[1], _VECTORS):
+            sums = filtered(matrix, seeds[:, first : first + _VECTORS], problem.interval, series, read)
             if np.isinf(sums).any():
                 raise IntervalTooNarrowError
             if is_doubled:  # `matrices.operator` says where the imaginary part is
                 sums = sums[::2] + 1j * sums[1::2]
             elif orbitals == 1:
                 sums = sums[..., :1] + 1j * sums[..., 1:]
-            for vector in range(first, min(first + VECTORS, seeds.shape[1])):
+            for vector in range(first, min(first + _VECTORS, seeds.shape[1])):
                 yield keys - keys[is_seed][vector // orbitals], sums[:, :, vector - first, vector % orbitals]
 
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
         vectors = GridPoint(self.lattice, 0, 0, 1).expected_vectors(problem)
         moments = Kernel(*self.kernel).moments_needed(problem.interval)
-        return len(self.points) * (device if isinstance(device, Cpu) else Cpu()).seconds(
-            matrix_size(problem), vectors, 2 * moments
-        )
+        return len(self.points) * device.seconds(matrix_size(problem), vectors, 2 * moments)
 
     def host_bytes(self, problem: Problem) -> float:
-        return matrix_size(problem).host_bytes
+        size = matrix_size(problem)
+        return size.host_bytes + 2 * size.rows * len(self.energies) * _VECTORS * size.itemsize
 
     def outcome_bytes(self, problem: Problem, order: int) -> float:
-        return 8 * len(self.energies) * len(harmonic_indices(4, self.order))
+        return 8 * len(self.energies) * len(within_reach(problem.system, self.order, problem.W))
 
 
 @dataclass(frozen=True)

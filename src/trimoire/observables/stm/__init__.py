@@ -12,9 +12,10 @@ from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests, together
-from trimoire.observables.stm.maps import Maps, estimate_maps
+from trimoire.observables.stm.maps import estimate_maps
 from trimoire.observables.stm.result import StmResult
 from trimoire.observables.stm.section import StmSection
+from trimoire.observables.stm.series import Maps
 from trimoire.observables.stm.spectra import Spectra, estimate_spectra, has_room
 from trimoire.observables.stm.views import StmProse, StmTables
 from trimoire.physics.system import System
