@@ -36,7 +36,7 @@ from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import load_run
 from trimoire.config.sweep import point_name
 from trimoire.execute.mpi import local_launcher
-from trimoire.report import page
+from trimoire.report.helpers import meanwhile
 from trimoire.store.attempts import FAILED, STARTED, record_attempt
 from trimoire.store.folder import Folder
 from trimoire.workflow.environments import software_of
@@ -294,8 +294,17 @@ def test_a_file_that_is_open_elsewhere_is_named_and_a_folder_gets_a_name_that_wi
     assert trimoire.load("results").dos.any()
 
 
-def test_the_report_does_not_wait_for_ever_on_its_helper(monkeypatch):
-    monkeypatch.setattr(page, "_PATIENCE", 0.2)
+def test_the_report_does_not_wait_for_ever_on_its_helper():
     parent = os.getpid()
-    with page._meanwhile(lambda: os.getpid() == parent or time.sleep(600), may_fork=True) as result:
+    with meanwhile(lambda: os.getpid() == parent or time.sleep(600), may_fork=True, patience=0.2) as result:
         assert result() is True
+
+
+def test_a_helper_that_gets_ready_early_works_only_when_asked_and_is_replaced_if_it_fails():
+    with meanwhile(lambda: (os.getpid(), Path("late").exists()), True, None, prepare=Path("ready").touch) as result:
+        wait_for(Path("ready").exists)
+        Path("late").touch()
+        process, saw_it = result()
+    assert saw_it and process != os.getpid()
+    with meanwhile(os.getpid, True, None, prepare=lambda: os._exit(1)) as result:
+        assert result() == os.getpid()

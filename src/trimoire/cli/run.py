@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 import os
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from trimoire import bundled
@@ -18,7 +19,7 @@ from trimoire.execute.worker import stop_on_sigterm
 from trimoire.store.folder import Folder
 from trimoire.workflow import session
 from trimoire.workflow.allocation import Allocation, allocated_nodes
-from trimoire.workflow.direct import ThisMachine, compute_rounds, write_results
+from trimoire.workflow.direct import ThisMachine, compute_rounds, reporter, write_results
 from trimoire.workflow.progress import PLANNING, Progress, progress_display, say
 
 
@@ -28,7 +29,8 @@ def run_command(given: list[str]) -> None:
     if words.rest or os.environ.get("SNAKEMAKE_PROFILE"):
         options = [*words.rest, *(["--cores", words.cores] if words.cores else [])]
         hand_to_snakemake(options, {"config": document, "overrides": words.overrides, "batches": words.batches})
-    _run_directly(run, words)
+    with reporter(run, may_fork=min(words.core_count() or 2, usable_cores()) > 1 and not words.batches) as report:
+        _run_directly(run, words, report)
 
 
 def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
@@ -47,7 +49,7 @@ def hand_to_snakemake(options: list[str], command: dict[str, Any]) -> NoReturn:
     snakemake_options.run_snakemake(parser, given)
 
 
-def _run_directly(run: Run, words: Words) -> None:
+def _run_directly(run: Run, words: Words, report: Callable[[], None]) -> None:
     def warn(text: str) -> None:
         say(f"warning: {text}")
 
@@ -74,6 +76,6 @@ def _run_directly(run: Run, words: Words) -> None:
         session.clear_the_way(run, words.overrides, [], say)
         with progress_display(True) as progress:
             computed = compute_rounds(campaign, machine.compute, progress, warn)
-            repeated = write_results(campaign, computed, progress, may_fork=min(cores or 2, usable_cores()) > 1)
+            repeated = write_results(campaign, computed, progress, report)
         say("\n".join(session.closing_lines(run, repeated)))
     gc.freeze()  # or Python would take a fifth of a second to tidy up

@@ -25,9 +25,10 @@ class LevelSection(Section):
     fold_drop: Energy = Field(0, ge=0)
     vectors: Annotated[Literal[16, 32], BeforeValidator(read_count)] = 16
     taper: Count = Field(0, ge=0, le=2)
+    moment_share: float = Field(1, ge=0.7, le=1)
 
     def cutoffs(self) -> Cutoffs:
-        return Cutoffs(**self.model_dump(exclude={"samples", "vectors", "taper"}))
+        return Cutoffs(**self.model_dump(exclude={"samples", "vectors", "taper", "moment_share"}))
 
 
 class DosSection(Section):

@@ -51,6 +51,7 @@ class Goal:
     patches: int | None = None
     band_reach: float | None = None
     prefers_moments: bool = False  # in a crystal that could be diagonalised
+    moment_share: float = 1  # of the moments of a Jackson kernel: the last ones have hardly any weight
     graded: Graded = ""  # how `drop` is graded
     empty_below: float = 0  # a curve that stays under this holds no states
     potential_aim: float = POTENTIAL_TOLERANCE  # for the gates, in eV

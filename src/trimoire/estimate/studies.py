@@ -42,6 +42,7 @@ class StudyPlan(NamedTuple):
 
     rungs: dict[float, tuple[Cutoffs, Rule]]
     layers: slice = ALL_LAYERS  # whose curves are compared
+    moment_share: float = 1  # that of the tasks which are there already
 
 
 class Study:
@@ -52,6 +53,7 @@ class Study:
     ) -> None:
         self.parameter, self._layers, own = parameter, plan.layers, goal.kernel
         self._kernels = tuple(replace(own, resolution=None, order=order) for order in sorted(set(orders))) or (own,)
+        goal = goal if orders else replace(goal, moment_share=plan.moment_share)
         # One interval for the whole study, or it would measure a change of broadening.
         widest = max(cutoffs.W for cutoffs, _ in plan.rungs.values())
         self._sums = {v: summed(requests, goal, *plan.rungs[v], self._kernels, widest) for v in sorted(plan.rungs)}

@@ -1,5 +1,6 @@
 """The Chebyshev moments that a rule adds up. In a crystal they follow from its levels."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -67,7 +68,8 @@ class MomentSum(Sum):
     def on(self, interval: Interval, order: int) -> np.ndarray:
         key: Any = self.problem, self.rule, self.order
         own = self._requests.store.derived.get(key, self._added_up)
-        return reexpanded(own, self.problem.interval, interval, order)
+        lacking = max(0, order_needed(self.problem.interval, interval, order) - self.order)  # see `Goal.moment_share`
+        return reexpanded(np.pad(own, [(0, 0), (0, 0), (0, lacking)]), self.problem.interval, interval, order)
 
     def _added_up(self) -> np.ndarray:
         """The sum is in fixed point, with 46 bits after the point. Neither the batches nor their order change a bit."""
@@ -134,6 +136,7 @@ def summed(
     order = max(kernel.moments_needed(problem.interval) for kernel in kernels or [goal.kernel])
     if isinstance(rule, GridRule) and goal.is_diagonalised:
         return PatchSum(requests, goal, cutoffs, rule, problem.interval, order)
+    order = math.ceil(goal.moment_share * order)
     return MomentSum(requests, problem, cutoffs, rule, order, may_widen=goal.half_width is None)
 
 
@@ -153,6 +156,8 @@ def comparable(requests: Requests, goal: Goal, rungs: Sequence[tuple[Cutoffs, Ru
         order = order_needed(problem.interval, common, goal.kernel.moments_needed(common))
         if goal.kernel.resolution:  # enough for any wider interval, so that a further rung redoes nothing
             order = max(order, padded_order(1.01 * goal.kernel.moments_needed(problem.interval)))
+        if goal.moment_share < 1:
+            order = math.ceil(goal.moment_share * goal.kernel.moments_needed(problem.interval))
         sums.append(MomentSum(requests, problem, cutoffs, rule, order, may_widen=goal.half_width is None))
     return sums
 

@@ -1,11 +1,10 @@
 """`report.html`: one page that holds its own figures."""
 
 import base64
+import io
 import json
-import multiprocessing
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from urllib.parse import quote
 
 import jinja2
 import matplotlib
+from fontTools import subset
 
 from trimoire.campaign.current_results import mark_current, result_path
 from trimoire.campaign.reduce import Entry, sweep_columns
@@ -22,6 +22,7 @@ from trimoire.estimate.budget import percent
 from trimoire.observables import OBSERVABLES
 from trimoire.report import wording
 from trimoire.report.geometry import geometry_drawings
+from trimoire.report.helpers import meanwhile
 from trimoire.report.relaxation import stacking_drawing
 from trimoire.report.studies import study_figure
 from trimoire.results.arrays import settings_of
@@ -30,11 +31,12 @@ from trimoire.results.files import read_result
 from trimoire.results.views import Drawing, Swept
 from trimoire.store.atomic import replacing, write_text
 from trimoire.store.displacements import read_displacement
-from trimoire.style import FOR_PRINT, mark_fermi_energy
+from trimoire.style import FOR_PRINT, mark_fermi_energy, new_figure
 from trimoire.units import duration
 from trimoire.version import __version__
 
 _FORMATS: dict[str, Any] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
+_PLACING_TABLES = "GSUB", "GPOS", "GDEF", "MATH", "kern"
 _PATIENCE = 20  # seconds, for work that takes two
 _POINTS_IN_FULL = 4  # a larger sweep gets its overview alone
 
@@ -46,8 +48,8 @@ def write_report(run: Run, may_fork: bool = False) -> None:
     first = {name: read_result(_file(run, kept[0], name)) for name in OBSERVABLES if name in kept[0]}
     used = settings_of(next(iter(first.values())))
     with (
-        matplotlib.rc_context(FOR_PRINT),
-        _meanwhile(partial(_saved, run, "", geometry_drawings(used)), may_fork) as get,
+        _for_print(),
+        meanwhile(partial(_saved, run, "", geometry_drawings(used)), may_fork, _PATIENCE) as get,
     ):
         overview = _saved(run, "", sweep_drawings(run, kept)) if run.config.sweep else []
         sections = [_section(run, point, may_fork) for point in kept] if len(kept) <= _POINTS_IN_FULL else []
@@ -82,34 +84,27 @@ def write_report(run: Run, may_fork: bool = False) -> None:
 
 
 @contextmanager
-def _meanwhile(work: Callable[[], Any], may_fork: bool) -> Iterator[Callable[[], Any]]:
-    """Yields a function for the work's result. If the other process fails or hangs, that function does the work."""
-    # Python forks by default only where that is safe. Any other kind of process would start too slowly to help.
-    if not may_fork or multiprocessing.get_start_method() != "fork":
-        yield work
-        return
-    context = multiprocessing.get_context()
-    receiver, sender = context.Pipe(duplex=False)
+def _for_print() -> Iterator[None]:
+    """A PDF's glyphs are placed already.
 
-    def helper() -> None:
-        with suppress(BaseException):
-            sender.send(work())
-
-    def result() -> Any:
-        with suppress(EOFError):
-            if receiver.poll(_PATIENCE):
-                return receiver.recv()
-        process.kill()
-        return work()
-
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # the other threads are idle
-        (process := context.Process(target=helper)).start()
-    sender.close()
+    Cutting down its fonts' tables for placing them would take a third of a report.
+    """
+    plain = subset.Options
+    subset.Options = lambda **given: plain(drop_tables=[*plain().drop_tables, *_PLACING_TABLES], **given)
     try:
-        yield result
+        with matplotlib.rc_context(FOR_PRINT):
+            yield
     finally:
-        process.kill()
-        process.join()
+        subset.Options = plain
+
+
+def warm_up() -> None:
+    """Loads the fonts and both back ends, which the first figure would else wait for."""
+    with _for_print():
+        figure = new_figure(1, 1)
+        figure.text(0, 0, "$E_F$ (meV)")
+        for suffix in _FORMATS:
+            figure.savefig(io.BytesIO(), format=suffix)
 
 
 def sweep_drawings(run: Run, kept: list[Entry]) -> Iterable[Drawing]:
@@ -143,7 +138,7 @@ def _section(run: Run, point: Entry, may_fork: bool) -> Entry:
     prefix = f"{point['name']}/" if point["name"] else ""
     if "relaxation" not in point:
         return point | _observables_and_studies(run, point, prefix)
-    with _meanwhile(partial(_relaxation, run, prefix), may_fork) as relaxation:
+    with meanwhile(partial(_relaxation, run, prefix), may_fork, _PATIENCE) as relaxation:
         return point | _observables_and_studies(run, point, prefix) | relaxation()
 
 

@@ -68,6 +68,7 @@ class FermiDos(ABC):
     """Asks for the tasks. The window of its goal is likely to hold every Fermi energy."""
 
     pilots = 8
+    likely_further_steps = 0  # of the table, beyond what the spread of the potentials suggests
     potentials_share = 0.4  # of what the cut-offs and the sampling leave
     steps_back, spacing_factor = 2, tuning.HALVED_SPACING  # a table's error is this much of its change in so many steps
     nudge = knobs.NUDGE  # of the potentials, to see what their error does

@@ -22,15 +22,16 @@ from trimoire.convergence.levels.ladder import Levels, levels_for, seed_disc, st
 from trimoire.convergence.levels.telescope import Telescope
 from trimoire.convergence.pilots import settle_harmonics, small_rule
 from trimoire.convergence.search import Measure, Search, at_setting
-from trimoire.estimate.budget import CUTOFFS, SAMPLING, Budget, Error, added, total
+from trimoire.estimate.budget import ARITHMETIC, CUTOFFS, SAMPLING, Budget, Error, added, total
 from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
 from trimoire.screening.fermi_dos import DOS, NOISE, FermiDos, Pilots
+from trimoire.screening.moment_charges import likely_map_samples
 from trimoire.screening.potentials import Screened
 from trimoire.spectra.dos_curve import DosCurve, empty_below
-from trimoire.spectra.dos_on_levels import LevelSum, errors_beside_levels, sixteen_bit_error
+from trimoire.spectra.dos_on_levels import LevelSum, errors_beside_levels, with_fewer_moments
 
 _SENSITIVITY_SAMPLES = 4
 
@@ -42,6 +43,7 @@ class _Read(NamedTuple):
     parts: np.ndarray  # (levels, densities): what each level adds to the DoS
     scatters: list[np.ndarray]  # (replicates, densities) for each level
     per_state: float  # the most that the DoS changes with the count, in states per orbital
+    arithmetic_error: float
     may_miss_states: bool
 
     @classmethod
@@ -63,6 +65,7 @@ class _Read(NamedTuple):
             parts=np.diff(sums, axis=0, prepend=0),
             scatters=[(each - sums[-1]) / size for each, size in zip(moved, sizes, strict=True)],
             per_state=float(np.abs(beside - sums[-1]).max()) / step,
+            arithmetic_error=levels.arithmetic_error,
             may_miss_states=levels.may_miss_states,
         )
 
@@ -96,8 +99,9 @@ class _AtPilots(Telescope):
     def may_miss_states(self) -> bool:
         return all(node.may_miss_states for node in self._read())
 
-    def at_fixed_density(self, budget: Budget) -> Budget:
-        """Errors of a curve over energy, with what those of its count add."""
+    def with_arithmetic(self, budget: Budget) -> Budget:
+        """Errors of a curve over energy, with what those of its count add at a fixed density, and with its own."""
+        budget = added(budget, {ARITHMETIC: Error(max(node.arithmetic_error for node in self._read()))})
         per_state = max(node.per_state for node in self._read()) / self._peak
         return {part: Error(error.relative + per_state * error.states) for part, error in budget.items()}
 
@@ -106,10 +110,11 @@ class LevelFermiDos(FermiDos):
     """Its nodes begin with those of the charges, whose tasks are often its own."""
 
     pilots, has_correction = 5, True
-    potentials_share = 0.52
+    potentials_share, likely_further_steps = 0.52, 1
     steps_back, spacing_factor = 1, 1.0  # each node is dear, so a table is compared with the very last one
 
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
+        goal = with_fewer_moments(goal)
         super().__init__(replace(goal, empty_below=empty_below(goal.model, goal.sigma)), dos, densities, requests)
         self.nudge = round(goal.sigma / 4, 6)  # 16 bits would round a smaller one away
         self._of_harmonics: Budget = {}
@@ -130,11 +135,11 @@ class LevelFermiDos(FermiDos):
         def beside(found: _AtPilots) -> Budget:
             levels, phase = found.first, requests.phase
             of_curves, requests.phase = added(errors_beside_levels(goal, requests, levels), self._of_harmonics), phase
-            return added(requests.or_guess(lambda: found.at_fixed_density(of_curves), dict), sixteen_bit_error(levels))
+            return requests.or_guess(lambda: found.with_arithmetic(of_curves), dict)
 
         aim = replace(goal, tolerance=tuning.MAP_SAMPLING_SHARE * goal.tolerance)
-        samples = tuning.MAP_SAMPLES * (0.03 / goal.tolerance) ** 1.8 * 16 / self._levels.disc.vectors
-        first, likely = [FEWEST_ON_LEVEL_0, FEWEST], [max(FEWEST_ON_LEVEL_0, round(samples)), FEWEST]
+        first, likely = [FEWEST_ON_LEVEL_0, FEWEST], [likely_map_samples(goal, self._levels.disc), FEWEST, FEWEST]
+        likely = likely if goal.tolerance < 0.06 else likely[:2]
         found = grown(aim, requests, self._levels, with_counts, first, likely, lambda each: total(beside(each)))
         assert found
         search.setting["counts"] = tuple(found.counts)

@@ -104,12 +104,8 @@ class FermiMap:
         first, back, factor = 2 if key == "steps" else 0, self._dos.steps_back, self._dos.spacing_factor
         rungs = [Rung({key: steps}, (Check({key: steps - back}, {}, factor),)) for steps in range(first, _STEPS)]
         spread = float(np.ptp(self._screened.points.potentials, axis=0).max())
-        likely = (
-            2 * math.log2(max(1.0, spread / (tuning.LIKELY_NODE_SPACING * self._goal.sigma))) - 4
-            if key == "steps"
-            else 0
-        )
-        return Knob(INTERPOLATION, rungs, likely=max(0, round(likely)))
+        likely = max(0, round(2 * math.log2(max(1.0, spread / (tuning.LIKELY_NODE_SPACING * self._goal.sigma))) - 4))
+        return Knob(INTERPOLATION, rungs, likely=likely + self._dos.likely_further_steps if key == "steps" else 0)
 
     def _of_spacing(self, part: str, coarse: Setting, fine: Setting) -> Error:
         before, after = together(partial(self._values, coarse), partial(self._values, fine))

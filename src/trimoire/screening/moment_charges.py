@@ -4,6 +4,7 @@ Most of the charge that moves lies in a small, cheap matrix. What the whole one 
 the potentials. So that is found at a few nodes, from a few samples at a broad σ, and interpolated.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -22,8 +23,10 @@ from trimoire.convergence.knob import (
     looking_back,
     with_its_own_bar,
 )
+from trimoire.convergence.levels.allocation import FEWEST_ON_LEVEL_0, MOST_SAMPLES
 from trimoire.convergence.levels.ladder import base_W, levels_for, seed_disc, start_for
 from trimoire.estimate import budget as parts
+from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import together
 from trimoire.estimate.sums import comparable
 from trimoire.kpm.kernels import Kernel
@@ -37,12 +40,20 @@ from trimoire.sampling.stochastic import MIN_MARGIN, StochasticRule
 from trimoire.screening.charges import Charges, ChargeSums, window_for
 from trimoire.screening.table import Points, Table, further_nodes
 from trimoire.spectra.dos_curve import gaussian_count
+from trimoire.spectra.dos_on_levels import with_fewer_moments
 from trimoire.spectra.fermi import table_about
 from trimoire.spectra.total_dos import may_use_levels
 
 SEA = "sea"  # the part of the budget for what the whole matrix adds
 _ROUGH_SAMPLES, _ROUGH_N = 3, 6
 _SEA_SPACING = 0.002  # eV: nearer nodes would show only noise
+
+
+def likely_map_samples(goal: Goal, disc: SeedDisc) -> int:
+    """How many samples each node of a map is likely to take on level 0."""
+    sharpness = min(2, 0.008 * goal.model.energy_scale**2 / goal.sigma)
+    samples = tuning.MAP_SAMPLES * sharpness * (0.03 / goal.tolerance) ** 1.8 * 16 / disc.vectors
+    return int(np.clip(samples, FEWEST_ON_LEVEL_0, MOST_SAMPLES))
 
 
 class MomentCharges(ChargeSums):
@@ -88,8 +99,9 @@ class MomentCharges(ChargeSums):
         if not self._disc:
             return [of_width, grid_knob(2 * _ROUGH_N, sizes=tuning.GRID_SIZES)]
         leap = by_a_power(samples, 1.6, most=2.5)
-        found = [of_width, with_its_own_bar(parts.SAMPLING, "samples", samples, leap=leap, likely=1)]
-        found.append(with_its_own_bar(SEA, "sea_samples", tuning.SEA_SAMPLES))
+        likely = bisect_left(samples, 1.3 * likely_map_samples(goal, self._disc)) if self._is_for_a_map else 1
+        found = [of_width, with_its_own_bar(parts.SAMPLING, "samples", samples, leap=leap, likely=likely)]
+        found.append(with_its_own_bar(SEA, "sea_samples", tuning.SEA_SAMPLES, likely=int(self._is_for_a_map)))
         counts = sorted({min(count, len(self._sea_nodes)) for count in tuning.SEA_NODES})
         if len(counts) > 1:
             found.append(looking_back(parts.INTERPOLATION, "sea_nodes", counts, tuning.HALVED_SPACING))
@@ -122,9 +134,9 @@ class MomentCharges(ChargeSums):
     def _charges(self, nodes: np.ndarray, cutoffs: Cutoffs, rule: Rule, sigma: float, width: float = 0) -> Charges:
         """From the moments for `sigma`, counted at `width`, which is by default the same."""
         kernel = Kernel("gaussian" if self.is_given else "jackson", sigma)  # the further moments hardly count
-        if cutoffs == self._level_0 and sigma == self.goal.sigma:
-            kernel = self._curves_goal.kernel
         goal, system, width = replace(self.goal, kernel=kernel), self.goal.system, width or sigma
+        if cutoffs == self._level_0 and sigma == self.goal.sigma:
+            goal = with_fewer_moments(replace(goal, kernel=self._curves_goal.kernel))
 
         def at(node: tuple[float, ...]) -> Charges:
             (found,) = comparable(self._requests, goal, [(cutoffs.but(added=node), rule)])

@@ -112,7 +112,8 @@ class SampledEstimate(DosEstimate):
 
     def free_studies(self) -> dict[str, StudyPlan]:
         counts = {max(1, self.samples >> halvings) for halvings in range(6)}
-        return {"samples": StudyPlan({n: (self.finest.cutoffs, replace(self._rule, samples=n)) for n in counts})}
+        rungs: Any = {n: (self.finest.cutoffs, replace(self._rule, samples=n)) for n in counts}
+        return {"samples": StudyPlan(rungs, moment_share=self.goal.moment_share)}
 
     def repeated(self, added: tuple[float, ...], requests: Requests) -> DosEstimate:
         found = SampledEstimate(

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence import cutoffs as knobs
 from trimoire.convergence.knob import Knob
@@ -16,7 +17,7 @@ from trimoire.convergence.levels.ladder import Levels, Start, levels_for, seed_d
 from trimoire.convergence.levels.telescope import Telescope
 from trimoire.convergence.pilots import DosPilots, small_rule
 from trimoire.convergence.search import Search
-from trimoire.estimate.budget import ARITHMETIC, Budget, Error, added, allowance, total
+from trimoire.estimate.budget import Budget, Error, added, allowance, total
 from trimoire.estimate.comparison import error_scale, net_count
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Pending, Requests
@@ -32,6 +33,7 @@ from trimoire.tasks.names import digest, problem_key
 _NEEDS_THREE_FOLDED = 0.02  # under this tolerance two levels never do, and the second would be computed twice
 _FIRST_FOLDED = FEWEST_ON_LEVEL_0, 4, 2  # samples: those on top are dear, and have little variance
 _LEAST_L_STEP = 1.9  # 1/Å of margin: two levels that differ by less do not show the error of L
+_LAST_MOMENTS, _SAFETY = 1.5, 1.5  # the span that is looked at, over the one that is left out; and a factor for beats
 REUSED = (
     "This DoS is made from the samples that an earlier run left in the folder, since they meet the tolerance. A run in "
     "an empty folder would take other samples, and differ from it within the error."
@@ -81,21 +83,35 @@ class LevelSum(Telescope):
     def bias(self) -> Error:
         goal, top, bias = self.goal, self.parts[-1].sum(axis=(0, 1)), super().bias.relative
         count = net_count(goal.kernel, top, self.interval, goal.energies(), goal.system.material.filled)
-        return Error(bias + total(sixteen_bit_error(self)), self._tail * float(np.abs(count).max()))
+        return Error(bias + self.arithmetic_error, self._tail * float(np.abs(count).max()))
+
+    @cached_property
+    def arithmetic_error(self) -> float:
+        """That of 16 bits, if the top level may use them too, and that of the moments that were left out."""
+        goal, error = self.goal, 0.0
+        if self.sums[-1].problem.precision == "coarse":
+            error += rounding_bias(goal.sigma) * (3 if goal.relaxation else 1)
+        if goal.moment_share < 1:
+            # The kernel's weight beyond a share s goes as (1 − s)⁴, so the moments before the cut show what follows it.
+            whole = self.total.sum(axis=0)
+            is_last = np.arange(len(whole)) >= (1 - _LAST_MOMENTS * (1 - goal.moment_share)) * len(whole)
+            curve, of_the_last = np.abs(self._observed(np.array([whole, whole * is_last]))).max(axis=1)
+            error += of_the_last / (_LAST_MOMENTS**4 - 1) * _SAFETY / self._scale(curve)
+        return float(error)
 
 
-def sixteen_bit_error(found: LevelSum) -> Budget:
-    """It is there only if the top level may be in 16 bits too."""
-    if found.sums[-1].problem.precision != "coarse":
-        return {}
-    return {ARITHMETIC: Error(rounding_bias(found.goal.sigma) * (3 if found.goal.relaxation else 1))}
+def with_fewer_moments(goal: Goal) -> Goal:
+    """The goal that leaves out the last moments of a Jackson kernel, as far as its tolerance allows."""
+    if goal.kernel.name != "jackson" or not goal.kernel.resolution:
+        return goal
+    return replace(goal, moment_share=next(share for least, share in tuning.MOMENT_SHARES if goal.tolerance >= least))
 
 
 def errors_beside_levels(goal: Goal, requests: Requests, found: LevelSum, drop_is_shared: bool = True) -> Budget:
     """The errors of the gates' potentials, and of a cut-off that the top two levels share, or nearly."""
     below, top = (each.problem for each in found.sums[-2:])
     L_at, shared = small_rule(goal, 0)[1], list[Knob]()
-    at_the_top = replace(goal, L=top.L)
+    at_the_top = replace(goal, L=top.L, moment_share=1)
     if top.W < bounds.LEAST_W_STEP * below.W:
         shared.append(knobs.W_knob(replace(goal, W=top.W)))
     if _LEAST_L_STEP + L_at(top.W) - L_at(below.W) > top.L - below.L:
@@ -116,8 +132,9 @@ class LevelEstimate(DosEstimate):
     def __init__(self, levels: LevelSum) -> None:
         super().__init__(levels.goal, levels.sums[-1])
         self._levels, self.samples, (radius, vectors, taper) = levels, levels.counts[0], levels.disc
+        fewer = {"moment_share": levels.goal.moment_share} if levels.goal.moment_share < 1 else {}
         used = [
-            each.problem.by_name() | {"samples": count, "vectors": vectors, "taper": taper}
+            each.problem.by_name() | {"samples": count, "vectors": vectors, "taper": taper} | fewer
             for each, count in zip(levels.sums, levels.counts, strict=True)
         ]
         self.settings = {"method": "stochastic", "radius": radius, "levels": used}
@@ -150,6 +167,10 @@ class OnLevels:
     """Chooses the levels of a DoS, and has them grown until the tolerance is met."""
 
     def __init__(self, goal: Goal, dos: DosSection, requests: Requests) -> None:
+        if dos.levels:
+            goal = replace(goal, moment_share=dos.levels[0].moment_share if goal.kernel.name == "jackson" else 1)
+        elif not goal.basis_is_given:
+            goal = with_fewer_moments(goal)
         self._goal, self._dos, self._requests = goal, dos, requests
         if dos.levels and dos.radius:  # a finished run's own record
             disc = SeedDisc(dos.radius, dos.levels[0].vectors, dos.levels[0].taper)

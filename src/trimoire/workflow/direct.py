@@ -4,7 +4,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
 
 from trimoire.campaign.current_results import is_current
@@ -18,6 +19,7 @@ from trimoire.execute.job import Job
 from trimoire.execute.limits import usable_cores
 from trimoire.execute.mpi import local_launcher
 from trimoire.execute.worker import Worker
+from trimoire.report.helpers import meanwhile
 from trimoire.store.folder import Folder
 from trimoire.store.outcomes import MemoryStore
 from trimoire.tasks.task import Task
@@ -122,14 +124,34 @@ def compute_rounds(
     return computed
 
 
-def write_results(campaign: Campaign, computed: bool, progress: Progress, may_fork: bool = False) -> bool:
-    """Tells whether they were all there already."""
+def write_results(
+    campaign: Campaign, computed: bool, progress: Progress, report: Callable[[], None] | None = None
+) -> bool:
+    """Tells whether they were all there already. `report` is from `reporter`."""
     run = campaign.run
     if not computed and is_current(run) and is_current(run, "report"):
         return True
     progress.start_stage(WRITING)
     reduce_run(run, campaign.latest)
+    (report or partial(_write_report, run, may_fork=False))()
+    return False
+
+
+def reporter(run: Run, may_fork: bool) -> AbstractContextManager[Callable[[], None]]:
+    """What writes the report.
+
+    Another process gets ready for that while the run is planned, which leaves a core idle.
+    """
+    return meanwhile(partial(_write_report, run, may_fork), may_fork, patience=None, prepare=_load_matplotlib)
+
+
+def _load_matplotlib() -> None:
+    from trimoire.report.page import warm_up
+
+    warm_up()
+
+
+def _write_report(run: Run, may_fork: bool) -> None:
     from trimoire.report.page import write_report  # Matplotlib is slow to import
 
     write_report(run, may_fork)
-    return False

@@ -57,8 +57,11 @@ def next_counts(counts: list[int], wanted: np.ndarray) -> list[int]:
     """A long step is aimed short, because few samples overstate the noise and Sobol points gain on 1/√n."""
     have = np.array([*counts, FEWEST][: len(wanted)])
     aimed = np.where(wanted > 2 * have, np.clip(0.6 * wanted, 2 * have, 8 * have), 1.02 * wanted)
+    aimed = np.where(wanted > 1.12 * have, np.minimum(aimed, 0.94 * wanted), aimed)
     aimed = np.where(wanted > 1.5 * have, np.minimum(aimed, 0.87 * wanted), aimed)
-    aimed = np.where(wanted > have, np.maximum(aimed, have + 0.6), have).round().astype(int)
+    aimed = np.maximum(aimed, have).round().astype(int)
+    if (aimed == have).all() and len(have) == len(counts):
+        aimed[np.argmax(wanted / have)] += 1
     aimed[0] += aimed[0] % 2
     aimed[len(counts) :] = FEWEST  # a new level's variance is only a guess so far
     return np.minimum(np.maximum.accumulate(aimed[::-1])[::-1], MOST_SAMPLES).tolist()
