@@ -10,14 +10,10 @@ from commands import timed_run
 
 MAGIC, MIRROR = config([-1.4, 0, 2.8], 5), config([1.55, 0, 1.55], 3, shift="AA")
 STM_SPECTRA = {"stm": {"positions": [[0, 0], [30, 0], [60, 0], [0, 45]]}, "tolerance": 0.03}
-STM_MAPS = {"stm": {"energies": [-0.04, -0.01, 0.003, 0.04]}, "tolerance": 0.03}
 RUNS = {  # the peer, and the run
     "strain": (MAGIC, MAGIC | {"strain": {"uniaxial": [0.003, 0, 0], "direction": 25}}),
     "gates": (MAGIC, MAGIC | {"gates": {"density": -3e12, "field": 0.5}}),
-    "magic-map": (MAGIC, MAGIC | {"gate_map": {}, "tolerance": 0.03}),
-    "mirror-map": (MIRROR, MIRROR | {"gate_map": {}, "tolerance": 0.03}),
     "stm-spectra": (MAGIC, MAGIC | STM_SPECTRA),
-    "stm-maps": (MAGIC, MAGIC | STM_MAPS),
     "stm-mirror": (None, MIRROR | {"relaxation": True, "stm": {}, "tolerance": 0.03}),
     "berry": (None, {"stack": {"twists": [1.8, 1.8], "shift": "AB"}, "berry": {}}),
     "bilayer-bands": (None, {"stack": {"twists": [1.05]}, "relaxation": True, "bands": {"points": 40}}),

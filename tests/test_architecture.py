@@ -129,6 +129,7 @@ def test_a_made_up_material_has_the_dos_of_its_dense_matrix(made_up, dense, monk
     assert found.dos_layer.shape == (2, 4000) and difference(found.dos, exact) < 3e-4
 
 
+@pytest.mark.long
 def test_an_observable_from_outside_is_planned_computed_saved_swept_and_drawn():
     toy = sys.executable, str(ROOT / "tests/toy_observable.py")
     write_config(config(dos=None, toy={}, sweep={"toy.q": ["K1", "K2"]}))

@@ -12,6 +12,7 @@ LONG_STEP_TAIL = 1.3  # of L in an LDoS or an STM map, where a step leaves under
 CRYSTAL_W_TAIL = 0.5  # the error of a crystal's W over its last change: each step lets a whole shell in
 PATCH_TAIL = 1.3  # the same for patches, where a step leaves a fifth or less
 TWO_HARMONICS_BACK = 0.2  # the last change of R may be small by chance, so this much of the one before counts too
+TWO_GRIDS_BACK = 0.5  # the same for the grid of an STM map, which may be all but one number
 NEAR_EQUAL_TWISTS = 0.1  # of a twist: this near 1 : ±1, domain walls go on sharpening for many harmonics
 BETWEEN_MOMENTA = 1.5  # the largest error of bands over the largest at a dozen momenta
 BETWEEN_CORNERS = 2.0  # the same for patches, each of which is checked at two of its six corners
@@ -52,6 +53,7 @@ MOMENT_SHARES = (0.003, 0.86), (0, 1)  # from these tolerances up. At worst, the
 UPPER_LEVELS_VARIANCE = 3e-4  # its samples cost as much as the fewest on the upper levels
 SITES_WORTH_LEVELS = 20_000  # a given matrix with fewer takes only seconds by itself
 STM_WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: the sites far from the seeds are read too
+STM_PILOT_GRID, STM_ROUGH_MAP = 8, 0.1  # coarser grids understate; the error of a grid that may carry a correction
 STM_MARGINS = 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0
 STM_CUTOFFS_SHARE, STM_MARGIN_SHARE, STM_POINTS_IN_A_TASK = 0.3, 0.5, 12
 STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and the order of a map's series at each
@@ -66,7 +68,7 @@ LEVEL_ERROR = 10  # times σ and the tolerance: what the levels of a curve can b
 PILOT_MOMENTA, ANCHOR_SETS = 150, 8  # what a DoS spends on its cut-offs, by moments and on patches
 DIAGONALISED_ROWS = 6000  # a larger matrix is left to the moments
 
-# Cost: gates. From the maps of benchmarks/crystals.py and benchmarks/sample_runs.py.
+# Cost: gates. From the maps of benchmarks/crystals.py and benchmarks/aperiodic_maps.py.
 ROUGH_SIGMA = 0.024  # at a fixed density, the layers' charges hardly depend on σ
 CHARGE_SIGMAS = 0.009, 0.005, 0.0025
 CHARGE_SAMPLES = 8, 12, 16, 24, 32, 48, 72, 96, 144, 216, 312, 456

@@ -104,6 +104,7 @@ def test_keywords_a_folder_and_what_a_result_offers():
         trimoire.dos(angles=[-2, 0, 3], sigma=0.01)
 
 
+@pytest.mark.long
 def test_a_sweep_runs_loads_and_is_drawn_as_a_map():
     values = {"from": 0, "to": 0.12, "step": 0.01}
     results = trimoire.run(config(model="continuum", dos={"N": 4}), sweep={"model.w0": values})
@@ -132,6 +133,7 @@ def test_the_geometry_is_public_and_the_ldos_axis_is_to_scale():
     assert np.diff(axes.get_xticks()) == pytest.approx([0.0416, 0.0832], abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_map_is_the_ldos_on_a_square_with_its_error():
     document = config(truncation=None, dos=None, tolerance=0.03, ldos={"map": {"size": 0.06, "points": 3}})
     result = trimoire.run(document)

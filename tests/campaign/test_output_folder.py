@@ -107,6 +107,7 @@ def test_a_users_files_stay_and_old_results_go_without_the_work_folder():
     assert "twists_2.5_3.5_helical_tight-binding" in attic.name and (attic / "ldos.h5").exists()
 
 
+@pytest.mark.long
 def test_the_rerun_command_keeps_the_overrides():
     overrides = "--config", "spectrum={half_width: 0.5}", "dos.N=2"
     command("trimoire", "run", write_config(config()), *overrides, status=1)

@@ -212,3 +212,13 @@ def test_sixteen_bits_move_the_mean_curve_by_less_than_the_budget_allows(model, 
 
     planted = 2 * rounding_bias(sigma) * np.sin(np.arange(400) / 9)
     assert bias(change) < rounding_bias(sigma) / 2 < rounding_bias(sigma) < bias(change + planted)
+
+
+def test_the_moments_that_are_left_out_change_less_than_the_budget_allows_for_them():
+    """A magic bilayer's flat band is one sharp level at this resolution, which is the worst case."""
+    fewer = trimoire.dos(twists=[1.1, 7], model="continuum", resolution=0.03, tolerance=0.05, method="stochastic")
+    document = fewer.config
+    assert {level.pop("moment_share") for level in document["dos"]["levels"]} == {0.86}
+    whole = trimoire.dos(document)
+    change = np.abs(fewer.dos - whole.dos).max() / whole.dos.max()
+    assert 0 < change < 1e-3 and change <= 1.2 * 3 * (fewer.budget["arithmetic"] - whole.budget["arithmetic"]) + 1e-4

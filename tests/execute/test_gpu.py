@@ -248,7 +248,7 @@ for architecture in ("sm_80", "sm_90"):
 """)
     assert (
         re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", log)
-        == [("0",) * 3] * 48
+        == [("0",) * 3] * 64
     )
 
 

@@ -50,6 +50,7 @@ def test_a_map_equals_the_spectra_at_its_points_and_its_mean_is_the_layers_dos(s
     assert found.maps[:, 100, 100] == pytest.approx(found.evaluate([0, 0])[:, 0])
 
 
+@pytest.mark.long
 def test_a_maps_error_holds_against_a_finer_run():
     settings = BROAD | {"twists": [2.5, 5], "energies": [0, 0.08]}
     found, finer = (trimoire.stm(**settings, tolerance=tolerance) for tolerance in (0.1, 0.005))
@@ -72,6 +73,7 @@ def test_a_map_shows_the_error_of_a_W_that_cannot_rise():
         (BROAD | {"twists": [1.5], "relaxation": True, "resolution": 0.02}, {"harmonics": 1}),
     ],
 )
+@pytest.mark.long
 def test_a_given_cutoff_is_measured(sample, given):
     found, free = (trimoire.stm(**sample, positions=[[0, 0]], tolerance=0.03, **keys) for keys in (given, {}))
     assert np.abs(found.spectra - free.spectra).max() <= found.error + free.error
@@ -85,6 +87,7 @@ def test_a_given_cutoff_is_measured(sample, given):
         ({"twists": [4], "resolution": 0.012, "energies": [0.07]}, 0.01),
     ],
 )
+@pytest.mark.long
 def test_the_error_of_a_map_is_neither_understated_nor_overstated(keys, tolerance):
     sample = {"model": "continuum", "kernel": "gaussian", "stm": {"points": 21, "size": 60}} | keys
     found, finer = (trimoire.stm(**sample, tolerance=each) for each in (tolerance, tolerance / 20))
@@ -148,6 +151,7 @@ def test_the_flat_chiral_band_is_ideal_and_its_curvature_adds_up_to_the_plaquett
     assert found.chern == pytest.approx(trimoire.bands(**sample, count=2, points=1).chern[1], abs=1e-3)
 
 
+@pytest.mark.long
 def test_the_metric_is_that_of_the_states_at_every_momentum():
     sample = {"twists": [4], "model": "MoTe2", "W": 0.5}
     found = trimoire.run(**sample, berry={"points": 5})
@@ -198,3 +202,10 @@ def test_many_spectra_are_drawn_as_a_line_cut():
     axes = result.plot()
     assert np.array_equal(axes.images[0].get_array(), result.spectra) and not axes.lines
     assert axes.get_ylim() == pytest.approx((-0.25, 5.75)) and "Distance" in axes.get_ylabel()
+
+
+def test_coarse_grids_that_miss_the_same_states_do_not_carry_a_maps_correction():
+    keys = {"twists": [2.4, 4.1], "model": "continuum", "resolution": 0.025, "energies": [0.15]}
+    keys |= {"stm": {"size": 400, "points": 31}}
+    found, finer = (trimoire.stm(**keys, tolerance=tolerance) for tolerance in (0.05, 0.015))
+    assert np.abs(found.maps - finer.maps).max() <= found.error

@@ -186,6 +186,7 @@ def test_free_holes_have_a_step_and_the_first_gap_is_at_a_filling_of_two():
     assert bilayer.filling[0][gap][bilayer.dos[gap].argmin()] == pytest.approx(-2, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_report_of_a_dichalcogenide_has_none_of_the_words_of_graphene():
     trimoire.run(twists=[4], model="MoTe2", resolution=0.008, tolerance=0.1, dos={}, bands={"count": 2, "points": 2})
     page = Path("results/report.html").read_text().replace("Trilayer Graphene, arXiv", "").lower()

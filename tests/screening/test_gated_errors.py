@@ -37,12 +37,14 @@ def test_a_density_near_that_of_a_gap_is_in_the_band_beside_it(density):
     assert abs(found.fermi_energy - optimize.brentq(lambda E: count(E) - density, -1, 1)) <= found.fermi_energy_error
 
 
+@pytest.mark.long
 def test_a_gaps_own_density_is_in_its_middle():
     found = trimoire.gates(**GAPPED | {"resolution": 0.015}, w0=0, w1=0, potential=[0.02, 0.02], density=0)
     assert abs(found.fermi_energy - 0.02) <= found.fermi_energy_error <= 0.02
 
 
 @allowing("under the bound")
+@pytest.mark.long
 def test_a_map_at_a_large_twist_has_the_fermi_energy_of_its_cones():
     given = CONTINUUM | {"w0": 0, "w1": 0, "twists": [16], "resolution": 0.04, "kernel": "gaussian", "W": 0.3, "N": 48}
     found = trimoire.gate_map(**given, density=[0, 5e11], field=[0, 0.1], points=[2, 2])

@@ -63,6 +63,7 @@ def test_in_a_gap_the_fermi_energy_is_the_middle():
     assert bands.fermi_energy == pytest.approx(group.bottom - group.gap_below / 2, abs=5e-4)
 
 
+@pytest.mark.long
 def test_points_of_a_map_equal_single_runs_within_their_errors():
     section = {"density": [-4e12, 4e12], "field": [-0.5, 0.5], "points": [5, 3]}
     found = trimoire.run(**MIRROR | {"twists": [2.5], "shift": None}, gate_map=section)

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 
 from trimoire import tuning
 from trimoire.convergence.cutoffs import (
@@ -28,6 +29,18 @@ def grid_knob(first: float, likely: float = 0, sizes: Sequence[int] = tuning.CRY
         return min(place + (3 if excess > 8 else 1), len(sizes) - 2)
 
     return looking_back(SAMPLING, "N", sizes, likely=max(0, bisect_left(sizes, likely) - 1), leap=leap)
+
+
+def against_chance(knob: Knob, sizes: Sequence[int]) -> Knob:
+    """The same grids for a result of few numbers, in which two can agree by chance.
+
+    The grid before those counts too.
+    """
+    rungs = []
+    for rung in knob.rungs:
+        earlier = [N for N in sizes if rung.setting["N"] > N][-2:-1]
+        rungs.append(Rung(rung.setting, (*rung.checks, *(Check({"N": N}, {}, tuning.TWO_GRIDS_BACK) for N in earlier))))
+    return replace(knob, rungs=rungs)
 
 
 def given_grid(N: int) -> Knob:
@@ -67,8 +80,8 @@ def settle_crystal(search: Search, goal: Goal, pilots: Measure) -> None:
     settle_potentials(search, goal, pilots)
 
 
-def settle_resolved_crystal(search: Search, goal: Goal, measure: Measure) -> None:
+def settle_resolved_crystal(search: Search, goal: Goal, measure: Measure, has_few_numbers: bool = False) -> None:
     """Settles the cut-offs and the grid of what has few states to show, and so needs a grid that resolves σ at once."""
     grid = grid_knob(goal.resolving_N, likely=goal.resolving_N)
     settle_crystal(search, goal, at_setting(measure, N=grid.rungs[0].checks[0].coarse["N"]))
-    search.settle([grid], measure, "grid")
+    search.settle([against_chance(grid, tuning.CRYSTAL_GRID_SIZES) if has_few_numbers else grid], measure, "grid")

@@ -133,8 +133,8 @@ class LevelFermiDos(FermiDos):
             return _AtPilots(first, partial(self._read, pilots.nodes, tuple(counts)), pilots)
 
         def beside(found: _AtPilots) -> Budget:
-            levels, phase = found.first, requests.phase
-            of_curves, requests.phase = added(errors_beside_levels(goal, requests, levels), self._of_harmonics), phase
+            of_curves = added(errors_beside_levels(goal, requests, found.first), self._of_harmonics)
+            requests.phase = "samples of the map"
             return requests.or_guess(lambda: found.with_arithmetic(of_curves), dict)
 
         aim = replace(goal, tolerance=tuning.MAP_SAMPLING_SHARE * goal.tolerance)

@@ -14,7 +14,7 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.convergence import cutoffs as knobs
-from trimoire.convergence.grids import grid_knob
+from trimoire.convergence.grids import against_chance, grid_knob
 from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
 from trimoire.convergence.levels.ladder import base_W, start_for
 from trimoire.convergence.search import Search, comparing
@@ -40,7 +40,8 @@ class AperiodicMaps:
         self._cheap_W = min(round(base_W(goal, start_for(goal).steps_up), 3), goal.W or goal.W_steps[-3])
         cheapest = (tuning.RELAXED_LEVEL_DROPS if goal.relaxation else tuning.RIGID_LEVEL_DROPS)[0]
         self._cheap_drop = max(goal.drop or 0, cheapest if goal.relaxation or goal.drop_is_free else goal.fixed_drop)
-        self._pilot_N = next((N for N in tuning.GRID_SIZES[1:] if goal.resolving_N / 5 <= N), tuning.GRID_SIZES[-1])
+        least = max(goal.resolving_N / 5, min(tuning.STM_PILOT_GRID, goal.resolving_N))
+        self._pilot_N = next((N for N in tuning.GRID_SIZES[1:] if least <= N), tuning.GRID_SIZES[-1])
 
     def estimate(self) -> Maps:
         goal, search = self._goal, Search(self._requests, self._goal.tolerance)
@@ -51,7 +52,9 @@ class AperiodicMaps:
         knobs.settle_potentials(search, goal, self._of_pilots)
         for knob in self._margin_knobs():  # one at a time, since the second is far dearer
             search.settle([knob], self._of_margins, "trying cut-offs", tuning.STM_MARGIN_SHARE, fits)
-        search.settle(self._grid_knobs(), comparing(self._on_places), "grid")
+        grid = against_chance(grid_knob(goal.resolving_N, sizes=tuning.GRID_SIZES), tuning.GRID_SIZES)
+        search.settle([grid], comparing(self._of_the_cheap_matrix), "grid", share=0.5)
+        search.settle([self._coarse_grid_knob(search.setting)], comparing(self._on_places), "grid of the correction")
         setting = search.setting
         widest = self._whole(setting | {"short_margin": max(setting["margin"], setting["short_margin"])})
         return Maps(self._energies, partial(self._harmonics, setting), with_cutoffs_as_one(search.budget), widest)
@@ -62,11 +65,22 @@ class AperiodicMaps:
         of_margins = partial(looking_ahead, parts.L, values=tuning.STM_MARGINS, factor=tuning.LONG_STEP_TAIL)
         return [of_margins("margin", likely=2), of_margins("short_margin")]
 
-    def _grid_knobs(self) -> list[Knob]:
-        resolving, sizes = self._goal.resolving_N, tuning.GRID_SIZES
-        first = next((place for place, N in enumerate(sizes[1:-1]) if resolving / 3 <= N), len(sizes) - 2)
-        coarse = looking_back(parts.SAMPLING, "coarse_N", sizes[first:])
-        return [grid_knob(resolving, sizes=sizes), coarse]
+    def _coarse_grid_knob(self, setting: Setting) -> Knob:
+        """It starts where the cheap matrix has a rough map. Coarser grids could agree by missing the same states."""
+        sizes = tuning.GRID_SIZES
+
+        def first_that_serves() -> int:
+            for place in range(1, sizes.index(setting["N"])):
+                error = comparing(self._of_the_cheap_matrix)(parts.SAMPLING, {**setting, "N": sizes[place]}, setting)
+                if error.relative < tuning.STM_ROUGH_MAP:
+                    return place
+            return sizes.index(setting["N"])
+
+        first = self._requests.or_guess(first_that_serves, lambda: max(1, sizes.index(setting["N"]) - 3))
+        return looking_back(parts.SAMPLING, "coarse_N", sizes[first - 1 :])
+
+    def _of_the_cheap_matrix(self, setting: Setting) -> np.ndarray:
+        return self._places(self._cheap(setting), setting["N"])
 
     def _of_pilots(self, part: str, coarse: Setting, fine: Setting) -> Error:
         """Each cut-off is tried with the others at their cheapest."""
@@ -82,9 +96,8 @@ class AperiodicMaps:
     def _of_margins(self, part: str, coarse: Setting, fine: Setting) -> Error:
         """The correction does not move with a margin of the cheap matrix, so it is then left out."""
         grids = {"N": self._pilot_N, "coarse_N": self._pilot_N}
-        if coarse["short_margin"] != fine["short_margin"]:
-            return comparing(self._on_places)(part, {**coarse, **grids}, {**fine, **grids})
-        return comparing(lambda setting: self._places(self._cheap(setting), self._pilot_N))(part, coarse, fine)
+        values = self._of_the_cheap_matrix if coarse["short_margin"] == fine["short_margin"] else self._on_places
+        return comparing(values)(part, {**coarse, **grids}, {**fine, **grids})
 
     def _terms(self, setting: Setting) -> list[tuple[int, Cutoffs, int]]:
         """The sign, the cut-offs and the grid of each term of the sum."""

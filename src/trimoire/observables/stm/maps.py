@@ -34,7 +34,7 @@ def estimate_maps(goal: Goal, requests: Requests, layer: int, energies: tuple[fl
         return requests.remembered(key, lambda: harmonics(setting).at_many_places())
 
     search = Search(requests, goal.tolerance)
-    settle_resolved_crystal(search, goal, comparing(maps))
+    settle_resolved_crystal(search, goal, comparing(maps), has_few_numbers=True)
     cutoffs = knobs.cutoffs_at(goal, search.setting)
     return Maps(energies, partial(harmonics, search.setting), with_cutoffs_as_one(search.budget), cutoffs)
 
