@@ -13,6 +13,7 @@ CRYSTAL_W_TAIL = 0.5  # the error of a crystal's W over its last change: each st
 PATCH_TAIL = 1.3  # the same for patches, where a step leaves a fifth or less
 TWO_HARMONICS_BACK = 0.2  # the last change of R may be small by chance, so this much of the one before counts too
 TWO_GRIDS_BACK = 0.5  # the same for the grid of an STM map, which may be all but one number
+TWO_W_STEPS_BACK = 0.5  # the error of an STM map's W over its change in two steps
 NEAR_EQUAL_TWISTS = 0.1  # of a twist: this near 1 : ±1, domain walls go on sharpening for many harmonics
 BETWEEN_MOMENTA = 1.5  # the largest error of bands over the largest at a dozen momenta
 BETWEEN_CORNERS = 2.0  # the same for patches, each of which is checked at two of its six corners
@@ -55,7 +56,7 @@ SITES_WORTH_LEVELS = 20_000  # a given matrix with fewer takes only seconds by i
 STM_WIDER_MARGINS = 3, 5, 6, 6, 6, 6, 6  # 1/Å beyond those of the DoS: the sites far from the seeds are read too
 STM_PILOT_GRID, STM_ROUGH_MAP = 8, 0.1  # coarser grids understate; the error of a grid that may carry a correction
 STM_MARGINS = 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0
-STM_CUTOFFS_SHARE, STM_MARGIN_SHARE, STM_POINTS_IN_A_TASK = 0.3, 0.5, 12
+STM_CUTOFFS_SHARE, STM_MARGIN_SHARE, STM_POINTS_IN_A_TASK = 0.38, 0.5, 12
 STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and the order of a map's series at each
 
 # Cost: crystals. From benchmarks/crystals.py.

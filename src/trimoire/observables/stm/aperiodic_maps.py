@@ -15,7 +15,7 @@ import numpy as np
 from trimoire import tuning
 from trimoire.convergence import cutoffs as knobs
 from trimoire.convergence.grids import against_chance, grid_knob
-from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
+from trimoire.convergence.knob import Check, Knob, Rung, Setting, looking_ahead, looking_back
 from trimoire.convergence.levels.ladder import base_W, start_for
 from trimoire.convergence.search import Search, comparing
 from trimoire.estimate import budget as parts
@@ -47,7 +47,7 @@ class AperiodicMaps:
         goal, search = self._goal, Search(self._requests, self._goal.tolerance)
         fits, margins = knobs.affordable(goal, self._extent), tuning.STM_MARGINS
         search.setting |= {"margin": margins[0], "short_margin": margins[0]}
-        cut = [replace(knobs.W_knob(goal), likely=2), *knobs.drop_knobs(goal), *knobs.harmonics_knobs(goal)]
+        cut = [self._W_knob(), *knobs.drop_knobs(goal), *knobs.harmonics_knobs(goal)]
         search.settle(cut, self._of_pilots, "trying cut-offs", tuning.STM_CUTOFFS_SHARE, fits)
         knobs.settle_potentials(search, goal, self._of_pilots)
         for knob in self._margin_knobs():  # one at a time, since the second is far dearer
@@ -58,6 +58,17 @@ class AperiodicMaps:
         setting = search.setting
         widest = self._whole(setting | {"short_margin": max(setting["margin"], setting["short_margin"])})
         return Maps(self._energies, partial(self._harmonics, setting), with_cutoffs_as_one(search.budget), widest)
+
+    def _W_knob(self) -> Knob:
+        """A map is linear in the amplitudes at the rim, and one step of W may let in no shell. So two steps count."""
+        values = [self._cheap_W]
+        while above := self._goal.W_above(values[-1]):
+            values.append(above)
+        if self._goal.W or len(values) < 3:
+            return knobs.W_knob(self._goal)
+        pairs = zip(values, values[2:], strict=False)
+        rungs = [Rung({"W": W}, (Check({"W": lower}, {}, tuning.TWO_W_STEPS_BACK),)) for lower, W in pairs]
+        return Knob(parts.W, rungs, likely=2)
 
     def _margin_knobs(self) -> list[Knob]:
         if self._goal.L:
