@@ -1,8 +1,10 @@
 """The map of a stack with two independent twists, on levels."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
-from support import stored_problems
+from support import allowing, stored_problems
 
 import trimoire
 
@@ -24,3 +26,11 @@ def test_a_map_agrees_with_single_points_and_takes_its_upper_levels_from_few_nod
         nodes.setdefault((problem["W"], problem["drop"]), set()).add(str(problem["stack"]))
     on_level_1 = [len(own) for (W, drop), own in nodes.items() if drop == 3e-4 and W != 0.3]
     assert on_level_1 and max(on_level_1) <= 9 < max(map(len, nodes.values()))
+
+
+@pytest.mark.long
+@allowing("wider than the flat bands")
+def test_a_whole_run_writes_its_map_and_its_report():
+    document = {"stack": {"twists": [5, 6.6]}, "model": "WSe2", "spectrum": {"resolution": 0.02}, "tolerance": 0.15}
+    trimoire.run(document | {"gate_map": {"points": [7, 4]}}, progress=False)
+    assert trimoire.load("results").converged is True and "over density" in Path("results/report.html").read_text()

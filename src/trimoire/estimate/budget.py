@@ -34,7 +34,7 @@ Budget = dict[str, Error]
 
 
 def total(budget: Budget) -> float:
-    return sum(error.relative for error in budget.values())
+    return float(sum(error.relative for error in budget.values()))
 
 
 def added(*budgets: Budget) -> Budget:

@@ -45,7 +45,7 @@ class Result:
     @property
     def converged(self) -> bool | None:
         """Whether the tolerance is met, or None where the errors were not all measured."""
-        return sum(self._budget.values()) <= self._config.tolerance if self._budget else None
+        return bool(sum(self._budget.values()) <= self._config.tolerance) if self._budget else None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HDF5 file that `trimoire.load` opens."""

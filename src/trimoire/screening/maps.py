@@ -84,7 +84,7 @@ class FermiMap:
             return arrays, {}
         errors = self._search.budget
         own = {part: errors.pop(part, Error(0)).relative for part in (INTERPOLATION, POTENTIALS)}
-        budget = {"dos": total(errors)} | own
+        budget = {part: float(error) for part, error in ({"dos": total(errors)} | own).items()}
         arrays["error"] = np.full(dos.shape, sum(budget.values()) * dos.max())
         return arrays | {"potential_error": np.full(dos.shape, self._screened.uncertainty.error)}, budget
 
