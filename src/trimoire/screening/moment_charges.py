@@ -99,7 +99,7 @@ class MomentCharges(ChargeSums):
         if not self._disc:
             return [of_width, grid_knob(2 * _ROUGH_N, sizes=tuning.GRID_SIZES)]
         leap = by_a_power(samples, 1.6, most=2.5)
-        likely = bisect_left(samples, 1.3 * likely_map_samples(goal, self._disc)) if self._is_for_a_map else 1
+        likely = bisect_left(samples, 2 * likely_map_samples(goal, self._disc)) if self._is_for_a_map else 1
         found = [of_width, with_its_own_bar(parts.SAMPLING, "samples", samples, leap=leap, likely=likely)]
         found.append(with_its_own_bar(SEA, "sea_samples", tuning.SEA_SAMPLES, likely=int(self._is_for_a_map)))
         counts = sorted({min(count, len(self._sea_nodes)) for count in tuning.SEA_NODES})
