@@ -89,10 +89,8 @@ class _AtPilots(Telescope):
     @cached_property
     def _curves(self) -> tuple[np.ndarray, list[np.ndarray]]:
         nodes = self._read()
-        parts, scatters = (
-            np.hstack([node.parts for node in nodes]),
-            zip(*(node.scatters for node in nodes), strict=True),
-        )
+        parts = np.hstack([node.parts for node in nodes])
+        scatters = zip(*(node.scatters for node in nodes), strict=True)
         return parts / self._peak, [np.hstack(of_level) / self._peak for of_level in scatters]
 
     @property

@@ -164,8 +164,7 @@ class DosResult(Spectrum):
         if low < lowest or high > highest:
             text = (
                 f"This DoS has its whole grid of momenta only from {lowest:g} to {highest:g} eV. Beyond that it is "
-                "rough, "
-                "and its sampling error is not known. Compute it again with the wider spectrum.window."
+                "rough, and its sampling error is not known. Compute it again with the wider spectrum.window."
             )
             warnings.warn(text, TrimoireWarning, stacklevel=2)
             changed._deviations = self._deviations[:0]

@@ -52,8 +52,7 @@ class GateMapProse(Prose[GateMapResult]):
             return []
         return [
             f"spectrum.resolution, {1000 * sigma:.3g} meV, is wider than the flat bands, so the map shows mostly "
-            "its own "
-            f"broadening. To see their van Hove lines, try {1000 * sigma / 5:.2g} meV."
+            f"its own broadening. To see their van Hove lines, try {1000 * sigma / 5:.2g} meV."
         ]
 
     def method(self) -> str:

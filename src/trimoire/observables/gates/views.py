@@ -59,10 +59,8 @@ class GatesProse(Prose[GatesResult]):
         share = f" ({percent(error / value)})" if error < value else ""
         return (
             f"The potentials are {listed} meV, each ± {1000 * self.result.potential_error.max():.2g} meV. The Fermi "
-            "energy "
-            f"is {fermi} ± {1000 * self.result.fermi_energy_error:.2g} meV, and the DoS there is {value:.4g} ± "
-            f"{error:.2g} "
-            f"states/(eV·nm²){share}."
+            f"energy is {fermi} ± {1000 * self.result.fermi_energy_error:.2g} meV, and the DoS there is {value:.4g} ± "
+            f"{error:.2g} states/(eV·nm²){share}."
         ).replace(" -", " −")
 
     def listings(self) -> list[Listing]:
