@@ -134,9 +134,9 @@ class Patch:
         """−∂L/∂q·c: what these vectors gain on the other bands as q moves, (momenta, 2, other bands, bands)."""
         return -(self._leak[:_MOMENTUM] @ within[:, None])
 
-    def amplitudes(self, rows: np.ndarray | slice, mix: np.ndarray | None = None) -> "Amplitudes":
-        """What gives the states on these rows of the matrix, or the combinations `mix` of those rows."""
-        vectors = self.at_anchor.vectors[rows] if mix is None else mix @ self.at_anchor.vectors[rows]
+    def amplitudes(self, rows: np.ndarray | slice) -> "Amplitudes":
+        """What gives the states on these rows of the matrix."""
+        vectors = self.at_anchor.vectors[rows]
         return Amplitudes(self, vectors[:, self.kept], -(vectors[:, self._rest] @ self._leak[:_MOMENTUM]))
 
     def lengths(self, q: np.ndarray, within: np.ndarray) -> np.ndarray:

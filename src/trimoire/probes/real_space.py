@@ -7,6 +7,7 @@ coefficient of exp(iG·r) for each G = k′ − k. In a crystal both follow from
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -183,26 +184,25 @@ class GridHarmonics(FilterProbe):
         return 8 * len(self.energies) * len(within_reach(problem.system, self.order, problem.W))
 
 
+class LayerStates(NamedTuple):
+    """The states at some momenta that share their sites, on one layer."""
+
+    basis: Basis
+    multiplicity: np.ndarray  # (momenta,)
+    energy: np.ndarray  # (momenta, bands)
+    amplitudes: np.ndarray  # (momenta, sites of the layer, orbitals, bands)
+
+
 @dataclass(frozen=True)
 class LayerProbe(GridProbe):
     """A question about the states of a patch on one layer."""
 
     layer: int
 
-    def states(
-        self, problem: Problem, positions: np.ndarray | None
-    ) -> Iterator[tuple[Basis, np.ndarray, np.ndarray, np.ndarray]]:
-        """For batches of momenta: the basis, their multiplicities, energies (momenta, bands), and amplitudes.
-
-        Those are (momenta, sites of the layer, orbitals, bands), or with `positions` in the place of the sites.
-        """
+    def states(self, problem: Problem) -> Iterator[LayerStates]:
+        """Those of one batch of momenta after another."""
         system, momenta, multiplicity = problem.system, self.momenta(problem), self.multiplicity(problem)
         orbitals = system.material.orbitals
-
-        def mix(basis: Basis) -> np.ndarray | None:
-            if positions is None:
-                return None
-            return np.kron(np.exp(1j * positions @ basis.k[basis.of_layer(self.layer)].T), np.eye(orbitals))
 
         def by_orbital(values: np.ndarray) -> np.ndarray:
             return values.reshape(len(values), values.shape[1] // orbitals, orbitals, values.shape[2])
@@ -210,27 +210,16 @@ class LayerProbe(GridProbe):
         if self.reach:
             patch = self.patch(problem)
             basis, near = patch.at_anchor.basis, near_the_window(patch, self.reach)
-            amplitudes = patch.amplitudes(rows_of_layers(system, basis)[self.layer], mix(basis))
-            for some in batches(
-                len(momenta), (len(patch.at_anchor.energy) + len(amplitudes.at_anchor)) * len(patch.energy)
-            ):
+            amplitudes = patch.amplitudes(rows_of_layers(system, basis)[self.layer])
+            for some in batches(len(momenta), 2 * len(patch.at_anchor.energy) * len(patch.energy)):
                 energy, within, _ = patch.solve(momenta[some])
-                yield (
-                    basis,
-                    multiplicity[some],
-                    energy[:, near],
-                    by_orbital(amplitudes(momenta[some], within[..., near])),
-                )
+                own = amplitudes(momenta[some], within[..., near])
+                yield LayerStates(basis, multiplicity[some], energy[:, near], by_orbital(own))
             return
         for point, q in enumerate(momenta):
             found = states_at(problem, q)
-            own, waves = found.vectors[rows_of_layers(system, found.basis)[self.layer]], mix(found.basis)
-            yield (
-                found.basis,
-                multiplicity[point : point + 1],
-                found.energy[None],
-                by_orbital((own if waves is None else waves @ own)[None]),
-            )
+            own = found.vectors[rows_of_layers(system, found.basis)[self.layer]]
+            yield LayerStates(found.basis, multiplicity[point : point + 1], found.energy[None], by_orbital(own[None]))
 
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
         return 1.5 * self.grid_seconds(problem, device, with_vectors=True)
@@ -255,27 +244,33 @@ class PatchSpectra(LayerProbe):
     kind = "spectra"
 
     def solve(self, problem: Problem) -> Binned:
-        total = np.zeros((self.size, len(self.positions) // self.images))
-        for _, multiplicity, energy, amplitudes in self.states(problem, np.array(self.positions)):
-            weight = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=2)
-            weight = (
-                weight.reshape(len(weight), self.images, total.shape[1], -1).mean(axis=1) * multiplicity[:, None, None]
-            )
-            total += _sharing((energy.ravel() - self.start) / self.step, self.size) @ np.concatenate(
-                weight.swapaxes(1, 2)
-            )
-        return Binned(total.T.astype(np.float64 if problem.precision == "double" else np.float32))
+        real = np.float64 if problem.precision == "double" else np.float32
+        total, waves, latest = np.zeros((self.size, len(self.positions) // self.images), real), np.empty(0), None
+        for basis, multiplicity, energy, amplitudes in self.states(problem):
+            if basis is not latest:
+                turns = basis.k[basis.of_layer(self.layer)] @ np.array(self.positions).T / (2 * math.pi)
+                phases = (2 * math.pi * (turns - np.rint(turns))).astype(real)
+                waves, latest = np.cos(phases) + 1j * np.sin(phases), basis
+            # Levels off the mesh are left out before the dear product.
+            place = (energy - self.start) / self.step
+            point, band = np.nonzero((place > -2) & (place < self.size + 1))
+            weight = np.zeros((len(point), len(self.positions)), real)
+            for orbital in range(amplitudes.shape[2]):
+                weight += np.abs(amplitudes[point, :, orbital, band].astype(waves.dtype) @ waves) ** 2
+            weight = weight.reshape(len(point), self.images, total.shape[1]).mean(axis=1)
+            total += _sharing(place[point, band], multiplicity[point], self.size).astype(real) @ weight
+        return Binned(np.ascontiguousarray(total.T))
 
     def outcome_bytes(self, problem: Problem, order: int) -> float:
         return 4 * self.size * len(self.positions) / self.images
 
 
-def _sharing(place: np.ndarray, size: int) -> sparse.csc_array:
+def _sharing(place: np.ndarray, multiplicity: np.ndarray, size: int) -> sparse.csc_array:
     """(mesh, levels): Lagrange's weights, with which any cubic in the energy is summed exactly."""
     below, x = np.floor(place).astype(int), place % 1
     shares = [-x * (x - 1) * (x - 2) / 6, (x * x - 1) * (x - 2) / 2, -x * (x + 1) * (x - 2) / 2, x * (x * x - 1) / 6]
     rows = below[:, None] + np.arange(-1, 3)
-    values = np.transpose(shares) * ((rows >= 0) & (rows < size))
+    values = np.transpose(shares) * multiplicity[:, None] * ((rows >= 0) & (rows < size))
     return sparse.csc_array(
         (values.ravel(), rows.clip(0, size - 1).ravel(), 4 * np.arange(len(place) + 1)), (size, len(place))
     )
@@ -295,7 +290,7 @@ class PatchHarmonics(LayerProbe):
     def solve(self, problem: Problem) -> Harmonics:
         wanted, kernel = site_keys(harmonic_indices(2, self.order)), Kernel(*self.kernel)
         values = np.zeros((len(self.energies), len(wanted)), complex)
-        for basis, multiplicity, energy, amplitudes in self.states(problem, None):
+        for basis, multiplicity, energy, amplitudes in self.states(problem):
             keys = basis.keys[basis.of_layer(self.layer)]
             kept, places = _places_among((keys[:, None] - keys).ravel(), wanted)
             weights = (
