@@ -5,6 +5,8 @@ turn a measured difference into a stated bound. Energies are for graphene, in eV
 Stored tasks are found by their cut-offs, so a change of a ladder loses the tasks on it.
 """
 
+from typing import NamedTuple
+
 # Errors. benchmarks/error_coverage.py checks these, and so does tests/convergence/test_properties.py over many seeds.
 TAIL = 2.0  # an error over its next change, where each step at least halves what is left
 GIVEN_TAIL = 1.5  # the same for a given value, which is compared with one that is a long step away
@@ -79,3 +81,17 @@ MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials 
 MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 16, 6  # at 3% and 8 meV; level 0 is needed at so many times the pilots' nodes
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV
 LIKELY_NODE_SPACING = 7  # times σ
+
+
+class MapTable(NamedTuple):
+    """How the table of a map's DoS at the Fermi energy is refined."""
+
+    pilots: int  # the nodes on which its cut-offs and its sampling are settled
+    potentials_share: float = 0.4  # of what those leave of the tolerance
+    steps_back: int = 2  # its error is `factor` times its change in so many steps
+    factor: float = HALVED_SPACING
+    likely_further_steps: int = 0  # beyond what the spread of the potentials suggests
+
+
+CRYSTAL_TABLE, MOMENTS_TABLE = MapTable(pilots=8), MapTable(pilots=4)
+LEVELS_TABLE = MapTable(pilots=5, potentials_share=0.52, steps_back=1, factor=1.0, likely_further_steps=1)  # dear nodes

@@ -68,14 +68,19 @@ def W_knob(goal: Goal, first: float = 0, is_dense: bool = False) -> Knob:
             {"W": goal.W},
             {"W": round(other if limit > 1.15 * goal.W and has_room(other) else goal.W / 1.15, 3)},
         )
-    values = [first or first_W(goal)]
-    while (above := goal.W_above(values[-1])) and has_room(above):
-        values.append(above)
+    values = W_ladder(goal, first or first_W(goal), has_room)
     if len(values) == 1:
         values.insert(0, round(values[0] / 1.15, 3))
     return (
         looking_back(parts.W, "W", values, tuning.CRYSTAL_W_TAIL) if is_dense else looking_ahead(parts.W, "W", values)
     )
+
+
+def W_ladder(goal: Goal, first: float, has_room: Callable[[float], bool] = lambda W: True) -> list[float]:
+    values = [first]
+    while (above := goal.W_above(values[-1])) and has_room(above):
+        values.append(above)
+    return values
 
 
 def first_W(goal: Goal, at_least: float = 0, lower: float = 1) -> float:

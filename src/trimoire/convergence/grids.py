@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import replace
 
 from trimoire import tuning
 from trimoire.convergence.cutoffs import (
@@ -20,27 +19,18 @@ from trimoire.estimate.budget import SAMPLING
 from trimoire.estimate.goal import Goal
 
 
-def grid_knob(first: float, likely: float = 0, sizes: Sequence[int] = tuning.CRYSTAL_GRID_SIZES) -> Knob:
+def grid_knob(
+    first: float, likely: float = 0, sizes: Sequence[int] = tuning.CRYSTAL_GRID_SIZES, two_back: float = 0
+) -> Knob:
     """Grids from the first that is at least `first`, each compared with the one before."""
-    sizes = sizes[max(0, min(bisect_left(sizes, first), len(sizes) - 1) - 1) :]
+    start = max(1, min(bisect_left(sizes, first), len(sizes) - 1))
 
     def leap(place: int, excess: float) -> int:
         """A rung needs the grid below it too, so only a long leap saves anything."""
-        return min(place + (3 if excess > 8 else 1), len(sizes) - 2)
+        return min(place + (3 if excess > 8 else 1), len(sizes) - start - 1)
 
-    return looking_back(SAMPLING, "N", sizes, likely=max(0, bisect_left(sizes, likely) - 1), leap=leap)
-
-
-def against_chance(knob: Knob, sizes: Sequence[int]) -> Knob:
-    """The same grids for a result of few numbers, in which two can agree by chance.
-
-    The grid before those counts too.
-    """
-    rungs = []
-    for rung in knob.rungs:
-        earlier = [N for N in sizes if rung.setting["N"] > N][-2:-1]
-        rungs.append(Rung(rung.setting, (*rung.checks, *(Check({"N": N}, {}, tuning.TWO_GRIDS_BACK) for N in earlier))))
-    return replace(knob, rungs=rungs)
+    likely_rung = max(0, bisect_left(sizes, likely) - start)
+    return looking_back(SAMPLING, "N", sizes, two_back=two_back, first=start, likely=likely_rung, leap=leap)
 
 
 def given_grid(N: int) -> Knob:
@@ -80,8 +70,8 @@ def settle_crystal(search: Search, goal: Goal, pilots: Measure) -> None:
     settle_potentials(search, goal, pilots)
 
 
-def settle_resolved_crystal(search: Search, goal: Goal, measure: Measure, has_few_numbers: bool = False) -> None:
+def settle_resolved_crystal(search: Search, goal: Goal, measure: Measure, two_back: float = 0) -> None:
     """Settles the cut-offs and the grid of what has few states to show, and so needs a grid that resolves σ at once."""
-    grid = grid_knob(goal.resolving_N, likely=goal.resolving_N)
+    grid = grid_knob(goal.resolving_N, likely=goal.resolving_N, two_back=two_back)
     settle_crystal(search, goal, at_setting(measure, N=grid.rungs[0].checks[0].coarse["N"]))
-    search.settle([against_chance(grid, tuning.CRYSTAL_GRID_SIZES) if has_few_numbers else grid], measure, "grid")
+    search.settle([grid], measure, "grid")

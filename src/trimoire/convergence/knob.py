@@ -46,9 +46,18 @@ def looking_ahead(part: str, key: str, values: Sequence[Any], factor: float = tu
     return Knob(part, [*rungs, *looking_back(part, key, values[-2:]).rungs], **options)
 
 
-def looking_back(part: str, key: str, values: Sequence[Any], factor: float = 1, **options: Any) -> Knob:
-    """Each value is compared with the one before. This suits a setting whose finer result costs nothing more."""
-    rungs = [Rung({key: value}, (Check({key: coarser}, {}, factor),)) for coarser, value in pairwise(values)]
+def looking_back(
+    part: str, key: str, values: Sequence[Any], factor: float = 1, two_back: float = 0, first: int = 1, **options: Any
+) -> Knob:
+    """Each value from the place `first` on is compared with the one before. That suits one whose finer result is kept.
+
+    Where two neighbours can agree by chance, the change over two steps counts too, times `two_back`.
+    """
+    rungs = []
+    for place in range(first, len(values)):
+        factors = {back: times for back, times in ((1, factor), (2, two_back)) if times and back <= place}
+        checks = tuple(Check({key: values[place - back]}, {}, times) for back, times in factors.items())
+        rungs.append(Rung({key: values[place]}, checks))
     return Knob(part, rungs, **options)
 
 

@@ -54,6 +54,12 @@ def settle_harmonics(search: Search, goal: Goal, rule: Rule, W: float, L: float)
     return replace(goal.with_harmonics(search.setting["harmonics"]), tolerance=search.left)
 
 
+def settle_dos_harmonics(search: Search, goal: Goal, seed: int) -> Goal:
+    """The same on the small rule of a DoS, a step under the likely W."""
+    (rule, L_at), W = small_rule(goal, seed), goal.W or round(goal.likely_W / 1.15, 3)
+    return settle_harmonics(search, goal, rule, W, L_at(W))
+
+
 def small_rule(goal: Goal, seed: int) -> tuple[Rule, Extent]:
     """A rule with just enough seeds to show the shape of a DoS, and the L of its pilots."""
     radius = pilot_radius(goal.system, goal.sigma)

@@ -95,10 +95,12 @@ class ChargeSums(ABC):
 
     likely_refinements = 1  # of a map's table
 
-    def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
+    def __init__(
+        self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
+    ) -> None:
         self.is_given = bool(dos.N and goal.basis_is_given and dos.method != "stochastic")
         self.goal, self._dos, self._densities, self._requests = defining_goal(goal), dos, densities, requests
-        self._curves_goal, self._is_for_a_map = goal, len(densities) > 3
+        self._curves_goal, self._is_for_a_map = goal, is_for_a_map
         self._rough_sigma = max(goal.sigma, tuning.ROUGH_SIGMA * goal.model.energy_scale**2)
 
     @abstractmethod

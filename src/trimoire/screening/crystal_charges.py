@@ -29,8 +29,10 @@ class CrystalCharges(ChargeSums):
 
     likely_refinements = 2
 
-    def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
-        super().__init__(goal, dos, densities, requests)
+    def __init__(
+        self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
+    ) -> None:
+        super().__init__(goal, dos, densities, requests, is_for_a_map)
         # Free layers would have these Fermi energies. The coupling raises the DoS, and so brings them nearer.
         system, scale = goal.system, goal.energy_scale
         depth = goal.model.dispersion.energy_at(

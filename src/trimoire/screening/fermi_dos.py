@@ -67,10 +67,7 @@ def largest_change(before: np.ndarray, after: np.ndarray) -> Error:
 class FermiDos(ABC):
     """Asks for the tasks. The window of its goal is likely to hold every Fermi energy."""
 
-    pilots = 8
-    likely_further_steps = 0  # of the table, beyond what the spread of the potentials suggests
-    potentials_share = 0.4  # of what the cut-offs and the sampling leave
-    steps_back, spacing_factor = 2, tuning.HALVED_SPACING  # a table's error is this much of its change in so many steps
+    table = tuning.CRYSTAL_TABLE
     nudge = knobs.NUDGE  # of the potentials, to see what their error does
     has_correction = False  # whether `at` leaves out a small part, which needs fewer nodes
 
@@ -123,7 +120,7 @@ class CrystalFermiDos(FermiDos):
             search.settle(crystal_knobs(goal), pilots, "trying cut-offs", 0.35, knobs.affordable(goal))
 
     def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
-        pilots, N = Pilots.among(rough.points, self.pilots), self._dos.N
+        pilots, N = Pilots.among(rough.points, self.table.pilots), self._dos.N
         if not (N and self._goal.basis_is_given):
             knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 3)
             search.settle([knob], self.measure(pilots), "grid", _DOS_SHARE)
@@ -160,14 +157,14 @@ class CrystalFermiDos(FermiDos):
 class MomentFermiDos(FermiDos):
     """From the moments of one matrix. A DoS at the central node chooses the cut-offs and the momenta for all."""
 
-    pilots = 4
+    table = tuning.MOMENTS_TABLE
 
     def settle_cutoffs(self, search: Search, rough: Screened) -> None:
         self._centre = Pilots.among(rough.points, 1).nodes[0]
         search.setting["tightening"] = _TIGHTENINGS[0]
 
     def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
-        pilots = Pilots.among(rough.points, self.pilots)
+        pilots = Pilots.among(rough.points, self.table.pilots)
 
         def measure(part: str, coarse: Setting, fine: Setting) -> Error:
             found = np.array(

@@ -20,7 +20,7 @@ from trimoire.convergence.levels import grown
 from trimoire.convergence.levels.allocation import FEWEST, FEWEST_ON_LEVEL_0
 from trimoire.convergence.levels.ladder import Levels, levels_for, seed_disc, start_for
 from trimoire.convergence.levels.telescope import Telescope
-from trimoire.convergence.pilots import settle_harmonics, small_rule
+from trimoire.convergence.pilots import settle_dos_harmonics
 from trimoire.convergence.search import Measure, Search, at_setting
 from trimoire.estimate.budget import ARITHMETIC, CUTOFFS, SAMPLING, Budget, Error, added, total
 from trimoire.estimate.comparison import error_scale
@@ -107,9 +107,7 @@ class _AtPilots(Telescope):
 class LevelFermiDos(FermiDos):
     """Its nodes begin with those of the charges, whose tasks are often its own."""
 
-    pilots, has_correction = 5, True
-    potentials_share, likely_further_steps = 0.52, 1
-    steps_back, spacing_factor = 1, 1.0  # each node is dear, so a table is compared with the very last one
+    table, has_correction = tuning.LEVELS_TABLE, True
 
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         goal = with_fewer_moments(goal)
@@ -119,12 +117,15 @@ class LevelFermiDos(FermiDos):
 
     def settle_cutoffs(self, search: Search, rough: Screened) -> None:
         goal, own = self._goal, Search(self._requests, search.aim)
-        (rule, L_at), W = small_rule(goal, self._dos.seed), goal.W or round(goal.likely_W / 1.15, 3)
-        self._goal = replace(settle_harmonics(own, goal, rule, W, L_at(W)), tolerance=goal.tolerance)
+        self._goal = replace(settle_dos_harmonics(own, goal, self._dos.seed), tolerance=goal.tolerance)
         self._of_harmonics = own.budget
 
     def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
-        goal, requests, pilots = self._goal, self._requests, Pilots.at(rough.nodes[0][: self.pilots], rough.points)
+        goal, requests, pilots = (
+            self._goal,
+            self._requests,
+            Pilots.at(rough.nodes[0][: self.table.pilots], rough.points),
+        )
 
         def with_counts(counts: list[int]) -> _AtPilots:
             first, *_ = [self._sum(node, tuple(counts)) for node in pilots.nodes]

@@ -96,16 +96,19 @@ class FermiMap:
         )
         if not (for_one_eV := total(trial.budget)):
             return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)
-        room = self._dos.potentials_share * allowance(goal.tolerance, total(self._search.budget))
+        room = self._dos.table.potentials_share * allowance(goal.tolerance, total(self._search.budget))
         return min(POTENTIAL_TOLERANCE, float(f"{room / for_one_eV:.2g}"))
 
     def _spacing_knob(self, key: str) -> Knob:
         """A table is compared with an earlier one, which has fewer nodes."""
-        first, back, factor = 2 if key == "steps" else 0, self._dos.steps_back, self._dos.spacing_factor
-        rungs = [Rung({key: steps}, (Check({key: steps - back}, {}, factor),)) for steps in range(first, _STEPS)]
+        table, first = self._dos.table, 2 if key == "steps" else 0
+        rungs = [
+            Rung({key: steps}, (Check({key: steps - table.steps_back}, {}, table.factor),))
+            for steps in range(first, _STEPS)
+        ]
         spread = float(np.ptp(self._screened.points.potentials, axis=0).max())
         likely = max(0, round(2 * math.log2(max(1.0, spread / (tuning.LIKELY_NODE_SPACING * self._goal.sigma))) - 4))
-        return Knob(INTERPOLATION, rungs, likely=likely + self._dos.likely_further_steps if key == "steps" else 0)
+        return Knob(INTERPOLATION, rungs, likely=likely + table.likely_further_steps if key == "steps" else 0)
 
     def _of_spacing(self, part: str, coarse: Setting, fine: Setting) -> Error:
         before, after = together(partial(self._values, coarse), partial(self._values, fine))

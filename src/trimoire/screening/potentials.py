@@ -63,8 +63,6 @@ class Screening:
         fields: np.ndarray,
         requests: Requests,
     ) -> None:
-        kind = CrystalCharges if defining_goal(goal).is_diagonalised else MomentCharges
-        self._sums: ChargeSums = kind(goal, dos, densities, requests)
         self._goal, self._capacitor, self.densities, self._requests = goal, capacitor, densities, requests
         self._is_mirrored = (fields < 0) & goal.hamiltonian.is_even_in_the_field
         own, self._row = np.unique(np.where(self._is_mirrored, -fields, fields).round(12), return_inverse=True)
@@ -73,6 +71,9 @@ class Screening:
             np.unique(np.linspace(0, size - 1, _SCAFFOLD).astype(int)) for size in (len(own), len(densities))
         )
         self._scaffold = (len(densities) * rows[:, None] + columns).ravel()
+        self._is_tabulated = len(self._scaffold) < len(self._field)
+        kind = CrystalCharges if defining_goal(goal).is_diagonalised else MomentCharges
+        self._sums: ChargeSums = kind(goal, dos, densities, requests, self._is_tabulated)
         self._key = goal.hamiltonian, self._sums.goal, dos, capacitor, densities.tobytes(), fields.tobytes()
 
     @property
@@ -94,7 +95,7 @@ class Screening:
             likely = _LIKELY_SCREENING * self._unscreened(np.arange(len(self._field)))
             return Screened(Points(likely, self._density), self._goal.window, (self._nodes,))
         fermi_range = float(charges.fermi_energy.min()), float(charges.fermi_energy.max())
-        if len(self._scaffold) < len(self._field):
+        if self._is_tabulated:
             solution = self._requests.remembered(
                 ("rough", self._key), lambda: self._on_a_table(self._nodes, charges.layers, None)
             )
@@ -115,7 +116,7 @@ class Screening:
             search.settle(self._sums.sampling_knobs(), self._of_sampling, "sampling the charges", share=0.7)
         self._requests.phase = "screening"
         nodes, left = rough.nodes, 0.0
-        if len(self._scaffold) < len(self._field):
+        if self._is_tabulated:
             potentials, nodes = self._tabulated(search)
         else:
             potentials, left = self._directly(search)

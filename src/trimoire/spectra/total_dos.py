@@ -6,7 +6,7 @@ from dataclasses import replace
 from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence.levels.ladder import suits_levels
-from trimoire.convergence.pilots import settle_harmonics, small_rule
+from trimoire.convergence.pilots import settle_dos_harmonics
 from trimoire.convergence.search import Search
 from trimoire.crystal.cell import Cell
 from trimoire.errors import ConfigError
@@ -45,8 +45,7 @@ def estimate_dos(goal: Goal, dos: DosSection, requests: Requests, on_levels: boo
     if goal.relaxation and goal.relaxation.harmonics and is_repeated:
         goal = goal.with_harmonics(goal.relaxation.harmonics)
     elif goal.relaxation and (is_repeated or not goal.is_diagonalised):
-        (rule, L_at), W = small_rule(goal, dos.seed), goal.W or round(goal.likely_W / 1.15, 3)
-        goal = settle_harmonics(search, goal, rule, W, L_at(W))
+        goal = settle_dos_harmonics(search, goal, dos.seed)
     found = _by_the_best_rule(goal, dos, requests) if on_levels else OneMatrix(goal, dos, requests).estimate()
     found.settled = added(found.settled, search.budget)
     return found

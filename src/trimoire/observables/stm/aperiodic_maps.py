@@ -1,7 +1,7 @@
 """The maps of an aperiodic stack, on two levels.
 
-    map = cheap matrix, with a long L, on a fine grid  +  (whole matrix − cheap matrix), with a short L, on a coarse
-    grid
+    map = the cheap matrix, with a long L, on a fine grid
+        + (the whole matrix − the cheap matrix), with a short L, on a coarse grid
 
 The fine detail needs the long L and the fine grid, and hardly depends on W or on the weak couplings.
 """
@@ -14,8 +14,8 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.convergence import cutoffs as knobs
-from trimoire.convergence.grids import against_chance, grid_knob
-from trimoire.convergence.knob import Check, Knob, Rung, Setting, looking_ahead, looking_back
+from trimoire.convergence.grids import grid_knob
+from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
 from trimoire.convergence.levels.ladder import base_W, start_for
 from trimoire.convergence.search import Search, comparing
 from trimoire.estimate import budget as parts
@@ -52,7 +52,7 @@ class AperiodicMaps:
         knobs.settle_potentials(search, goal, self._of_pilots)
         for knob in self._margin_knobs():  # one at a time, since the second is far dearer
             search.settle([knob], self._of_margins, "trying cut-offs", tuning.STM_MARGIN_SHARE, fits)
-        grid = against_chance(grid_knob(goal.resolving_N, sizes=tuning.GRID_SIZES), tuning.GRID_SIZES)
+        grid = grid_knob(goal.resolving_N, sizes=tuning.GRID_SIZES, two_back=tuning.TWO_GRIDS_BACK)
         search.settle([grid], comparing(self._of_the_cheap_matrix), "grid", share=0.5)
         search.settle([self._coarse_grid_knob(search.setting)], comparing(self._on_places), "grid of the correction")
         setting = search.setting
@@ -61,14 +61,10 @@ class AperiodicMaps:
 
     def _W_knob(self) -> Knob:
         """A map is linear in the amplitudes at the rim, and one step of W may let in no shell. So two steps count."""
-        values = [self._cheap_W]
-        while above := self._goal.W_above(values[-1]):
-            values.append(above)
+        values = knobs.W_ladder(self._goal, self._cheap_W)
         if self._goal.W or len(values) < 3:
             return knobs.W_knob(self._goal)
-        pairs = zip(values, values[2:], strict=False)
-        rungs = [Rung({"W": W}, (Check({"W": lower}, {}, tuning.TWO_W_STEPS_BACK),)) for lower, W in pairs]
-        return Knob(parts.W, rungs, likely=2)
+        return looking_back(parts.W, "W", values, factor=0, two_back=tuning.TWO_W_STEPS_BACK, first=2, likely=2)
 
     def _margin_knobs(self) -> list[Knob]:
         if self._goal.L:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from trimoire import tuning
 from trimoire.convergence import cutoffs as knobs
 from trimoire.convergence.grids import settle_resolved_crystal
 from trimoire.convergence.knob import Setting
@@ -34,7 +35,7 @@ def estimate_maps(goal: Goal, requests: Requests, layer: int, energies: tuple[fl
         return requests.remembered(key, lambda: harmonics(setting).at_many_places())
 
     search = Search(requests, goal.tolerance)
-    settle_resolved_crystal(search, goal, comparing(maps), has_few_numbers=True)
+    settle_resolved_crystal(search, goal, comparing(maps), two_back=tuning.TWO_GRIDS_BACK)
     cutoffs = knobs.cutoffs_at(goal, search.setting)
     return Maps(energies, partial(harmonics, search.setting), with_cutoffs_as_one(search.budget), cutoffs)
 
