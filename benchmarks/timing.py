@@ -11,10 +11,11 @@ from scipy.sparse import csgraph
 from trimoire.matrices.intervals import estimate_interval
 from trimoire.matrices.problem import Problem
 from trimoire.physics.basis import truncated_basis
+from trimoire.physics.chain import Lattice, Layer
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.tight_binding import TightBinding
 from trimoire.physics.hamiltonian import StackHamiltonian, sparse_hamiltonian
-from trimoire.physics.system import Lattice, Layer, System
+from trimoire.physics.system import System
 from trimoire.probes.base import SeededProbe
 
 LATTICES = tuple(map(Lattice, np.radians([-1.4, 0, 2.8]).tolist()))

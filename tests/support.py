@@ -19,9 +19,10 @@ from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import load_run
 from trimoire.execute.hardware import Hardware
 from trimoire.matrices.problem import Problem
+from trimoire.physics.chain import Lattice, Layer
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.hamiltonian import StackHamiltonian
-from trimoire.physics.system import Lattice, Layer, System
+from trimoire.physics.system import System
 from trimoire.workflow.direct import ThisMachine, compute_rounds
 from trimoire.workflow.progress import Progress
 

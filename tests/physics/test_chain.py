@@ -13,10 +13,11 @@ from trimoire.crystal.nearby import CentralBands
 from trimoire.execute.engines import cpu_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.interval import Interval
+from trimoire.physics.chain import Lattice, Layer
 from trimoire.physics.graphene import GRAPHENE
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.relaxation.solutions import Displacements
-from trimoire.physics.system import Lattice, Layer, System
+from trimoire.physics.system import System
 from trimoire.probes.moments import CellPoint
 from trimoire.store.batch_file import locations, read_outcomes, write_batch
 from trimoire.store.folder import Folder

@@ -77,7 +77,7 @@ def test_published_energies():
     magic = [Displacements().of(stack(-1.4, 0, 2.8), constants(R)) for R in (2, 3, 4)]
     assert [len(moved.torus.g) for moved in magic] == [72, 252, 660]
     assert [1000 * moved.energy for moved in magic] == pytest.approx([-1.0658, -1.0683, -1.0718], abs=1e-4)
-    periodic = [shifted(stack(*angles), s) for angles in ([1.55, 0, 1.55], [-1.8, 0, 1.8]) for s in ("AA", "AB")]
+    periodic = [shifted(stack(*angles), [s]) for angles in ([1.55, 0, 1.55], [-1.8, 0, 1.8]) for s in ("AA", "AB")]
     energies = [1000 * Displacements().of(layers, constants(3)).energy for layers in periodic]
     assert energies == pytest.approx([-2.029, -1.082, -0.531, -1.306], abs=1e-3)
 

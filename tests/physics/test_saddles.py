@@ -19,8 +19,8 @@ pytestmark = allowing("sampling error", "sum rule", "come near v·W", "sure to b
 @allowing("strains a bond")
 def test_relaxation_goes_on_from_a_saddle_and_says_what_it_lost():
     constants = RelaxationSection(harmonics=6).build()
-    saddle = solver.solve(shifted(stack(0.3, 0, -0.3), "AA"), constants)
-    found = Displacements().of(shifted(stack(0.3, 0, -0.3), "AA"), constants)
+    saddle = solver.solve(shifted(stack(0.3, 0, -0.3), ["AA"]), constants)
+    found = Displacements().of(shifted(stack(0.3, 0, -0.3), ["AA"]), constants)
     assert (1000 * saddle.energy, 1000 * found.energy) == pytest.approx((-7.863, -8.127), abs=1e-3)
     settings = C | {"angles": [0.3, 0, -0.3], "harmonics": 6, "W": 0.08, "drop": 1e-3, "path": [[1.705, 0.002]]}
     with pytest.warns(TrimoireWarning, match="lost these symmetries: C₃.*C₂T"):
@@ -30,5 +30,5 @@ def test_relaxation_goes_on_from_a_saddle_and_says_what_it_lost():
 
 
 def test_a_stable_stack_keeps_its_symmetries():
-    for layers in (shifted(stack(0.6, 0, -0.6), "AA"), shifted(stack(0.3, 0, 0.3), "AA"), stack(-1.4, 0, 2.8)):
+    for layers in (shifted(stack(0.6, 0, -0.6), ["AA"]), shifted(stack(0.3, 0, 0.3), ["AA"]), stack(-1.4, 0, 2.8)):
         assert Displacements().of(layers, RelaxationSection(harmonics=3).build()).torus.system.broken is None

@@ -15,7 +15,7 @@ from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, TrimoireWarning
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
-_SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates"
+_SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates", "hbn"
 # The keys of other sections that a function takes. Gates are made of runs of the DoS, and an STM draws its samples.
 _DOS_KEYS = tuple(f"dos.{key}" for key in DosSection.model_fields)
 _BORROWED_KEYS = {"gates": _DOS_KEYS, "gate_map": _DOS_KEYS, "stm": ("dos.seed",)}

@@ -7,9 +7,9 @@ import numpy as np
 from trimoire.api.arguments import Source, document_of
 from trimoire.api.computing import bands, gates
 from trimoire.api.matrix import hamiltonian
-from trimoire.config.checks import check_stack
 from trimoire.config.keys import merged
 from trimoire.config.reader import parse_config
+from trimoire.config.stack_checks import check_stack
 from trimoire.crystal.bloch import check_dense_size
 from trimoire.errors import ConfigError
 
@@ -33,7 +33,7 @@ def states(config: Source = None, q: Any = "K2", **settings: Any) -> States:
     check_stack(parsed := parse_config(document := document_of(config, settings)))
     if not parsed.system.is_crystal:
         raise ConfigError(
-            "states needs a periodic stack: a bilayer, or a trilayer with stack.shift. With two independent twists, "
+            "states needs a periodic stack: two sheets, or more with stack.shift. With two independent moirés, "
             "use trimoire.hamiltonian or trimoire.ldos."
         )
     if not parsed.truncation.W:

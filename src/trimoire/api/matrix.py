@@ -11,12 +11,12 @@ from trimoire.api.arguments import Source, document_of, warn
 from trimoire.config.checks import (
     beyond_the_valley,
     check_cutoffs,
-    check_stack,
     foreign_key_doubts,
     unused_L,
     where_K_is,
 )
 from trimoire.config.reader import parse_config
+from trimoire.config.stack_checks import check_stack
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
 from trimoire.physics.basis import Basis, truncated_basis
@@ -29,7 +29,7 @@ class Hamiltonian(NamedTuple):
     """Site i holds the orbitals 2i (A) and 2i + 1 (B) of `matrix`, or in a dichalcogenide just the orbital i."""
 
     matrix: sparse.csr_array  # eV
-    sites: np.ndarray  # (n, 5): the layer from 1 to 3, m₁ and m₃. A periodic stack has its m as m₁, and m₃ = 0
+    sites: np.ndarray  # (n, 5): the layer from 1, m₁ and m₃. A periodic stack has its m as m₁, and m₃ = 0
     k: np.ndarray  # (n, 2), in 1/Å
 
 
@@ -71,7 +71,7 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Momenta are in 1/Å, measured from Γ, and lengths in Å. Pairs are those of layers 1–2 and 2–3."""
+    """Momenta are in 1/Å, measured from Γ, and lengths in Å. Pairs are those of the sheets 1–2, 2–3 and so on."""
 
     dirac_points: np.ndarray  # (layers, 2)
     moire_vectors: np.ndarray  # (pairs, 2, 2): for each pair, its two reciprocal vectors as rows

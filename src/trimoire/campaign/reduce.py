@@ -95,7 +95,7 @@ def _reduce_point(run: Run, point: SweepPoint, last: Round) -> Entry:
         entry[name] |= result.config["truncation"]
     first = next(entry[name] for name in OBSERVABLES if name in entry)
     entry.setdefault("error", None if first["converged"] is None else sum(first["budget"].values()))
-    if point.config.relaxation:
+    if point.config.relaxation_constants:
         harmonics = max(result.config["relaxation"]["harmonics"] for result in results.values())
         finest = Goal.of(point.config, last.requests.store.displacements).hamiltonian.with_harmonics(harmonics)
         entry["relaxation"] = _write_relaxation(result_path(run, f"{prefix}relaxation.h5"), finest) | {

@@ -6,15 +6,13 @@ import numpy as np
 
 from trimoire.config.reader import models_with
 from trimoire.config.schema import Config
+from trimoire.config.stack_checks import check_stack, stack_doubts
 from trimoire.errors import ConfigError
 from trimoire.matrices.sizes import check_matrix_size
 from trimoire.physics import bounds
 from trimoire.physics.model import Model
-from trimoire.physics.ratios import fitted, harmonics_range, ratios_by_distance
 from trimoire.physics.system import System
 
-_SMALLEST_TWIST = 1e-4  # degrees
-_RATIO_MISS = 1.000001e-6  # degrees
 _LARGE_STEP = 0.15  # eV between neighbouring layers: over 2 V/nm, at which hBN breaks down
 _MEV_WINDOW = 5  # eV: no W reaches this far
 
@@ -24,62 +22,6 @@ def check(config: Config) -> None:
     check_stack(config)
     check_cutoffs(config)
     check_spectrum(config, config.truncation.W)
-
-
-def check_stack(config: Config) -> None:
-    angles, material = list(config.stack.angles), config.model.material
-    for key, reason in config.model.keys_refused().items():
-        section, _, name = key.partition(".")
-        if np.any(getattr(config.stack, name)) if name else getattr(config, section):
-            raise ConfigError(f"{key} does not apply to {config.model.name}: {reason}. Remove it.")
-    if config.stack.shift is not None and len(angles) == 2:
-        raise ConfigError("stack.shift moves layer 3, and a bilayer is periodic without one. Remove it.")
-    system = config.model_copy(update={"stack": config.stack.model_copy(update={"shift": None})}).system
-    for lower, moire in enumerate(system.moires, 1):
-        if math.degrees(moire.slowest) < _SMALLEST_TWIST <= math.degrees(moire.fastest):
-            raise ConfigError(f"The moiré cell has no end.{bounds.stripes_remark(system)}")
-        if math.degrees(moire.slowest) < _SMALLEST_TWIST:
-            raise ConfigError(
-                f"stack.angles is {angles}: layers {lower} and {lower + 1} have zero twist, so they form no moiré "
-                "lattice. Give neighbouring layers different angles."
-            )
-    if bounds.connected_W(system) >= material.W_limit and (cause := bounds.stripes_remark(system)):
-        raise ConfigError(f"No disc of momenta within one valley is sure to be connected.{cause}")
-    if max(angles) - min(angles) >= 30 or bounds.connected_W(system) >= material.W_limit:
-        raise ConfigError(
-            f"stack.angles is {angles}: these twists are too large for the method, which needs a connected disc of "
-            "momenta within one valley. Keep all angles within about 28° of each other."
-        )
-    if config.stack.shift is not None:
-        (_check_outer_layers if system.is_strained else _check_ratio)(system, angles)
-    R = config.relaxation.harmonics if config.relaxation else None
-    if R and (most := harmonics_range(config.system)[-1]) < R:
-        raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
-    config.model.check()
-
-
-def _check_outer_layers(system: System, angles: list[float]) -> None:
-    if abs(angles[0] - angles[2]) > _RATIO_MISS or system.lattices[0].strain != system.lattices[2].strain:
-        raise ConfigError(
-            "stack.shift makes a stack periodic, and with strain that needs outer layers with equal angles and equal "
-            f"strains. Use stack.angles {[angles[0], angles[1], angles[0]]} and the same strain on layers 1 and 3, as "
-            "in strain.uniaxial [0, 0.3%, 0], or remove stack.shift."
-        )
-
-
-def _check_ratio(system: System, angles: list[float]) -> None:
-    distance, ratio = ratios_by_distance(system)[0]
-    if math.degrees(distance) > _RATIO_MISS:
-        nearest = " or ".join(angles_text(fitted(system, ratio, moves_the_first)) for moves_the_first in (False, True))
-        raise ConfigError(
-            f"stack.shift makes a stack periodic, and that needs twists in a whole ratio up to 4. stack.angles is "
-            f"{angles}. The nearest that fit are {nearest}, at {ratio[0]} : {ratio[1]}. Use those, or remove "
-            "stack.shift."
-        )
-
-
-def angles_text(system: System) -> str:
-    return f"[{', '.join(f'{round(math.degrees(lattice.angle), 8) + 0.0:.10g}' for lattice in system.lattices)}]"
 
 
 def check_spectrum(config: Config, W: float | None) -> None:
@@ -168,19 +110,11 @@ def check_cutoffs(config: Config) -> None:
 
 def doubts(config: Config) -> list[str]:
     """Warnings about a config that has passed `check`."""
-    system, angles, spectrum = config.system, config.stack.angles, config.spectrum
-    W, L = config.truncation.W, config.truncation.L
-    found = []
-    if math.degrees(system.larger.fastest) < 0.1:
-        found.append(f"stack.angles is {list(angles)}: no twist reaches 0.1°. Angles are degrees, not radians.")
+    system, spectrum, W, L = config.system, config.spectrum, config.truncation.W, config.truncation.L
+    found = stack_doubts(config)
     if system.is_crystal and L:
         found.append(unused_L(L))
         L = None
-    if not system.is_crystal and np.allclose(system.B(0), system.B(2), 0, 1e-10):
-        found.append(
-            "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
-            "not that of the mirror-symmetric stack. For that, set stack.shift to AA."
-        )
     if W and (bound := bounds.connected_W(system)) >= W:
         found.append(
             f"truncation.W is {W:g} 1/Å, under the bound {bound:.4f} above which the kept momenta are sure to be "
@@ -213,9 +147,8 @@ def _unit_doubts(config: Config) -> list[str]:
     for key, value in energies.items():
         if abs(value) >= 1:
             found.append(f"{key} has {value:g} eV, which is very large. If you meant meV, write {value:g} meV.")
-    if (step := float(np.abs(np.diff(config.stack.potential)).max())) > _LARGE_STEP and max(
-        map(abs, config.stack.potential)
-    ) < 1:
+    step = float(np.abs(np.diff(config.stack.potential)).max(initial=0))
+    if step > _LARGE_STEP and max(map(abs, config.stack.potential)) < 1:
         found.append(
             f"stack.potential changes by {step:g} eV from one layer to the next, which would take a field of about "
             f"{step / 0.065:.0f} V/nm. It is an energy, not a displacement field: 1 V/nm gives about 0.065 eV. For a "

@@ -20,6 +20,8 @@ from trimoire.units import Quantity, read_angle
 
 _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "spectrum.resolution") | {
     "displacement_field": "gates.field",
+    "stacking_order": "stack.sheets",
+    "h_bn": "hbn",
     "doping": "gates.density",
     "center": "ldos.map.centre",
     "heterostrain": "strain.uniaxial",
@@ -41,7 +43,7 @@ _NOT_SUPPORTED = {
     r"(twist|angle)_?disorder": "each layer has one angle. To see how a result varies with it, sweep stack.twists",
     r"disorder|impurit\w*|defects?|vacanc\w*": "the layers are perfect, with no disorder",
     r"phonons?|conductivity|transport|optic\w*": "trimoire computes no phonons and no response functions",
-    r"substrate|h_?bn": "a substrate enters only as stack.mass and stack.potential, with no moiré pattern of its own",
+    r"substrate|encapsulat\w*": "the one substrate is aligned hBN, which is a sheet, as in stack.sheets [hBN, A, A]",
 }
 _ALWAYS_THERE = "stack", "model", "truncation", "spectrum", "convergence", "compute"
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
@@ -194,6 +196,8 @@ def _overlaid(below: dict[str, Any], above: dict[str, Any], section: str) -> dic
     if section == "stack." and len(ways := above.keys() & {"angles", "twists"}) == 1:  # one way replaces the other
         for key in ("angles", "layers") if "twists" in ways else ("twists",):
             result.pop(key, None)
+    if section == "stack." and "sheets" in above:
+        result.pop("layers", None)
     for key, value in above.items():
         both = isinstance(value, dict) and isinstance(below.get(key), dict) and section != "sweep."
         result[key] = _overlaid(below[key], value, f"{section}{key}.") if both else value

@@ -67,7 +67,7 @@ def models_with(key: str) -> list[type[Model]]:
 
 def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
     try:
-        return kind.model_validate(document, context={"layers": _layers_written(document["stack"])})
+        return kind.model_validate(document, context={"sheets": _sheets_written(document["stack"])})
     except ValidationError as error:
         messages: dict[str, str] = {}
         for detail in error.errors():
@@ -77,8 +77,8 @@ def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
         raise ConfigError("\n".join(messages.values())) from None
 
 
-def _layers_written(stack: dict[str, Any]) -> int:
-    """How many layers the stack seems to have, before it is checked. It serves only for advice."""
+def _sheets_written(stack: dict[str, Any]) -> int:
+    """How many sheets the stack seems to have, before it is checked. It serves only for advice."""
     twists, angles = stack.get("twists"), stack.get("angles")
     if isinstance(twists, list):
         return len(twists) + 1
@@ -117,8 +117,6 @@ def _message(key: str, detail: ErrorDetails) -> str:
         if in_list:
             return f"{key} is {value}, which has too few values. Give {'three' if 'stacking' in key else 'two'}."
         return f"{key} is required. Add it."
-    if key in ("stack.angles", "stack.twists") and detail["type"] == "too_long" and len(detail["input"]) < 6:
-        return f"{key} is {value}. More than three layers are not supported. Write decimals with a point, not a comma."
     start = f"{key} {'holds' if in_list else 'is'} {value}"
     if detail["type"] == "value_error":
         return f"{start}, which {detail['ctx']['error']}."

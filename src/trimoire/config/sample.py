@@ -1,40 +1,44 @@
-"""The keys that describe a sample: its stack, its strain and its relaxation."""
+"""The keys that describe a sample beside its stack: its hBN, its strain and its relaxation."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
-from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from trimoire.config.values import Auto, LayerEnergy, Section, Shift
+from trimoire.config.stack import MOST_LAYERS, StackSection
+from trimoire.config.values import Auto, Section
+from trimoire.physics.chain import Lattice, even_strain
 from trimoire.physics.graphene import RELAXATION
 from trimoire.physics.material import Material
 from trimoire.physics.ratios import shifted
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.system import Lattice, Layer, System, even_strain
-from trimoire.units import Angle, Count, Energy, Fraction, Length, Number, Pressure, read_number
+from trimoire.physics.sheets import HbnConstants, Sheet, stacked
+from trimoire.physics.system import System
+from trimoire.units import Angle, Count, Energy, Fraction, Length, Number, read_number
 
 MOST_STRAIN = 0.05
-_ByLayer = Annotated[tuple[LayerEnergy, ...], Field(min_length=2, max_length=3)]
 
 
-class StackSection(Section):
-    angles: Annotated[tuple[Angle, ...], Field(min_length=2, max_length=3)] = Field(
-        (), description="The rotation of each layer, in degrees."
+def _far_from_zero(energy: float) -> float:
+    if abs(energy) < 0.5:
+        raise ValueError("is too near graphene's Dirac point for hBN's states to be eliminated. Keep it 0.5 eV away")
+    return energy
+
+
+_AtomEnergy = Annotated[Energy, Field(ge=-20, le=20), AfterValidator(_far_from_zero)]
+
+
+class HbnSection(Section):
+    """The constants of Moon and Koshino, PRB 90, 155406."""
+
+    mismatch: Fraction = Field(
+        0.018, ge=-0.1, le=0.1, description="By how much hBN's lattice is larger than graphene's."
     )
-    twists: Annotated[tuple[Angle, ...], Field(min_length=1, max_length=2)] | None = Field(
-        None, description="θ₂ − θ₁ and θ₃ − θ₂ in degrees, instead of `angles`. One twist makes a bilayer."
-    )
-    layers: Annotated[Count, Field(ge=2, le=3)] | None = Field(None, description="2 for a bilayer given by two angles.")
-    potential: _ByLayer = Field((0.0, 0.0, 0.0), description="The potential of each layer, in eV.")
-    mass: _ByLayer = Field(
-        (0.0, 0.0, 0.0), description="For each layer, the energy added to A and taken from B, in eV."
-    )
-    shift: Shift | None = Field(
-        None, description="Makes the stack periodic: AA, AB, BA, or layer 3's displacement [s1, s2] in cells."
-    )
-    pressure: Pressure = Field(0, ge=0, le=30, description="The hydrostatic pressure, in GPa.")
+    tunnelling: Energy = Field(0.152, ge=-1, le=1, description="The coupling of graphene to hBN, in eV.")
+    boron: _AtomEnergy = Field(3.34, description="The energy of a boron atom, which is on site A, in eV.")
+    nitrogen: _AtomEnergy = Field(-1.40, description="The energy of a nitrogen atom, in eV.")
 
 
 _Modulus = Annotated[Energy, Field(ge=1, le=10_000)]
@@ -70,7 +74,7 @@ def _one_for_each_layer(value: Any, info: ValidationInfo) -> Any:
     if not (number := read_number(value, {"%": 0.01})):
         return 0, 0, 0
     per_cent = number if abs(number) > MOST_STRAIN and "%" not in str(value) else 100 * number
-    others = ", 0" * ((info.context or {}).get("layers", 3) - 1)
+    others = ", 0" * ((info.context or {}).get("sheets", 3) - 1)
     raise ValueError(
         f"is one number, and each layer has its own strain. For layer 1 alone, write [{per_cent:g}%{others}]"
     )
@@ -78,17 +82,17 @@ def _one_for_each_layer(value: Any, info: ValidationInfo) -> Any:
 
 _Strains = Annotated[
     tuple[Annotated[Fraction, Field(ge=-MOST_STRAIN, le=MOST_STRAIN)], ...],
-    Field(min_length=2, max_length=3),
+    Field(min_length=2, max_length=MOST_LAYERS),
     BeforeValidator(_one_for_each_layer),
 ]
 
 
 class StrainSection(Section):
-    uniaxial: _Strains = Field((0.0, 0.0, 0.0), description="The stretch of each layer along `direction`, up to 5%.")
-    direction: Annotated[tuple[Angle, ...], Field(min_length=2, max_length=3)] | Angle = Field(
-        0.0, description="In degrees, anticlockwise from x, a zigzag direction. One number serves all layers."
+    uniaxial: _Strains = Field((0.0, 0.0, 0.0), description="The stretch of each sheet along `direction`, up to 5%.")
+    direction: Annotated[tuple[Angle, ...], Field(min_length=2, max_length=MOST_LAYERS)] | Angle = Field(
+        0.0, description="In degrees, anticlockwise from x, a zigzag direction. One number serves all sheets."
     )
-    biaxial: _Strains = Field((0.0, 0.0, 0.0), description="The stretch of each layer in all directions, up to 5%.")
+    biaxial: _Strains = Field((0.0, 0.0, 0.0), description="The stretch of each sheet in all directions, up to 5%.")
     poisson: Number = Field(0.16, ge=-1, le=1, description="How much a layer narrows across a uniaxial stretch.")
     beta: Number = Field(RELAXATION.beta, ge=0, le=10, description="The same constant as relaxation.beta.")
 
@@ -98,29 +102,18 @@ class StrainSection(Section):
 
 
 @lru_cache(maxsize=8192)
-def system_of(material: Material, stack: StackSection, strain: StrainSection | None) -> System:
+def system_of(material: Material, stack: StackSection, strain: StrainSection | None, hbn: HbnSection | None) -> System:
     strains = [Lattice.strain] * len(stack.angles)
     if strain:
-        by_layer = zip(strain.uniaxial, map(math.radians, strain.directions), strain.biaxial, strict=True)
-        strains = [even_strain(*values, strain.poisson) for values in by_layer]
-    system = System(
-        material=material,
-        lattices=tuple(map(Lattice, map(math.radians, stack.angles), strains)),
-        layers=tuple(
-            Layer(lattice, potential=potential, mass=mass)
-            for lattice, (potential, mass) in enumerate(zip(stack.potential, stack.mass, strict=True))
-        ),
-        ratio=(1,) if len(strains) == 2 else None,
-        beta=strain.beta if strain and any(map(any, strains)) else 0.0,
+        by_sheet = zip(strain.uniaxial, map(math.radians, strain.directions), strain.biaxial, strict=True)
+        strains = [even_strain(*values, strain.poisson) for values in by_sheet]
+    sheets = list(map(Sheet, stack.letters, stack.angles, strains))
+    bare = stacked(material, sheets, HbnConstants(**(hbn or HbnSection.model_validate({})).model_dump()))
+    by_layer = zip(bare.layers, stack.potential, stack.mass, strict=True)
+    system = replace(
+        bare,
+        layers=tuple(replace(layer, potential=potential, mass=mass) for layer, potential, mass in by_layer),
+        beta=strain.beta if strain and bare.is_strained else 0.0,
         pressure=stack.pressure,
     )
-    return system if stack.shift is None or len(strains) == 2 else shifted(system, stack.shift)
-
-
-def angles_of(twists: tuple[float, ...], middle: float = 0.0) -> tuple[float, ...]:
-    return round(middle - twists[0], 12) + 0.0, middle, *(round(middle + twist, 12) for twist in twists[1:])
-
-
-def twists_of(stack: StackSection) -> tuple[float, ...]:
-    """θ₁₂, θ₂₃ and so on, in degrees."""
-    return tuple(round(above - below, 12) + 0.0 for below, above in pairwise(stack.angles))
+    return shifted(system, stack.shifts) if stack.shifts and len(sheets) > 2 else system

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
-from trimoire.config.sample import RelaxationSection, StackSection, StrainSection, system_of, twists_of
+from trimoire.config.sample import HbnSection, RelaxationSection, StrainSection, system_of
+from trimoire.config.stack import StackSection, twists_of
 from trimoire.config.values import (
     Auto,
     Corner,
@@ -22,6 +24,7 @@ from trimoire.config.values import (
 from trimoire.kpm.kernels import Kernel
 from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
+from trimoire.physics.sheets import HBN
 from trimoire.physics.system import System
 from trimoire.units import Count, Energy, Fraction, Gigabytes, Minutes, Number
 
@@ -101,6 +104,7 @@ class Config(Section):
 
     output: str = Field("results", min_length=1, description="The folder of results, from the working directory.")
     stack: StackSection
+    hbn: HbnSection | None = None
     strain: StrainSection | None = None
     relaxation: RelaxationSection | None = None
     model: Model
@@ -118,16 +122,20 @@ class Config(Section):
 
     @field_serializer("model", mode="plain")
     def _with_its_name(self, model: Model) -> dict[str, Any]:
-        return {"name": model.name, **model.model_dump(exclude_none=True)}
+        has_thick_sheets = any(len(letters) > 1 and letters != HBN for letters in self.stack.letters)
+        unused = set() if has_thick_sheets else set(model.sheet_keys) - model.model_fields_set
+        return {"name": model.name, **model.model_dump(exclude_none=True, exclude=unused)}
 
     @property
     def system(self) -> System:
         """The stack that is computed."""
-        return system_of(self.model.material, self.stack, self.strain)
+        return system_of(self.model.material, self.stack, self.strain, self.hbn)
 
     @property
     def relaxation_constants(self) -> Relaxation | None:
-        return self.relaxation.build(self.system.squeeze) if self.relaxation else None
+        """They are None where no layer moves. A single sheet does not, since hBN pulls on nothing."""
+        is_relaxed = self.relaxation and self.system.twisted_couplings
+        return self.relaxation.build(self.system.squeeze) if self.relaxation and is_relaxed else None
 
     def title(self) -> str:
         """The stack and the model in a few words."""
@@ -136,8 +144,14 @@ class Config(Section):
             return ", ".join(f"{factor * value:.4g}{unit}" for value in values).replace("-", "−")
 
         stack = self.stack
-        twists = f"twist{'s' * (len(stack.angles) - 2)} {listed(twists_of(stack), 1, '°')} ({self.kind})"
-        parts = [twists, *self._shift_text(), self.model.name, *["relaxed"] * bool(self.relaxation), *self._loads()]
+        twists = f"twist{'s' * (len(stack.angles) > 2)} {listed(twists_of(stack), 1, '°')} ({self.kind})"
+        parts = [
+            twists,
+            *self._shift_text(),
+            self.model.name,
+            *["relaxed"] * bool(self.relaxation_constants),
+            *self._loads(),
+        ]
         parts += [f"potential {listed(stack.potential, 1000, '')} meV"] if any(stack.potential) else []
         parts += [f"mass {listed(stack.mass, 1000, '')} meV"] if any(stack.mass) else []
         return "; ".join(parts)
@@ -145,9 +159,11 @@ class Config(Section):
     def description(self) -> str:
         """One line that says what is computed."""
         twists, kind = twists_of(self.stack), self.kind
-        state = [] if "relaxation" in self.model.keys_refused() else ["relaxed" if self.relaxation else "rigid"]
+        state = (
+            [] if "relaxation" in self.model.keys_refused() else ["relaxed" if self.relaxation_constants else "rigid"]
+        )
         plural, lengths = (
-            "s" * (len(twists) - 1),
+            "s" * (len(twists) > 1),
             " and ".join(f"{each.period / 10:.3g}" for each in self.system.moires),
         )
         return (
@@ -158,11 +174,15 @@ class Config(Section):
 
     @property
     def kind(self) -> str:
-        """Twists of equal signs make a helical stack, and opposite ones an alternating stack."""
+        """The sheets, or else a word for the twists: equal signs are helical, and opposite ones alternating."""
         twists = twists_of(self.stack)
+        if not self.stack.is_plain:
+            return "–".join(self.stack.letters)
         if len(twists) == 1 or not all(twists):
             return "bilayer" if len(twists) == 1 else "with an untwisted pair"
-        return "helical" if twists[0] * twists[1] > 0 else "alternating"
+        turns = {below * above > 0 for below, above in pairwise(twists)}
+        word = "mixed" if len(turns) > 1 else "helical" if turns == {True} else "alternating"
+        return word if len(twists) == 2 else f"{word}, {len(twists) + 1} layers"
 
     def _loads(self) -> list[str]:
         found = [f"{self.stack.pressure:g} GPa"] if self.stack.pressure else []
@@ -172,9 +192,10 @@ class Config(Section):
         return found
 
     def _shift_text(self) -> list[str]:
-        if (shift := self.stack.shift) is None:
-            return []
-        return [shift if isinstance(shift, str) else f"shift ({shift[0]:.3g}, {shift[1]:.3g})"]
+        texts = [each if isinstance(each, str) else f"({each[0]:.3g}, {each[1]:.3g})" for each in self.stack.shifts]
+        if len(texts) == 1 and texts[0].isalpha():
+            return texts
+        return [f"shift{'s' * (len(texts) > 1)} {', '.join(texts)}"] if texts else []
 
     def section(self, observable: str) -> Any:
         """The section of that name, or None if the config has none."""

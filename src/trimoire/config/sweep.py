@@ -12,8 +12,8 @@ import numpy as np
 
 from trimoire.config.keys import known_key, quantity_of, sections, switch
 from trimoire.config.reader import parse_config
-from trimoire.config.sample import angles_of, twists_of
 from trimoire.config.schema import Config
+from trimoire.config.stack import angles_of, twists_of
 from trimoire.errors import ConfigError
 from trimoire.units import Quantity, tidied
 
@@ -27,8 +27,8 @@ def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
     axes: dict[str, list[Any]] = {}
     for name, values in sweep.items():
         if by_layer := re.fullmatch(r"((?:stack|strain)\.\w+)[.\[](\d+)\]?", str(name).lower()):
-            if "[" in name or by_layer[2] not in ("1", "2", "3"):
-                raise ConfigError(f"sweep has {name}. Name a layer by its number from 1 to 3, as in {by_layer[1]}.1.")
+            if "[" in name or by_layer[2].startswith("0"):
+                raise ConfigError(f"sweep has {name}. Name a layer by its number from 1, as in {by_layer[1]}.1.")
             key = f"{known_key(by_layer[1])}.{by_layer[2]}"
         else:
             key = known_key(str(name), place=" in sweep")
@@ -50,7 +50,7 @@ def _range(key: str, given: Mapping[str, Any]) -> list[Any]:
     ends = {str(name).lower(): value for name, value in given.items()}
     if ends.keys() != {"from", "to", "step"}:
         raise ConfigError(f"sweep.{key} has the keys {', '.join(ends)}. A range needs just from, to and step.")
-    quantity = quantity_of(re.sub(r"\.\d$", "", key))
+    quantity = quantity_of(re.sub(r"\.\d+$", "", key))
     try:
         read = np.vectorize(quantity.__call__, otypes=[float])
         start, stop, step = np.broadcast_arrays(*(read(np.array(ends[n], object)) for n in ("from", "to", "step")))
@@ -120,12 +120,13 @@ def _give_beta_to_the_strain(document: dict[str, Any], beta: Any, values: dict[s
 
 
 def _as_angles(document: dict[str, Any], name: str, value: Any) -> Any:
-    """Swept twists leave the middle layer as it is. The document loses its own twists."""
+    """Swept twists leave the second sheet as it is. The document loses its own twists."""
     before = parse_config(document).stack
     document["stack"].pop("twists", None)
     if name == "twists":
         value = angles_of(twists_of(parse_config({"stack": {"twists": value}}).stack), before.angles[1])
-    document["stack"]["layers"] = 2 if len(value if name == "twists" else before.angles) == 2 else None
+    is_bilayer = not before.sheets and len(value if name == "twists" else before.angles) == 2
+    document["stack"]["layers"] = 2 if is_bilayer else None
     return value
 
 
@@ -153,8 +154,9 @@ def value_at(config: Config, key: str) -> Any:
         return "on" if config.relaxation else "off"
     if key == "stack.twists":
         return twists_of(config.stack)
-    if key[-1].isdigit() and key[-2] == ".":
-        return _list_at(config, key[:-2])[int(key[-1]) - 1]
+    whole, _, number = key.rpartition(".")
+    if number.isdigit():
+        return _list_at(config, whole)[int(number) - 1]
     value: Any = config
     for part in key.split("."):
         value = getattr(value, part, None)

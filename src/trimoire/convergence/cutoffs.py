@@ -142,7 +142,7 @@ def harmonics_knobs(goal: Goal) -> list[Knob]:
     if not goal.relaxation:
         return []
     orders, R = harmonics_range(goal.system), goal.relaxation.harmonics
-    twists = [abs(moire.twist) for moire in goal.system.moires]
+    twists = [coupling.moire.fastest for coupling in goal.system.twisted_couplings]
     is_slow = (
         ratio_of_domains(goal.system) in ((1, 1), (1, -1)) and np.ptp(twists) < tuning.NEAR_EQUAL_TWISTS * twists[0]
     )

@@ -72,7 +72,7 @@ class Goal:
             half_width=config.spectrum.half_width,
             patches=config.compute.patches,
             band_reach=config.compute.band_reach,
-            graded=(config.relaxation and config.compute.grading) or "",
+            graded=(config.relaxation_constants and config.compute.grading) or "",
         )
 
     @property

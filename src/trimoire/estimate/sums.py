@@ -74,11 +74,11 @@ class MomentSum(Sum):
     def _added_up(self) -> np.ndarray:
         """The sum is in fixed point, with 46 bits after the point. Neither the batches nor their order change a bit."""
         weights, stored = self.rule.weights(self.problem.system), self._requests.read(self.tasks)
-        layers = len(self.problem.system.layers)
-        coarse, fine = np.zeros((2, len(weights), layers, self.order), np.int64)
+        parts = self._summands[0].probe.parts(self.problem.system)
+        coarse, fine = np.zeros((2, len(weights), parts, self.order), np.int64)
         for position, (moments,) in stored:
             _, bin_, multiplicity = self._summands[position]
-            scaled = moments[:layers, : self.order] * 2**8
+            scaled = moments[:parts, : self.order] * 2**8
             whole = np.rint(scaled)
             coarse[bin_] += multiplicity * whole.astype(np.int64)
             fine[bin_] += multiplicity * np.rint((scaled - whole) * 2**38).astype(np.int64)

@@ -17,9 +17,10 @@ from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Backend
 from trimoire.kpm.reference import reference_filtered, reference_moments
 from trimoire.matrices.problem import Precision, Problem
+from trimoire.physics.chain import Lattice, Layer
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.physics.hamiltonian import StackHamiltonian
-from trimoire.physics.system import Lattice, Layer, System
+from trimoire.physics.system import System
 from trimoire.probes.moments import GridPoint, Origin, RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trimoire.compiled import compiled
+from trimoire.physics.chain import Moire
 from trimoire.physics.lattice import TIE, integer_square
-from trimoire.physics.system import REFERENCE, Moire, System
+from trimoire.physics.system import REFERENCE, System
 
 
 @dataclass(frozen=True)

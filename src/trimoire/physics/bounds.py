@@ -45,7 +45,7 @@ def paper_L(system: System, W: float) -> float:
 
 def stretch(system: System) -> float:
     """c: how much faster than the smaller twist's index the largest index grows along the slab of kept sites."""
-    if system.is_strained:
+    if not system.is_only_twisted:
         B = system.material.B
         T = B @ np.linalg.solve(system.larger.vectors, system.smaller.vectors) @ np.linalg.inv(B)
         return round(max(1.0, *(float(np.linalg.norm(each, 2)) for each in (T, np.eye(2) - T))), 12)
@@ -61,11 +61,11 @@ def seed_extent(system: System, W: float, radius: float) -> float:
 def stripes_remark(system: System) -> str:
     """A sentence for the message of a matrix that is too large, where strain is the cause."""
     ratios = [moire.slowest / (moire.fastest or 1) for moire in system.moires]
-    lower = 1 + int(np.argmin(ratios))
+    lower = int(np.argmin(ratios))
     if not system.is_strained or min(ratios) > _STRIPES:
         return ""
     return (
-        f" The cause is the strain: it nearly cancels the twist of layers {lower} and {lower + 1} along one "
+        f" The cause is the strain: it nearly cancels the twist of {system.interfaces[lower].name} along one "
         "direction, so that their moiré pattern becomes stripes. Change the strain, its direction or the twist."
     )
 

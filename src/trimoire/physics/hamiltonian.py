@@ -42,10 +42,8 @@ class StackHamiltonian:
     def is_even_in_the_field(self) -> bool:
         """Whether reversing the potentials' order only reverses that of the layers' charges, and leaves the DoS."""
         system = self.system
-        is_plain = (
-            not system.is_strained and not any(layer.mass for layer in system.layers) and not np.ptp(system.potentials)
-        )
-        return system.symmetries.mirror or (len(system.layers) == 2 and is_plain and self.model.turns_over)
+        has_bias = system.is_strained or any(layer.mass for layer in system.layers) or np.ptp(system.potentials)
+        return system.symmetries.mirror or (not has_bias and self.model.turns_over and system.turns_over)
 
     def with_harmonics(self, harmonics: int) -> "StackHamiltonian":
         """The stack relaxed to this order. A minimum beyond a saddle has fewer symmetries, and so a name of its own."""
@@ -67,7 +65,9 @@ class StackHamiltonian:
 
     def to_dict(self) -> dict[str, Any]:
         """Its key, as plain data."""
-        data = {"model": {"name": self.model.name, **self.model.model_dump()}, "stack": system_to_dict(self.system)}
+        unused = set() if self.system.has_thick_sheets else set(self.model.sheet_keys)
+        model = {"name": self.model.name, **self.model.model_dump(exclude=unused)}
+        data = {"model": model, "stack": system_to_dict(self.system)}
         return data | ({"relaxation": self.relaxation._asdict()} if self.relaxation else {})
 
     @classmethod

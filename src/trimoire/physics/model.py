@@ -1,11 +1,12 @@
 """What a model must provide."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from trimoire.physics.chain import Coupling
 from trimoire.physics.electrostatics import Capacitor
 from trimoire.physics.material import Material
 from trimoire.physics.system import System
@@ -34,6 +35,14 @@ class Dispersion(NamedTuple):
         return self.power * self.coefficient * self.distance_at(energy) ** (self.power - 1)
 
 
+class Hopping(Protocol):
+    """What couples two neighbouring layers. Between sheets it is the model itself, which describes these methods."""
+
+    def steps(self, W: float, drop: float) -> np.ndarray: ...
+
+    def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray: ...
+
+
 class Model(BaseModel):
     """The Hamiltonian of one valley of a material. Its fields are its keys under `model` in a config.
 
@@ -48,6 +57,7 @@ class Model(BaseModel):
     capacitor: ClassVar[Capacitor | None] = None  # the defaults of `gates`
     has_twofold_axis: ClassVar[bool] = False  # in the plane; see `turns_over`
     refused: ClassVar[dict[str, str]] = {}  # keys of a config that do not apply to it, each with the reason
+    sheet_keys: ClassVar[frozenset[str]] = frozenset()  # its constants within a sheet; with none, sheets are one layer
 
     @property
     @abstractmethod
@@ -68,6 +78,9 @@ class Model(BaseModel):
     @abstractmethod
     def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
         """The blocks t_αβ(ξ), with α on a coupling's layer a and β on its layer b."""
+
+    def hopping_across(self, coupling: Coupling) -> Hopping:
+        return self
 
     def layer_blocks(self, system: System, layer: int, k: np.ndarray) -> np.ndarray:
         """Those of a layer of this stack, at momenta k in the laboratory's frame."""

@@ -5,9 +5,10 @@ A key that a later release added is there only where it is set, so that stored t
 
 from typing import Any
 
+from trimoire.physics.chain import Hbn, Lattice, Layer
 from trimoire.physics.material import Material
 from trimoire.physics.relaxation import Relaxation
-from trimoire.physics.system import Lattice, Layer, System
+from trimoire.physics.system import System
 
 _UNSHIFTED = (0.0, 0.0)
 
@@ -27,6 +28,18 @@ def system_to_dict(system: System) -> dict[str, Any]:
         data["shifts"] = [list(map(float, shift)) for shift in shifts]
     if system.is_strained:
         data |= {"strain": [list(lattice.strain) for lattice in system.lattices], "beta": float(system.beta)}
+    if system.hbn:
+        data["mismatch"] = [float(lattice.mismatch) for lattice in system.lattices]
+        data["hbn"] = [
+            [
+                each.lattice,
+                each.is_on_top,
+                float(each.tunnelling),
+                [*map(float, each.energies)],
+                [*map(float, each.shift)],
+            ]
+            for each in system.hbn
+        ]
     if system.pressure:
         data["pressure"] = float(system.pressure)
     if system.broken is not None:
@@ -43,8 +56,9 @@ def system_from_dict(data: dict[str, Any], material: Material) -> System:
     columns: Any = data.get("lattices", range(count)), map(tuple, shifts), data["potential"], data["mass"]
     return System(
         material=material,
-        lattices=tuple(map(Lattice, data["angles"], strains)),
+        lattices=tuple(map(Lattice, data["angles"], strains, data.get("mismatch", [0.0] * len(data["angles"])))),
         layers=tuple(map(Layer, *columns)),
+        hbn=tuple(Hbn(lattice, top, t, tuple(E), tuple(s)) for lattice, top, t, E, s in data.get("hbn", ())),
         ratio=tuple(data["ratio"]) if "ratio" in data else None,
         beta=data.get("beta", 0.0),
         pressure=data.get("pressure", 0.0),

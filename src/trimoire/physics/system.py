@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trimoire.physics.chain import NO_LAYER, Coupling, Hbn, Lattice, Layer, Moire
 from trimoire.physics.lattice import rotation
 from trimoire.physics.material import Material
 
@@ -23,66 +24,12 @@ NAMED_SHIFTS = {"AA": 0.0, "AB": 1 / 3, "BA": 2 / 3}  # both components of a shi
 _QUARTER_TURN = np.array([[0, -1], [1, 0]])
 
 
-@dataclass(frozen=True)
-class Lattice:
-    """The rotation and the even strain that some layers share."""
-
-    angle: float
-    strain: tuple[float, float, float] = (0.0, 0.0, 0.0)  # ε_xx, ε_xy and ε_yy, in the laboratory's frame
-
-    @property
-    def strain_tensor(self) -> np.ndarray:
-        xx, xy, yy = self.strain
-        return np.array([[xx, xy], [xy, yy]])
-
-
-@dataclass(frozen=True)
-class Layer:
-    """One layer: its lattice, its displacement in lattice coordinates, and the energies on its sites, in eV."""
-
-    lattice: int
-    shift: tuple[float, float] = (0.0, 0.0)
-    potential: float = 0.0
-    mass: float = 0.0  # added to A, and taken from B
-
-
-@dataclass(frozen=True, eq=False)
-class Moire:
-    """The pattern that one lattice makes on another."""
-
-    lattice: int
-    twist: float
-    vectors: np.ndarray  # M = B − B′
-    mean_reciprocal: np.ndarray  # B̄ = (B + B′)/2
-    lift: np.ndarray  # Λ − Λ′, (r, 2) integers: a step n adds lift·n to g
-    area: float  # |det M|
-    cell_area: float  # of the reciprocal cell in which its filling is counted: that of a crystal, or else `area`
-    period: float  # in Å
-    slowest: float  # the least and the most that k moves for a unit of B·m: without strain, |twist|
-    fastest: float
-
-
-@dataclass(frozen=True, eq=False)
-class Coupling:
-    """Two neighbouring layers. Steps lead from the sites of a to those of b."""
-
-    a: int
-    b: int
-    moire: Moire  # of a's lattice on b's
-    shift: np.ndarray  # s_a − s_b
-
-    @property
-    def name(self) -> str:
-        """The layers' numbers, as users read them."""
-        return f"{min(self.a, self.b) + 1} and {max(self.a, self.b) + 1}"
-
-
 class Symmetries(NamedTuple):
     """What holds of the Hamiltonian. Code that uses one asks for it here, and does without where it is absent."""
 
     c3: bool  # the turn by 120°, about some place
     c3_about_the_origin: bool
-    inversion: bool  # r → −r leaves the local stacking as it is
+    inversion: bool  # r → −r leaves the layers' stacking on each other as it is
     c2t: bool  # the matrix is real in a suitable basis
     mirror: bool  # the states are even or odd when the order of the layers is reversed
 
@@ -94,6 +41,7 @@ class System:
     material: Material
     lattices: tuple[Lattice, ...]
     layers: tuple[Layer, ...]
+    hbn: tuple[Hbn, ...] = ()  # the lower one first
     ratio: tuple[int, ...] | None = None  # in a crystal: p_c of each lattice but the reference
     beta: float = 0.0  # how fast the nearest hopping falls as an even strain stretches its bond
     pressure: float = 0.0  # GPa
@@ -108,6 +56,11 @@ class System:
     @cached_property
     def is_strained(self) -> bool:
         return any(any(lattice.strain) for lattice in self.lattices)
+
+    @cached_property
+    def is_only_twisted(self) -> bool:
+        """Whether its lattices differ by rotations alone."""
+        return not self.is_strained and not any(lattice.mismatch for lattice in self.lattices)
 
     @property
     def squeeze(self) -> float:
@@ -169,20 +122,32 @@ class System:
     @cached_property
     def generators(self) -> np.ndarray:
         """G, (2, r)."""
-        vectors = [self.reciprocals[lattice] - self.reciprocals[REFERENCE] for lattice in self._twisted]
+        vectors = [self.reciprocals[lattice] - self.reciprocals[REFERENCE] for lattice in self.twisted_lattices]
         return vectors[0] / self.ratio[0] if self.ratio else np.hstack(vectors)
 
     def lift(self, lattice: int) -> np.ndarray:
         """Λ_c, (r, 2)."""
+        axes = self.generators.shape[1]
         if lattice == REFERENCE:
-            return np.zeros((self.generators.shape[1], 2), int)
-        place = self._twisted.index(lattice)
-        return self.ratio[place] * np.eye(2, dtype=int) if self.ratio else np.eye(4, 2, -2 * place, dtype=int)
+            return np.zeros((axes, 2), int)
+        place = self.twisted_lattices.index(lattice)
+        return self.ratio[place] * np.eye(2, dtype=int) if self.ratio else np.eye(axes, 2, -2 * place, dtype=int)
 
     @cached_property
     def sheets(self) -> list[int]:
         """The lattice of each sheet, from the bottom. A sheet is neighbouring layers with no twist between them."""
-        return [lattice for lattice, _ in groupby(layer.lattice for layer in self.layers)]
+        of_layers = [lattice for lattice, _ in groupby(layer.lattice for layer in self.layers)]
+        below, above = ([each.lattice for each in self.hbn if each.is_on_top == top] for top in (False, True))
+        return [*below, *of_layers, *above]
+
+    def sheet_of(self, layer: int) -> int:
+        twists_below = sum(lower.lattice != upper.lattice for lower, upper in pairwise(self.layers[: layer + 1]))
+        return twists_below + sum(not each.is_on_top for each in self.hbn)
+
+    @property
+    def has_thick_sheets(self) -> bool:
+        """Whether any sheet has more than one layer."""
+        return len(self.layers) + len(self.hbn) > len(self.sheets)
 
     @cached_property
     def couplings(self) -> tuple[Coupling, ...]:
@@ -195,6 +160,22 @@ class System:
             found.append(Coupling(a, b, self.moire(first.lattice, second.lattice), shift))
         return tuple(found)
 
+    def contact(self, hbn: Hbn) -> Coupling:
+        """That of a sheet of hBN with the layer that it touches."""
+        layer = self.layers[a := len(self.layers) - 1 if hbn.is_on_top else 0]
+        return Coupling(a, NO_LAYER, self.moire(layer.lattice, hbn.lattice), np.subtract(layer.shift, hbn.shift))
+
+    @cached_property
+    def twisted_couplings(self) -> tuple[Coupling, ...]:
+        """Those between layers of different sheets. Only their moirés make the layers relax."""
+        return tuple(each for each in self.couplings if self.sheet_of(each.a) != self.sheet_of(each.b))
+
+    @cached_property
+    def interfaces(self) -> tuple[Coupling, ...]:
+        """Where each two neighbouring sheets meet, from the bottom."""
+        below, above = ([self.contact(each) for each in self.hbn if each.is_on_top == top] for top in (False, True))
+        return (*below, *self.twisted_couplings, *above)
+
     @cached_property
     def moires(self) -> tuple[Moire, ...]:
         """That of each two neighbouring sheets, from the bottom."""
@@ -204,7 +185,7 @@ class System:
     @cached_property
     def generating_moires(self) -> tuple[Moire, ...]:
         """That of each lattice on the reference, where it has any."""
-        return tuple(self.moire(lattice, REFERENCE) for lattice in self._twisted if self.lift(lattice).any())
+        return tuple(self.moire(lattice, REFERENCE) for lattice in self.twisted_lattices if self.lift(lattice).any())
 
     @cached_property
     def smaller(self) -> Moire:
@@ -222,7 +203,7 @@ class System:
         own_B, other_B = self.reciprocals[lattice], self.reciprocals[other]
         vectors, twist = own_B - other_B, self.lattices[lattice].angle - self.lattices[other].angle
         area = abs(float(np.linalg.det(vectors)))
-        rates = np.linalg.svdvals(vectors @ np.linalg.inv(self.material.B)) if self.is_strained else [abs(twist)]
+        rates = [abs(twist)] if self.is_only_twisted else np.linalg.svdvals(vectors @ np.linalg.inv(self.material.B))
         return Moire(
             lattice=lattice,
             twist=twist,
@@ -249,25 +230,47 @@ class System:
             c3=may_turn and any(map(self._has_named_shifts, places)),
             c3_about_the_origin=may_turn and self._has_named_shifts(np.zeros(2)),
             inversion=inversion,
-            c2t=inversion and is_honeycomb and not any(layer.mass for layer in self.layers),
+            c2t=inversion and is_honeycomb and not self.hbn and not any(layer.mass for layer in self.layers),
             mirror=self.is_crystal and is_honeycomb and self._reads_the_same_downwards and "mirror" not in lost,
         )
 
+    @property
+    def turns_over(self) -> bool:
+        """Whether turning a crystal of two lattices upside down swaps them, and leaves its stacking as it is.
+
+        A mirror image, whose steps within the sheets all have the other sign, has the same spectrum.
+        """
+        if len(self.lattices) != 2 or len(self.sheets) % 2 or self.hbn:
+            return False
+        pairs = list(pairwise(self.layers))
+        steps = np.array([np.subtract(upper.shift, lower.shift) for lower, upper in pairs])
+        is_twisted = np.array([lower.lattice != upper.lattice for lower, upper in pairs])
+        if len(self.sheets) > 2:
+            return not self.has_thick_sheets and _is_whole(steps)
+        steps[is_twisted] = 0  # a single moiré holds every shift
+        return _is_whole(steps - steps[::-1]) or _is_whole(steps + steps[::-1])
+
     def _has_named_shifts(self, place: np.ndarray) -> bool:
-        shifts = (coupling.shift + coupling.moire.lift[:2] @ place for coupling in self.couplings)
+        couplings = *self.couplings, *map(self.contact, self.hbn)
+        shifts = (coupling.shift + coupling.moire.lift[:2] @ place for coupling in couplings)
         return all(any(_is_whole(shift - named) for named in NAMED_SHIFTS.values()) for shift in shifts)
 
     @property
     def _reads_the_same_downwards(self) -> bool:
-        return len(self.layers) % 2 == 1 and all(
-            (self.lattices[own.lattice], own.potential, own.mass)
-            == (self.lattices[image.lattice], image.potential, image.mass)
-            and _is_whole(np.subtract(own.shift, image.shift))
-            for own, image in zip(self.layers, reversed(self.layers), strict=True)
+        return (
+            len(self.layers) % 2 == 1
+            and not self.hbn
+            and all(
+                (self.lattices[own.lattice], own.potential, own.mass)
+                == (self.lattices[image.lattice], image.potential, image.mass)
+                and _is_whole(np.subtract(own.shift, image.shift))
+                for own, image in zip(self.layers, reversed(self.layers), strict=True)
+            )
         )
 
     @property
-    def _twisted(self) -> list[int]:
+    def twisted_lattices(self) -> list[int]:
+        """All but the reference."""
         return [lattice for lattice in range(len(self.lattices)) if lattice != REFERENCE]
 
     @cached_property
@@ -277,16 +280,12 @@ class System:
         if self.ratio and not set(self.ratio) <= {0, 1}:
             twists = (lattice.angle - reference for lattice in self.lattices)
             return [(np.eye(2) + twist * _QUARTER_TURN) @ rotation(reference) for twist in twists]
-        if self.is_strained:
-            return [np.linalg.solve(np.eye(2) + each.strain_tensor, rotation(each.angle)) for each in self.lattices]
-        return [rotation(lattice.angle) for lattice in self.lattices]
-
-
-def even_strain(uniaxial: float, direction: float, biaxial: float, poisson: float) -> tuple[float, float, float]:
-    """`Lattice.strain`. It is rounded, so that the last bit of a cosine cannot rename a task on another machine."""
-    tensor = uniaxial * rotation(direction) @ np.diag([1, -poisson]) @ rotation(-direction) + biaxial * np.eye(2)
-    (xx, xy), (_, yy) = (tensor.round(14) + 0.0).tolist()
-    return xx, xy, yy
+        turns = [rotation(lattice.angle) / (1 + lattice.mismatch) for lattice in self.lattices]
+        if not self.is_strained:
+            return turns
+        return [
+            np.linalg.solve(np.eye(2) + each.strain_tensor, R) for each, R in zip(self.lattices, turns, strict=True)
+        ]
 
 
 def _is_whole(values: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -66,7 +66,7 @@ class Probe(ABC):
 
 
 class SeededProbe(Probe):
-    """A momentum with its seeds. Its outcome is their Chebyshev moments, (layers, order), from any back end."""
+    """A momentum with its seeds. Its outcome is their Chebyshev moments, (parts, order), from any back end."""
 
     uses_device = True
 
@@ -79,6 +79,10 @@ class SeededProbe(Probe):
     @abstractmethod
     def expected_vectors(self, problem: Problem) -> int: ...
 
+    def parts(self, system: System) -> int:
+        """How many rows its moments have: by default one for each layer."""
+        return len(system.layers)
+
     def seeds(self, system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
         """The vectors, given the seed sites and their rows: by default one for each orbital, counted for its layer."""
         orbitals = (2 * rows[:, None] + np.arange(system.material.orbitals)).ravel()
@@ -90,6 +94,7 @@ class SeededProbe(Probe):
         basis = problem.basis_at(self.momentum(problem.system))
         sites = self.seed_sites(problem.system, basis)
         matrix, rows = problem.matrix_on(basis, sites)
+        matrix = replace(matrix, parts=self.parts(problem.system))
         return problem.narrowed(matrix, self.seeds(problem.system, basis, sites, rows, matrix.rows))
 
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
@@ -99,7 +104,7 @@ class SeededProbe(Probe):
         return matrix_size(problem).host_bytes
 
     def outcome_bytes(self, problem: Problem, order: int) -> float:
-        return 8 * order * len(problem.system.layers)
+        return 8 * order * self.parts(problem.system)
 
 
 class HostProbe(Probe):

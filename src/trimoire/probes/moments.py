@@ -14,9 +14,10 @@ from trimoire.kpm.matrix import Seeds
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_rows
 from trimoire.physics.basis import Basis, place_in_g
+from trimoire.physics.chain import Moire
 from trimoire.physics.lattice import inside, integer_square, rotation, squared_norm
 from trimoire.physics.material import Material
-from trimoire.physics.system import REFERENCE, Moire, System
+from trimoire.physics.system import REFERENCE, System
 from trimoire.probes.base import SeededProbe
 from trimoire.probes.quasi_random import mixed, scramble_one, sobol_point
 

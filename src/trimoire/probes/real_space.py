@@ -88,6 +88,9 @@ class SampledSpectrum(SeededProbe):
     def expected_vectors(self, problem: Problem) -> int:
         return 8
 
+    def parts(self, system: System) -> int:
+        return max(2, len(system.layers))
+
     def seeds(self, system: System, basis: Basis, sites: np.ndarray, rows: np.ndarray, matrix_rows: int) -> Seeds:
         radius, _, taper = self.inner.disc
         depth = 1 - system.material.squared_length(basis.m(system.smaller)[sites]) / radius**2

@@ -1,9 +1,11 @@
 """The atoms with their moiré pattern, and what the W and L cuts keep."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -11,19 +13,25 @@ from trimoire.config.schema import Config
 from trimoire.matrices.sizes import reachable_sites
 from trimoire.physics.basis import truncated_basis
 from trimoire.physics.lattice import integer_square
+from trimoire.physics.sheets import HBN
 from trimoire.physics.system import System
 from trimoire.physics.terms.onsite import Onsite
 from trimoire.results.views import Drawing
-from trimoire.style import PAGE, layer_colours, new_figure, tidy
+from trimoire.style import GREY, PAGE, layer_colours, new_figure, tidy
 
 _MOST_SITES = 20_000
 _LARGEST_PATCH = 150  # Å
+_ATOMS_IN_A_ROW = 12  # places, of which a layer fills two in three
 
 
 def geometry_drawings(used: Config) -> Iterator[Drawing]:
     """`used` has the cut-offs of a result."""
     system, W, L = used.system, used.truncation.W, used.truncation.L
-    yield Drawing("geometry-atoms", "The atoms of the layers, and their moiré pattern.", _atoms(system))
+    figure = new_figure(PAGE, 3.2)
+    side, above = figure.subplots(1, 2)
+    _from_the_side(side, used)
+    _from_above(above, system)
+    yield Drawing("geometry-atoms", "The stack from the side, and from above the moiré pattern of its sheets.", figure)
     if not W:
         return
     drawn = L or 60
@@ -37,19 +45,40 @@ def geometry_drawings(used: Config) -> Iterator[Drawing]:
         yield Drawing("geometry-filling", caption, _filling(system, W, drawn))
 
 
-def _atoms(system: System) -> Figure:
+def _from_the_side(axes: Axes, config: Config) -> None:
+    """A row of atoms for each layer, cut along a bond. Within a sheet, the atoms of a dimer are joined."""
+    system, stack, places = config.system, config.stack, np.arange(_ATOMS_IN_A_ROW)
+    colours, layers, height = layer_colours(len(system.layers)), itertools.count(), 0.0
+    for sheet, (letters, angle) in enumerate(zip(stack.letters, stack.angles, strict=True), 1):
+        bottom, below = height, places[:0]
+        for letter in ["A"] if letters == HBN else letters:
+            atoms = places[(places - "ABC".index(letter)) % 3 < system.material.orbitals]
+            layer = None if letters == HBN else next(layers)
+            colour, name = (GREY, HBN) if layer is None else (colours[layer], f"layer {layer + 1}")
+            axes.vlines(np.intersect1d(atoms, below), height - 1, height, color=GREY, linewidth=0.5, zorder=1)
+            axes.plot(places[[0, -1]], [height] * 2, color=colour, linewidth=0.6)
+            axes.plot(atoms, np.full(len(atoms), height), "o", color=colour, ms=min(5, 70 / len(system.layers)))
+            axes.text(-0.7, height, name, ha="right", va="center")
+            below, height = atoms, height + 1
+        label = f"sheet {sheet}: {letters}\n{angle:g}°".replace("-", "−")
+        axes.text(places[-1] + 0.7, (bottom + height - 1) / 2, label, va="center")
+        height += 0.6
+    spare = max(0.7, (7 - height) / 2)
+    axes.set(xlim=(-4, places[-1] + 6), ylim=(-spare, height - 1.6 + spare))
+    axes.set_axis_off()
+
+
+def _from_above(axes: Axes, system: System) -> None:
+    """Each lattice has the colour of its lowest layer."""
     material, half = system.material, min(_LARGEST_PATCH, 1.3 * system.smaller.period)
     cells = integer_square(math.ceil(1.8 * half / material.lattice_constant)) @ material.A.T
-    figure = new_figure(height=3.3)
-    axes = figure.subplots()
-    for layer, colour in enumerate(layer_colours(len(system.layers))):
-        atoms = np.vstack(cells + material.positions[:, None]) @ material.B @ np.linalg.inv(system.B(layer))
+    pairs = zip(system.layers, layer_colours(len(system.layers)), strict=True)
+    colours = {layer.lattice: colour for layer, colour in reversed(list(pairs))}
+    for lattice, reciprocal in enumerate(system.reciprocals):
+        atoms = np.vstack(cells + material.positions[:, None]) @ material.B @ np.linalg.inv(reciprocal)
         x, y = atoms[np.abs(atoms).max(axis=1) < half].T / 10
-        axes.plot(x, y, "o", color=colour, ms=92 / half, mew=0, rasterized=True)
-        axes.plot([], [], "o", color=colour, label=f"layer {layer + 1}")
+        axes.plot(x, y, "o", color=colours.get(lattice, GREY), ms=92 / half, mew=0, rasterized=True)
     axes.set(xlabel="x (nm)", ylabel="y (nm)", aspect="equal", xmargin=0, ymargin=0)
-    figure.legend(frameon=False, ncols=3, loc="outside upper center")
-    return figure
 
 
 def _cones(config: Config, W: float, L: float) -> Figure:

@@ -144,7 +144,8 @@ def _section(run: Run, point: Entry, may_fork: bool) -> Entry:
 
 def _relaxation(run: Run, prefix: str) -> Entry:
     moved = read_displacement(run.output / (file := f"{prefix}relaxation.h5"))[1]
-    return {"stacking": _saved(run, prefix, [stacking_drawing(moved)])[0], "file": file}
+    interfaces = [coupling.name for coupling in moved.torus.system.twisted_couplings]
+    return {"stacking": _saved(run, prefix, [stacking_drawing(moved)])[0], "file": file, "interfaces": interfaces}
 
 
 def _observables_and_studies(run: Run, point: Entry, prefix: str) -> Entry:

@@ -23,7 +23,7 @@ _CREDITS = {
     " The layers screened the gates' field as in the model of Slizovskiy et al. [10].": {"gates", "gate_map"},
     " Spectra came from the kernel polynomial method [12].": {"dos", "ldos", "stm", "gates", "gate_map"},
 }
-_FITTED = "The parameters were fitted to relaxed bilayers. Using them for a trilayer is an assumption."
+_FITTED = "The parameters were fitted to relaxed bilayers. Using them for more layers is an assumption."
 _LIMITS = {
     False: "No sample is rigid: below about 2°, relaxation changes every curve. The key relaxation adds it.",
     True: "Relaxation is linear in the strain, which changes the nearest hoppings only. The bulge at AA is prescribed.",
@@ -42,6 +42,8 @@ _REFERENCES = {
     10: "S. Slizovskiy et al., Nano Lett. 21, 6678 (2021), doi:10.1021/acs.nanolett.1c02211.",
     11: "R. Bistritzer and A. H. MacDonald, PNAS 108, 12233 (2011), doi:10.1073/pnas.1108174108.",
     12: "A. Weiße et al., Rev. Mod. Phys. 78, 275 (2006), doi:10.1103/RevModPhys.78.275.",
+    13: "J. Jung and A. H. MacDonald, Phys. Rev. B 89, 035405 (2014), doi:10.1103/PhysRevB.89.035405.",
+    14: "P. Moon and M. Koshino, Phys. Rev. B 90, 155406 (2014), doi:10.1103/PhysRevB.90.155406.",
 }
 _CITATION = re.compile(r"\[(\d+)\]")
 
@@ -53,7 +55,7 @@ def description(configs: list[Config]) -> str:
 def used_settings(name: str, result: Result) -> str:
     """Without the other observables, and without what only shares out the work."""
     config: dict[str, Any] = result.config
-    kept = ["stack", "strain", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
+    kept = ["stack", "hbn", "strain", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
     settings = {key: config[key] for key in kept if key in config}
     settings["compute"] = {
         key: value
@@ -74,13 +76,17 @@ def _layers(config: Config) -> str:
     shift = (
         "" if config.stack.shift is None else f" The stack was periodic, at the shift {value_text(config.stack.shift)}."
     )
+    if config.system.has_thick_sheets:
+        shift += " Layers with no twist between them were coupled as in graphite, by default with the hoppings of [13]."
+    if config.system.hbn:
+        shift += " hBN was rigid, and its states were eliminated in favour of a potential on the layer beside it [14]."
     if config.strain and config.system.is_strained:
         shift += f" The layers were strained evenly, with β = {config.strain.beta:g}."
     if config.stack.pressure:
-        shift += f" The pressure was {config.stack.pressure:g} GPa [5]{' [9]' * bool(config.relaxation)}."
+        shift += f" The pressure was {config.stack.pressure:g} GPa [5]{' [9]' * bool(config.relaxation_constants)}."
     if "relaxation" in config.model.refused:
         return shift.strip()
-    if not (relaxation := config.relaxation):
+    if not (relaxation := config.relaxation_constants):
         return f"The layers were rigid.{shift}"
     return (
         f"The layers were relaxed in the continuum model of Carr et al. [4] with {relaxation.harmonics} harmonics. The "
@@ -93,12 +99,14 @@ def _model_and_limits(configs: list[Config]) -> str:
     models = ", and ".join(dict.fromkeys(map(_model, configs)))
     layers = " ".join(
         dict.fromkeys(
-            _FITTED if "relaxation" in each.model.refused else _LIMITS[bool(each.relaxation)] for each in configs
+            _FITTED if "relaxation" in each.model.refused else _LIMITS[bool(each.relaxation_constants)]
+            for each in configs
         )
     )
     return (
-        f"The electrons follow {models}. They do not interact, so a potential is the screened one. Only neighbouring "
-        "layers couple. There is no disorder. The stated errors are numerical: they do not "
+        f"The electrons follow {models}. They do not interact, so a potential is the screened one. Across a twist, "
+        "only "
+        "neighbouring layers couple. There is no disorder. The stated errors are numerical: they do not "
         f"include the error of the model. {layers}"
     )
 
@@ -106,9 +114,12 @@ def _model_and_limits(configs: list[Config]) -> str:
 def _methods(results: dict[str, Result]) -> str:
     config = settings_of(next(iter(results.values())))
     angles = ", ".join(f"{angle:.6g}°" for angle in config.stack.angles).replace("-", "−")
+    material, count = config.model.material.name, len(config.stack.angles)
+    stack = f"the twisted stack {config.kind} of {material} with the sheet angles"
+    if config.stack.is_plain:
+        stack = f"twisted {({2: 'bi', 3: 'tri'}).get(count, f'{count}-')}layer {material} with the layer angles"
     start = (
-        f"We computed the electronic structure of twisted {'bi' if config.kind == 'bilayer' else 'tri'}layer "
-        f"{config.model.material.name} with the layer angles {angles} using "
+        f"We computed the electronic structure of {stack} {angles} using "
         f"trimoire {__version__}, which implements the momentum-space method of Beard and Massatt [1]. We used "
         f"{_model(config)}. {_layers(config)}"
     )

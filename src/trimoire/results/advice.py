@@ -1,7 +1,7 @@
 """What a user is told about the parts of an error budget, and about a relaxed stack."""
 
-from trimoire.config.checks import angles_text
 from trimoire.config.schema import Config
+from trimoire.config.stack_checks import angles_text
 from trimoire.errors import UnsolvedError
 from trimoire.estimate import budget as parts
 from trimoire.estimate.goal import Goal
@@ -27,7 +27,11 @@ def budget_settings(used: Config) -> dict[str, str]:
         settings[parts.ARITHMETIC] += (
             f", {compute.patches} × {compute.patches} patches of reach {compute.band_reach:g} eV"
         )
-    return settings | ({parts.RELAXATION: f"{used.relaxation.harmonics} harmonics"} if used.relaxation else {})
+    return settings | (
+        {parts.RELAXATION: f"{used.relaxation.harmonics} harmonics"}
+        if used.relaxation and used.relaxation_constants
+        else {}
+    )
 
 
 def remedy(part: str, used: Config) -> str:
@@ -45,7 +49,7 @@ def remedy(part: str, used: Config) -> str:
         if is_last
         else parts.REMEDIES[part]
     )
-    if not ratio or system.is_strained:
+    if not ratio or system.is_strained or len(system.sheets) > 3:
         return text
     try:
         domain, shift = measures.nearest_domain(hamiltonian, ratio)

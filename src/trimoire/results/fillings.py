@@ -13,18 +13,21 @@ class FillingAxis(NamedTuple):
     pair: int  # its place among the stack's moirés
     one: float  # the density of one electron in each cell, in cm⁻²
     name: str  # of its two sheets; empty in a crystal, which has one cell
+    noun: str = "layers"  # for the sheets
 
     @property
     def label(self) -> str:
-        return f"Filling ν (electrons per moiré cell{f' of layers {self.name}' if self.name else ''})"
+        return f"Filling ν (electrons per moiré cell{f' of {self.noun} {self.name}' if self.name else ''})"
 
 
 def filling_axes(system: System) -> list[FillingAxis]:
     """One for each moiré, or a crystal's only one."""
     if system.is_crystal:
         return [FillingAxis(0, density_of_one(system.smaller.cell_area), "")]
+    noun = "sheets" if system.has_thick_sheets or system.hbn else "layers"
     return [
-        FillingAxis(j, density_of_one(moire.cell_area), f"{j + 1}–{j + 2}") for j, moire in enumerate(system.moires)
+        FillingAxis(j, density_of_one(moire.cell_area), f"{j + 1}–{j + 2}", noun)
+        for j, moire in enumerate(system.moires)
     ]
 
 

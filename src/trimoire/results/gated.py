@@ -12,7 +12,7 @@ def gated_config(config: Config, finest: Problem) -> Config:
 
     The cut-offs stay `auto`, since a given W defines other charges.
     """
-    relaxation = {"relaxation": {"harmonics": finest.cutoffs.harmonics}} if config.relaxation else {}
+    relaxation = {"relaxation": {"harmonics": finest.cutoffs.harmonics}} if config.relaxation_constants else {}
     return parse_config(resolved(config, gates=capacitor_of(config)._asdict(), **relaxation))
 
 

@@ -37,6 +37,14 @@ _LABELS = {
     "model.amplitude": _Label("Moiré potential", "V", "meV", 1e3),
     "model.phase": _Label("Phase", "ψ", "°"),
     "model.tunnelling": _Label("Tunnelling", "w", "meV", 1e3),
+    "model.gamma1": _Label("Hopping", "γ₁", "meV", 1e3),
+    "model.gamma2": _Label("Hopping", "γ₂", "meV", 1e3),
+    "model.gamma3": _Label("Hopping", "γ₃", "meV", 1e3),
+    "model.gamma4": _Label("Hopping", "γ₄", "meV", 1e3),
+    "model.gamma5": _Label("Hopping", "γ₅", "meV", 1e3),
+    "model.dimer": _Label("Energy of a dimer's atoms", "Δ′", "meV", 1e3),
+    "hbn.mismatch": _Label("Mismatch of hBN", "δ", "%", 100),
+    "hbn.tunnelling": _Label("Tunnelling to hBN", "t", "meV", 1e3),
     "truncation.W": _Label("Cut-off", "W", "1/Å"),
     "truncation.L": _Label("Cut-off", "L", "1/Å"),
     "spectrum.resolution": _Label("Broadening", "σ", "meV", 1e3),
@@ -47,7 +55,12 @@ _LABELS = {
     "gates.permittivity": _Label("Permittivity", "ε⊥"),
     "gates.spacing": _Label("Layer spacing", "d", "Å"),
 }
-_SAID_BY_THE_VALUE = {"model.name": "{}", "stack.shift": "{} stacking", "spectrum.kernel": "{} kernel"}
+_SAID_BY_THE_VALUE = {
+    "stack.sheets": "{}",
+    "model.name": "{}",
+    "stack.shift": "{} stacking",
+    "spectrum.kernel": "{} kernel",
+}
 
 
 def _label(key: str) -> _Label:
@@ -57,7 +70,7 @@ def _label(key: str) -> _Label:
         return _LABELS.get(key, _Label("", last.replace("_", " ")))
     label = _label(whole)
     below = f"{last}{int(last) + 1}" if whole == "stack.twists" else last
-    return label._replace(symbol=label.symbol + below.translate(str.maketrans("1234", "₁₂₃₄")))
+    return label._replace(symbol=label.symbol + below.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")))
 
 
 def axis_label(key: str) -> tuple[str, float]:
@@ -70,6 +83,8 @@ def axis_label(key: str) -> tuple[str, float]:
 def tick_label(key: str, value: Any) -> str:
     if key == "relaxation":
         return "relaxed" if value == "on" else "rigid"
+    if key == "stack.sheets":
+        return "–".join(value)
     if isinstance(value, tuple | list):
         parts = [tick_label(key, part) for part in value]
         return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"

@@ -12,7 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from trimoire.physics.system import Moire, System
+from trimoire.physics.chain import Moire
+from trimoire.physics.system import System
 from trimoire.probes.moments import CellPoint, GridPoint, layers_on_grid
 from trimoire.sampling.rule import Rule, Summand
 

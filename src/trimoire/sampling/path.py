@@ -1,6 +1,7 @@
 """The momentum LDoS: the mean of δ(E − H_q) over the orbitals at each layer's origin, along a path of q."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -42,6 +43,12 @@ def rounded(momenta: np.ndarray) -> list[tuple[float, float]]:
     return [(round(x, 12) + 0.0, round(y, 12) + 0.0) for x, y in momenta.tolist()]
 
 
+def is_named_point(name: str) -> bool:
+    """Whether it is the K of a sheet, or the G or M of two neighbouring ones, in any stack."""
+    of_pairs = (f"{letter}{lower}{lower + 1}" for letter in "GM" for lower in range(1, 9))
+    return name in (*SHORT_NAMES, "M13", "M31", *of_pairs) or bool(re.fullmatch(r"K[1-9]\d?", name))
+
+
 def corner_momentum(system: System, corner: Corner) -> np.ndarray:
     """K_j, an explicit pair, M_jk = (K_j + K_k)/2, or G_jk = K_j + R(−60°)·(K_k − K_j), strained with the zone.
 
@@ -51,14 +58,19 @@ def corner_momentum(system: System, corner: Corner) -> np.ndarray:
         return np.array(corner, float)
     if corner in SHORT_NAMES and not np.array_equal(system.smaller.vectors, system.larger.vectors):
         raise ConfigError(
-            f"The point {corner} has several meanings, because this stack has two moiré zones. Write K1, K2 or K3 for "
-            "a layer's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
+            f"The point {corner} has several meanings, because this stack has more than one moiré zone. Write K1, "
+            "K2 or K3 for "
+            "a sheet's Dirac point, and G12, M12 or G23, M23 for the centre and the edge of a pair's zone."
         )
     corner = SHORT_NAMES.get(corner, corner)
-    if (highest := max(map(int, corner[1:]))) > len(system.sheets):
-        kind = "a bilayer" if len(system.layers) == 2 else f"a stack of {len(system.sheets)} sheets"
-        raise ConfigError(f"The point {corner} belongs to layer {highest}, and this is {kind}. Use K1, K2, G12 or M12.")
-    first, last = (system.sheets[int(digit) - 1] for digit in (corner[1], corner[-1]))
+    numbers = [int(corner[1:])] if corner[0] == "K" else [int(digit) for digit in corner[1:]]
+    if max(numbers) > (count := len(system.sheets)):
+        noun = "sheet" if system.has_thick_sheets or system.hbn else "layer"
+        kind = "a bilayer" if (noun, count) == ("layer", 2) else f"a stack of {count} {noun}s"
+        raise ConfigError(
+            f"The point {corner} belongs to {noun} {max(numbers)}, and this is {kind}. Use K1, K2, G12 or M12."
+        )
+    first, last = (system.sheets[number - 1] for number in (numbers[0], numbers[-1]))
     start, end = system.corners[first], system.corners[last]
     if corner in ("M13", "M31"):
         outwards = (corner_momentum(system, "K1") + corner_momentum(system, "G12")) / 2 - system.reference_K

@@ -20,7 +20,7 @@ _CORES_FOR_A_GPU = {"rigid": 4, "relaxed": 8}
 def cluster_hardware(run: Run, words: dict[str, str], threads: int | None) -> Hardware:
     """`threads` is the profile's own setting, if it has one."""
     partition, gpu = slurm.partition(words.get("slurm_partition")), run.config.compute.backend != "cpu"
-    wanted = _CORES_FOR_A_GPU["relaxed" if any(point.config.relaxation for point in run.points) else "rigid"]
+    wanted = _CORES_FOR_A_GPU["relaxed" if any(point.config.relaxation_constants for point in run.points) else "rigid"]
     cores = max(1, min(wanted, partition.cores_per_gpu or wanted)) if gpu else 1
     partitions = [partition, slurm.partition(words["cpu_partition"])] if "cpu_partition" in words else [partition]
     limit = min((each.minutes_limit for each in partitions if each.minutes_limit), default=None)

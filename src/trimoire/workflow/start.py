@@ -120,7 +120,7 @@ class Start:
         else:
             for observable in wanted_observables(config):
                 names += [f"{observable.name}.h5", *(f"{table}.csv" for table in observable.tables.names)]
-            names += ["relaxation.h5"] if config.relaxation else []
+            names += ["relaxation.h5"] if config.relaxation_constants else []
         return [f"{self.root}/{name}" for name in names]
 
     def targets(self, replan: Any) -> list[Any]:

@@ -34,7 +34,7 @@ class Bands(Observable[BandsResult]):
     def check(self, config: Config) -> list[str]:
         if not config.system.is_crystal:
             raise ConfigError(
-                "bands needs a periodic stack. With two independent twists there is no unit cell, and so there are "
+                "bands needs a periodic stack. With two independent moirés there is no unit cell, and so there are "
                 "no bands. Use ldos, which gives the spectral function. If the twists are in a whole ratio, "
                 "set stack.shift (AA, AB or BA) to make the stack periodic."
             )

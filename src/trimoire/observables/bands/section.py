@@ -17,7 +17,7 @@ class BandsSection(Section):
     """Which bands, and along which path."""
 
     path: Auto[Annotated[tuple[Corner, ...], Field(min_length=1, max_length=10_000)]] = Field(
-        None, description="The corners, as for ldos.path. `auto` passes every layer's Dirac point."
+        None, description="The corners, as for ldos.path. `auto` passes the first three sheets' K."
     )
     points: Count = Field(60, ge=1, le=10_000, description="Momenta in each segment. The last corner is added.")
     count: Count = Field(12, ge=1, le=400, description="How many central bands.")
@@ -25,14 +25,15 @@ class BandsSection(Section):
     compares_all_states: SkipJsonSchema[bool] = Field(False, exclude=True)
 
     def corners(self, system: System) -> tuple[str | tuple[float, float], ...]:
-        first, last = system.moires[0].twist, system.moires[-1].twist
-        if math.isclose(first, -last, rel_tol=1e-6):  # its zone is centred on K₂, and its band edges lie on M₃₁–M₁₃
-            return self.path or ("K1", "K2", "K3", "M31", "K2", "M13")
-        if first * last < 0:
-            return self.path or ("K1", "K2", "K3", "G23", "K2")
-        if first == last:
-            return self.path or ("G12", "K1", "M12", "K2", "G12", "M12")
-        return self.path or ("G12", "K1", "K2", "G23", "K3")
+        """The path that is given, or else one among the zones of the first three sheets."""
+        if self.path:
+            return self.path
+        first, second = system.moires[0].twist, system.moires[:2][-1].twist
+        if first == second:
+            return "G12", "K1", "M12", "K2", "G12", "M12"
+        if math.isclose(first, -second, rel_tol=1e-6):  # its zone is centred on K₂, and its band edges lie on M₃₁–M₁₃
+            return "K1", "K2", "K3", "M31", "K2", "M13"
+        return ("K1", "K2", "K3", "G23", "K2") if first * second < 0 else ("G12", "K1", "K2", "G23", "K3")
 
     def momenta(self, system: System) -> np.ndarray:
         return path_momenta(system, self.corners(system), self.points)

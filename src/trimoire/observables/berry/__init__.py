@@ -36,7 +36,7 @@ class Berry(Observable[BerryResult]):
     def check(self, config: Config) -> list[str]:
         if not config.system.is_crystal:
             raise ConfigError(
-                "berry needs a periodic stack. With two independent twists there are no bands. Use a bilayer, or "
+                "berry needs a periodic stack. With two independent moirés there are no bands. Use two sheets, or "
                 "twists in a whole ratio with stack.shift (AA, AB or BA)."
             )
         first, last = self.wanted(config).bands or (-1, -1)

@@ -1,5 +1,6 @@
 """Figures of one DoS."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -90,7 +91,9 @@ class DosFigures(Figures[DosResult]):
                 axes.plot(place, factor * share, color=colour, lw=0.7 * line.get_linewidth(), label=f"layer {number}")
             self._mark_landmarks(axes, place, factor)
         style.titled(axes, f"{title}; σ = {result.resolution * 1000:.3g} meV" if in_full else "")
-        axes.set_ylim(min(0, axes.dataLim.y0), (1.42 if in_full else 1.1) * axes.dataLim.y1 or 1)  # room for the legend
+        legend_rows = max(4, math.ceil(len(axes.get_legend_handles_labels()[1]) / 3))
+        headroom = 1 / (1 - 0.074 * min(legend_rows, 8)) if in_full else 1.1
+        axes.set_ylim(min(0, axes.dataLim.y0), headroom * axes.dataLim.y1 or 1)
         axes.legend(
             frameon=False, ncols=3 if in_full else 1, loc="upper center" if in_full else "best", columnspacing=1
         )
@@ -116,7 +119,7 @@ class DosFigures(Figures[DosResult]):
         if peaks := [feature for feature in result.peaks() if feature.kind == "peak"]:
             at = np.interp([peak.energy for peak in peaks], result.energy, place)
             axes.scatter(at, [factor * peak.height for peak in peaks], s=6, color=style.INK, zorder=4, label="peaks")
-        for cell, face in zip(filling_axes(self.config.system), (style.INK, "white"), strict=False):
+        for cell, face in zip(filling_axes(self.config.system), (style.INK, "white", style.GREY), strict=False):
             filling = result.filling[cell.pair]
             if full := [
                 count for count in (-material.flavours, material.flavours) if filling[0] <= count <= filling[-1]

@@ -13,6 +13,7 @@ from trimoire import style
 from trimoire.config.schema import Config
 from trimoire.observables.dos.result import DosResult
 from trimoire.physics.model import Model
+from trimoire.physics.sheets import PLAIN_TRILAYER
 from trimoire.results.sweep_series import along, longest_key, point_label, series
 from trimoire.results.views import Drawing, Swept
 
@@ -39,7 +40,7 @@ def sweep_drawings(points: list[Point]) -> Iterator[Drawing]:
     ):
         by_twists = {_twists(point.config): point.summary for point in group}
         is_graphene = not group[0].config.model.material.counts_holes
-        if len(by_twists) > 1 and len(group[0].config.stack.angles) == 3 and is_graphene:
+        if len(by_twists) > 1 and group[0].config.stack.letters == PLAIN_TRILAYER and is_graphene:
             caption = (
                 "The peak nearest neutrality. The dashed curve is α₁² + α₃² = 1/3, where the middle layer's velocity "
                 f"vanishes to first order. Blank cells were left out, or have no peak. {others}"

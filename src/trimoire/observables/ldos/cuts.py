@@ -49,10 +49,11 @@ def draw_cut(axes: Axes, result: LdosResult, values: np.ndarray, energy: Any, op
     place = int(np.abs(result.energy - energy).argmin())
     x, y, cut = style.cell_edges(result.q[:side, 0]), style.cell_edges(result.q[::side, 1]), values[:, place]
     mesh = axes.pcolormesh(x, y, np.maximum(cut, 1e-300).reshape(side, side), **style.log_image(cut, options))
-    for layer in range(len(result.ldos_layer)):
-        point = tuple(settings_of(result).system.K(layer))
+    system = settings_of(result).system
+    for lattice, corner in enumerate(system.corners):
+        point, name = tuple(corner), f"K{system.sheets.index(lattice) + 1}"
         axes.plot(*point, "+", markersize=4, markeredgewidth=0.7, **_MARK)
-        axes.annotate(style.point_name(f"K{layer + 1}"), point, (2, 2), textcoords="offset points", **_MARK)
+        axes.annotate(style.point_name(name), point, (2, 2), textcoords="offset points", **_MARK)
     axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]], aspect="equal", xlabel="$q_x$ (1/Å)", ylabel="$q_y$ (1/Å)")
     axes.set_title(f"{round(1000 * result.energy[place]):d} meV".replace("-", "−"))
     return mesh

@@ -1,6 +1,6 @@
 """The keys under `ldos`."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
@@ -22,7 +22,7 @@ class LdosSection(Section):
         ("K1", "K2", "G12", "G23", "K2", "K3"),
         min_length=1,
         max_length=10_000,
-        description="The corners: K1, K2, K3, G12, G23, M12, M23, M13, M31, or [qx, qy] in 1/Å.",
+        description="The corners: K1, K2, …, G12, G23, …, M12, M23, …, M13, M31, or [qx, qy] in 1/Å.",
     )
     points: Count = Field(60, ge=1, le=100_000, description="Momenta in each segment. The last corner is added.")
     map: MapSection | None = None
@@ -30,6 +30,11 @@ class LdosSection(Section):
     @model_serializer(mode="wrap")
     def _without_the_unused_path(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in serialize(self).items() if key == "map" or not self.map}
+
+    def for_sheets(self, count: int) -> Self:
+        if count > 2 or self.map or "path" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"path": ("G12", "K1", "M12", "K2", "G12")})
 
     @property
     def count(self) -> int:

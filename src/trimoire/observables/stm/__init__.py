@@ -22,6 +22,7 @@ from trimoire.physics.system import System
 from trimoire.results.base import with_cutoffs
 from trimoire.results.observable import Estimate, Observable
 from trimoire.results.views import Figures
+from trimoire.units import counted
 
 _PEAKS = 2
 
@@ -34,8 +35,9 @@ class Stm(Observable[StmResult]):
 
     def check(self, config: Config) -> list[str]:
         stm, (low, high) = self.wanted(config), config.spectrum.window
-        if (stm.layer or 0) > len(config.system.layers):
-            raise ConfigError(f"stm.layer is {stm.layer}, and this is a bilayer. Use 1 or 2.")
+        if (stm.layer or 0) > (layers := len(config.system.layers)):
+            stack = "is a bilayer" if layers == 2 else f"stack has {counted(layers, 'layer')}"
+            raise ConfigError(f"stm.layer is {stm.layer}, and this {stack}. Use no more than {layers}.")
         for energy in (each for each in stm.energies or () if not low <= each <= high):
             raise ConfigError(
                 f"stm.energies has {energy:g} eV, outside spectrum.window [{low:g}, {high:g}]. Widen the window, or "

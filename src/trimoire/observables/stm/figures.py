@@ -34,7 +34,7 @@ def _drawings(result: StmResult) -> Iterator[Drawing]:
         _draw_stacking(stacking, result)
         result.plot(image, energy=energy)
         _draw_transform(transform, result, number)
-        caption = "The layer's stacking on its neighbour, where AA is dark; the LDoS there; and its Fourier transform."
+        caption = "The stacking at the nearest moiré, where AA is dark; the LDoS there; and its Fourier transform."
         yield Drawing(f"stm-map-{number + 1}", caption, figure)
 
 
@@ -102,11 +102,10 @@ def _image(axes: Axes, result: StmResult, values: np.ndarray, look: dict[str, An
 
 def _draw_stacking(axes: Axes, result: StmResult) -> None:
     config, x = settings_of(result), result.x
-    pair = config.section("stm").coupling_in(config.system)
-    moved = Goal.of(config).hamiltonian.displacement if config.relaxation else None
-    stacking = local_stacking(config.system, moved, x, x)[pair]
-    _image(axes, result, aa_share(stacking), {"cmap": "Greys"})
-    axes.set_title(f"Stacking of layers {pair + 1} and {pair + 2}")
+    interface = config.section("stm").interface_in(config.system)
+    moved = Goal.of(config).hamiltonian.displacement if config.relaxation_constants else None
+    _image(axes, result, aa_share(local_stacking(interface, moved, x, x)), {"cmap": "Greys"})
+    axes.set_title(f"Stacking of {interface.name}")
 
 
 def _draw_transform(axes: Axes, result: StmResult, number: int) -> None:

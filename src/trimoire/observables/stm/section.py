@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trimoire.config.values import Auto, Section
+from trimoire.physics.chain import Coupling
 from trimoire.physics.system import System
 from trimoire.probes.real_space import Position
 from trimoire.units import Count, Energy, Length
@@ -17,9 +18,7 @@ _Coordinate = Annotated[Length, Field(ge=-1e6, le=1e6)]
 class StmSection(Section):
     """Where the tip is, and what it reads."""
 
-    layer: Annotated[Count, Field(ge=1, le=3)] | None = Field(
-        None, description="The layer under the tip; else the last."
-    )
+    layer: Annotated[Count, Field(ge=1)] | None = Field(None, description="The layer under the tip; else the last.")
     positions: Annotated[tuple[tuple[_Coordinate, _Coordinate], ...], Field(max_length=200)] | None = Field(
         None, description="Up to 200 places [x, y] in Å, for spectra. With no `energies` either, they are AA and AB."
     )
@@ -33,15 +32,15 @@ class StmSection(Section):
         """The layer under the tip, counted from 0."""
         return (self.layer or len(system.layers)) - 1
 
-    def coupling_in(self, system: System) -> int:
-        """The place of the coupling whose stacking a map is laid beside: that to the layer below, if there is one."""
-        return max(0, self.layer_in(system) - 1)
+    def interface_in(self, system: System) -> Coupling:
+        """That whose stacking a map is laid beside: the one under the layer's sheet, if there is one."""
+        return system.interfaces[max(0, system.sheet_of(self.layer_in(system)) - 1)]
 
     def places(self, system: System) -> tuple[Position, ...]:
-        """By default where the layer is stacked AA and AB on its neighbour, before relaxation."""
+        """By default where that interface is stacked AA and AB, before relaxation."""
         if self.positions or self.energies:
             return self.positions or ()
-        coupling = system.couplings[self.coupling_in(system)]
+        coupling = self.interface_in(system)
         found = np.linalg.solve(coupling.moire.vectors.T, 2 * math.pi * (coupling.shift[:, None] + [0, 1 / 3]))
         places: Any = tuple(map(tuple, (found.T.round(3) + 0.0).tolist()))
         return places

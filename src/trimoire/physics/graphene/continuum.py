@@ -8,8 +8,8 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from trimoire.physics.graphene import GRAPHENE, GrapheneModel, c2t_blocks
-from trimoire.physics.lattice import integer_square
+from trimoire.physics.graphene import BONDS, GRAPHENE, NEAREST_STEPS, c2t_blocks
+from trimoire.physics.graphene.model import GrapheneModel
 from trimoire.units import Energy, Velocity
 
 
@@ -32,12 +32,15 @@ class Continuum(GrapheneModel):
     def onsite(self, p: np.ndarray) -> np.ndarray:
         return c2t_blocks(np.zeros(len(p)), self.velocity * (p[:, 0] - GRAPHENE.K[0] + 1j * p[:, 1]))
 
+    def bond_sum(self, p: np.ndarray) -> np.ndarray:
+        """It is kept to the first order in p − K."""
+        return 1j * ((p - GRAPHENE.K) @ BONDS.T) @ np.exp(1j * BONDS @ GRAPHENE.K)
+
     def momenta_of_bonds(self, p: np.ndarray) -> np.ndarray:
         return GRAPHENE.K[None]
 
     def steps(self, W: float, drop: float) -> np.ndarray:
-        n = integer_square(1)
-        return n[np.isclose(np.linalg.norm(GRAPHENE.K + n @ GRAPHENE.B.T, axis=1), GRAPHENE.K[0])]
+        return NEAREST_STEPS
 
     def coupling(self, xi: np.ndarray, angle_a: float, angle_b: float) -> np.ndarray:
         return c2t_blocks(np.full(len(xi), self.w0, complex), np.full(len(xi), self.w1, complex))

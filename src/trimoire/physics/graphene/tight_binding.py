@@ -15,7 +15,8 @@ from scipy import special
 
 from trimoire.compiled import compiled
 from trimoire.errors import ConfigError
-from trimoire.physics.graphene import GRAPHENE, NEAREST_HOPPING, GrapheneModel
+from trimoire.physics.graphene import GRAPHENE, NEAREST_HOPPING
+from trimoire.physics.graphene.model import GrapheneModel
 from trimoire.physics.lattice import integer_square
 from trimoire.units import Length, Momentum
 

@@ -38,8 +38,7 @@ class Energy:
         # Where u is odd, the planes of half of the grid stand for their mirror images too.
         self._weights = np.array([1, *[2] * (torus.points // 2 - 1), 1] if self._is_odd else [1] * torus.points, float)
         self._rigid = [torus.rigid_stacking(coupling)[: len(self._weights)] for coupling in self._couplings]
-        is_unshifted = not any(any(layer.shift) for layer in torus.system.layers)
-        self._turned = torus.turned_places() if symmetric and torus.system.symmetries.c3 and is_unshifted else None
+        self._turned = torus.turned_places() if symmetric and torus.system.symmetries.c3_about_the_origin else None
 
     def displacement(self, unknowns: np.ndarray) -> np.ndarray:
         amplitudes = (1j * unknowns if self._is_odd else unknowns.view(complex)).reshape(-1, self._half, 2)

@@ -3,7 +3,7 @@
     u(r) = Σ_g û(g)·exp(i·g·x)
 
 The order R keeps |a| + |b| ≤ R for g = (a, b), or |g| ≤ R·max|p| in a crystal, ties included. The grid has 4R + 4
-points an axis.
+points an axis. hBN pulls on nothing, so the torus has no axes for a moiré with it, and g is zero along those.
 """
 
 import math
@@ -14,8 +14,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from trimoire.physics.chain import Coupling
 from trimoire.physics.lattice import THIRD_TURN, integer_square, squared_norm
-from trimoire.physics.system import Coupling, System
+from trimoire.physics.system import System
 
 T = TypeVar("T")
 _ZERO = 1e-9
@@ -27,21 +28,28 @@ class Torus:
 
     def __init__(self, system: System, harmonics: int) -> None:
         R = harmonics * max(int(np.abs(coupling.moire.lift).max()) for coupling in system.couplings)
-        self.system, self.points, self.axes = system, 4 * R + 4, system.generators.shape[1]
+        self._own = np.flatnonzero(np.hstack([coupling.moire.lift for coupling in system.couplings]).any(axis=1))
+        self.system, self.points, self.axes = system, 4 * R + 4, len(self._own)
         self.is_odd = system.symmetries.inversion  # whether u(−r) = −u(r)
 
         reach = math.floor(R * 2 / math.sqrt(3) + _ZERO)
         square = integer_square(reach)
         pairs = square[np.array(list(product(range(len(square)), repeat=self.axes // 2)))]
-        g = pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= R + _ZERO].reshape(-1, self.axes)
+        g = self.as_g(pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= R + _ZERO].reshape(-1, self.axes))
         self.g = g[np.linalg.norm(g @ system.generators.T, axis=1) > _ZERO]  # sorted, so that −g is its reverse
         self.G = self.g @ system.generators.T
-        self._places = tuple(self.g.T + reach)
+        self._places = tuple(self.g.T[self._own] + reach)
         self._waves = np.exp(1j * np.outer(np.arange(-reach, reach + 1), self.axis))
 
     @property
     def axis(self) -> np.ndarray:
         return 2 * math.pi * np.arange(self.points) / self.points
+
+    def as_g(self, indices: np.ndarray) -> np.ndarray:
+        """The harmonics that have these indices along the axes of the torus."""
+        g = np.zeros((len(indices), self.system.generators.shape[1]), np.int64)
+        g[:, self._own] = indices
+        return g
 
     def for_each_coupling(self, work: Callable[[int], T]) -> list[T]:
         """Does the work for each coupling's number, side by side where the grid is large."""
@@ -76,7 +84,7 @@ class Torus:
     def rigid_stacking(self, coupling: Coupling) -> np.ndarray:
         """φ_j = liftᵀ·x − 2π·s, the local stacking at u = 0, on the grid and as φ₁ + i·φ₂."""
         x = np.meshgrid(*[self.axis] * self.axes, indexing="ij", sparse=True)
-        slopes = coupling.moire.lift @ [1, 1j]
+        slopes = coupling.moire.lift[self._own] @ [1, 1j]
         start = np.full(x[0].shape, -2 * math.pi * coupling.shift @ [1, 1j])
         return sum((slopes[axis] * x[axis] for axis in np.flatnonzero(slopes)), start)
 

@@ -14,8 +14,9 @@ from numpy import uint64
 
 from trimoire.compiled import compiled
 from trimoire.physics.basis import Basis
+from trimoire.physics.chain import Coupling
 from trimoire.physics.model import Model
-from trimoire.physics.system import Coupling, System
+from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks
 from trimoire.physics.terms.grading import GradedSites, Grading, least_amplitudes
 from trimoire.physics.terms.hops import graded_pairs, pairs
@@ -61,7 +62,8 @@ class Interlayer:
 
 def hopping(model: Model, system: System, coupling: Coupling, xi: np.ndarray) -> np.ndarray:
     """t_αβ(ξ) across one coupling."""
-    blocks = model.coupling(xi, system.lattice_of(coupling.a).angle, system.lattice_of(coupling.b).angle)
+    angles = system.lattice_of(coupling.a).angle, system.lattice_of(coupling.b).angle
+    blocks = model.hopping_across(coupling).coupling(xi, *angles)
     return blocks * system.coupling_factor if system.pressure else blocks
 
 
@@ -74,11 +76,10 @@ def step_phases(system: System, coupling: Coupling, steps: np.ndarray) -> np.nda
 
 @lru_cache(maxsize=256)
 def rigid_interlayer(model: Model, system: System, W: float, drop: float) -> Interlayer:
-    steps = model.steps(W, drop / system.coupling_factor)
-    hops = (
-        Hops(steps @ each.moire.lift.T, steps @ system.B(each.a).T, step_phases(system, each, steps))
-        for each in system.couplings
-    )
+    hops = []
+    for each in system.couplings:
+        steps = model.hopping_across(each).steps(W, drop / system.coupling_factor)
+        hops.append(Hops(steps @ each.moire.lift.T, steps @ system.B(each.a).T, step_phases(system, each, steps)))
     return Interlayer(model, system, tuple(hops), drop)
 
 

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from trimoire.physics.chain import Coupling
 from trimoire.physics.lattice import rotation
 from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solver import Displacement
-from trimoire.physics.system import Coupling, System
+from trimoire.physics.system import System
 from trimoire.physics.terms.grading import Grading
 from trimoire.physics.terms.interlayer import Hops, Interlayer, hopping, step_phases
 
@@ -59,9 +60,9 @@ def _across(
     model: Model, moved: Displacement, relaxation: Relaxation, coupling: Coupling, W: float, drop: float
 ) -> Satellites:
     torus, system, drop = moved.torus, moved.torus.system, max(drop, SMALLEST_DROP)
-    steps = model.steps(W, drop / system.coupling_factor)
+    steps = model.hopping_across(coupling).steps(W, drop / system.coupling_factor)
     sizes = _sizes_over_the_disc(model, system, coupling, steps @ coupling.moire.mean_reciprocal.T, W)
-    pieces = [(np.empty((0, 2), np.int64), np.empty((0, torus.axes), np.int64), *np.empty((3, 0)))]
+    pieces = [(np.empty((0, 2), np.int64), torus.g[:0], *np.empty((3, 0)))]
     for step, size in zip(steps, sizes, strict=True):
         if (largest := 1.1 * size.max()) >= drop:
             # Rounded down to a power of a hundred, so that most values of W and `drop` share one transform.
@@ -95,7 +96,7 @@ def coefficients(
     places = places[(places != torus.points // 2).all(axis=1)]  # this one stands for both g and −g
     F = F[tuple(places.T)]
     order = np.argsort(-np.abs(F), kind="stable")
-    return ((places + torus.points // 2) % torus.points - torus.points // 2)[order], F[order]
+    return torus.as_g((places + torus.points // 2) % torus.points - torus.points // 2)[order], F[order]
 
 
 @lru_cache(maxsize=2)
