@@ -45,8 +45,10 @@ class BoundedCache:
 
 
 def _bytes_in(value: Any) -> int:
+    if hasattr(value, "nbytes"):
+        return int(value.nbytes)
     if isinstance(value, tuple | list):
         return 100 + sum(map(_bytes_in, value))
     if isinstance(value, set):
         return 100 * len(value)
-    return value.nbytes if hasattr(value, "nbytes") else 100
+    return 100

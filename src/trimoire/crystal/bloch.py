@@ -13,7 +13,7 @@ import numpy as np
 
 from trimoire.compiled import compiled
 from trimoire.errors import ConfigError
-from trimoire.kpm.dense import eigenpairs
+from trimoire.kpm.dense import eigenpairs, single_eigenpairs
 from trimoire.matrices.operator import real_and_imaginary
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_rows
@@ -87,7 +87,10 @@ def layer_weights(system: System, states: States) -> np.ndarray:
 def solved(
     system: System, basis: Basis, matrix: np.ndarray, ranks: range | None = None, single: bool = False
 ) -> States:
-    """All states, or at least those of these ranks that exist. With `single`, their span is found in 32 bits."""
+    """All states, or at least those of these ranks that exist.
+
+    With `single`, the span of those is found in 32 bits, or with no ranks the states themselves.
+    """
     if system.symmetries.mirror:
         return _by_parity(system, basis, matrix, ranks, single)
     energy, vectors, first = _about(matrix, round(system.material.filled * len(matrix)), ranks, single)
@@ -96,6 +99,8 @@ def solved(
 
 def _about(matrix: np.ndarray, zero: int, ranks: range | None, single: bool) -> tuple[np.ndarray, np.ndarray, int]:
     """Eigenpairs that include these ranks from `zero`, with the rank of the first."""
+    if single and not ranks:
+        return *single_eigenpairs(matrix), -zero
     if not ranks or 2 * (len(ranks) + 2 * _SPARE) >= len(matrix):
         return *np.linalg.eigh(matrix), -zero
     first, end = max(0, zero + ranks.start - _SPARE), min(len(matrix), zero + ranks.stop + _SPARE)
@@ -116,13 +121,13 @@ def _by_parity(system: System, basis: Basis, matrix: np.ndarray, ranks: range | 
     odd_energy, of_odd = np.linalg.eigh(odd)
     nearby = ranks and range(min(ranks.start, EVEN_RANKS.start), max(ranks.stop, EVEN_RANKS.stop))
     for wanted in nearby, None:  # where many odd states have crossed the zero of density, all even ones are needed
-        even_energy, of_even, first_even = _about(even, both // 2, wanted, single)
+        even_energy, of_even, first_even = _about(even, both // 2, wanted, single and wanted == nearby)
         first, end = np.searchsorted(odd_energy, even_energy[[0, -1]]) if len(even_energy) < both else (0, outer)
         first_rank, count = first_even + first - outer // 2, len(even_energy) + end - first
         if not ranks or (first_rank <= ranks.start - _SPARE and ranks.stop + _SPARE <= first_rank + count):
             break
     of_odd, evens = of_odd[:, first:end], len(even_energy)
-    vectors = np.zeros((len(matrix), count), matrix.dtype)
+    vectors = np.zeros((len(matrix), count), of_even.dtype)
     vectors[lower] = np.hstack([of_even[:outer], of_odd]) / math.sqrt(2)
     vectors[centre, :evens] = of_even[outer:]
     vectors[upper] = np.hstack([of_even[:outer], -of_odd]) / math.sqrt(2)
@@ -133,4 +138,6 @@ def _by_parity(system: System, basis: Basis, matrix: np.ndarray, ranks: range | 
 
 def states_at(problem: Problem, q: np.ndarray, ranks: range | None = None) -> States:
     basis = problem.basis_at(q)
-    return solved(problem.system, basis, dense_matrix(problem, basis), ranks, problem.precision != "double")
+    return solved(
+        problem.system, basis, dense_matrix(problem, basis), ranks, bool(ranks) and problem.precision != "double"
+    )

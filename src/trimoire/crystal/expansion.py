@@ -4,51 +4,61 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from trimoire.crystal.bloch import dense_matrix
+from trimoire.crystal.bloch import States, dense_matrix, solved
 from trimoire.matrices.problem import Problem
 from trimoire.memory import BoundedCache
 from trimoire.physics.basis import Basis
 
-_EXPANSIONS = BoundedCache(150e6)
+_EXPANSIONS, _SOLUTIONS = BoundedCache(120e6), BoundedCache(150e6)
+_DENSE_ROWS = 350  # larger matrices are kept sparse, so that those of all anchors fit the cache
 
 
 class Expansion(NamedTuple):
-    """H at an anchor, and its derivatives along x, y, xx, xy and yy."""
+    """H at an anchor with no potentials, and its derivatives along x, y, xx, xy and yy, one above the other."""
 
     basis: Basis
-    matrix: np.ndarray
-    derivatives: np.ndarray
+    matrix: np.ndarray | sparse.csr_array
+    derivatives: np.ndarray | sparse.csr_array
+
+    @property
+    def nbytes(self) -> int:
+        matrices = self.matrix, self.derivatives
+        return sum(each.nbytes if isinstance(each, np.ndarray) else 2 * each.data.nbytes for each in matrices)
 
 
 def expansion_at(problem: Problem, anchor: np.ndarray, step: float) -> Expansion:
     """The derivatives are differences over `step`, in 1/Å."""
-    system = problem.system
-    bare = replace(
-        problem, hamiltonian=replace(problem.hamiltonian, system=system.with_potentials(0 * system.potentials))
-    )
-    basis, matrix, derivatives = _EXPANSIONS.get((bare, *anchor.tolist(), step), lambda: _assembled(bare, anchor, step))
-    return Expansion(
-        basis, matrix + np.diag(np.repeat(system.potentials[basis.layer], system.material.orbitals)), derivatives
-    )
+    bare = replace(problem, hamiltonian=problem.hamiltonian.bare)
+    return _EXPANSIONS.get((bare, *anchor.tolist(), step), lambda: _assembled(bare, anchor, step))
+
+
+def anchor_states(problem: Problem, anchor: np.ndarray, expansion: Expansion, single: bool) -> States:
+    """All states at the anchor. Those in single precision are kept, since a search tries many windows on them."""
+
+    def solve() -> States:
+        system, basis = problem.system, expansion.basis
+        matrix = expansion.matrix.copy() if isinstance(expansion.matrix, np.ndarray) else expansion.matrix.toarray()
+        matrix[np.diag_indices(len(matrix))] += np.repeat(system.potentials[basis.layer], system.material.orbitals)
+        return solved(system, basis, matrix, single=single)
+
+    return _SOLUTIONS.get((problem, *anchor.tolist()), solve) if single else solve()
 
 
 def _assembled(problem: Problem, anchor: np.ndarray, step: float) -> Expansion:
     basis = problem.basis_at(anchor)
     matrix = dense_matrix(problem, basis)
+    narrow = np.complex64 if np.iscomplexobj(matrix) else np.float32
 
     def change(x: int, y: int) -> np.ndarray:
         moved = dense_matrix(problem, replace(basis, k=basis.k + step * np.array([x, y]))) - matrix
-        return (
-            moved
-            if problem.precision == "double"
-            else moved.astype(np.complex64 if np.iscomplexobj(moved) else np.float32)
-        )
+        return moved if problem.precision == "double" else moved.astype(narrow)
 
     right, left, up, down, diagonal = change(1, 0), change(-1, 0), change(0, 1), change(0, -1), change(1, 1)
     slopes = [(right - left) / (2 * step), (up - down) / (2 * step)]
-    return Expansion(
-        basis,
-        matrix,
-        np.array([*slopes, *(each / step**2 for each in (right + left, diagonal - right - up, up + down))]),
-    )
+    bends = [each / step**2 for each in (right + left, diagonal - right - up, up + down)]
+    derivatives = np.vstack([*slopes, *bends])
+    if len(matrix) <= _DENSE_ROWS:
+        return Expansion(basis, matrix, derivatives)
+    return Expansion(basis, sparse.csr_array(matrix), sparse.csr_array(derivatives))

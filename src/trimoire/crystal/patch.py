@@ -14,14 +14,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from trimoire.crystal.bloch import EVEN_RANKS, States, rows_of_layers, solved
-from trimoire.crystal.expansion import expansion_at
+from trimoire.crystal.bloch import EVEN_RANKS, States, rows_of_layers
+from trimoire.crystal.expansion import anchor_states, expansion_at
 from trimoire.matrices.problem import Problem
 from trimoire.memory import BoundedCache
 
 CACHE_BYTES = 200e6
 _PATCHES = BoundedCache(CACHE_BYTES)
 _MOMENTUM = 2  # of the numbers in x
+_DERIVATIVES = 5  # along q, up to the second
 
 
 class Focus(NamedTuple):
@@ -50,17 +51,20 @@ class Patch:
     """The effective Hamiltonian of the kept bands about one anchor. The fields are the potentials of the layers."""
 
     def __init__(self, problem: Problem, anchor: np.ndarray, radius: float, focus: Focus) -> None:
-        basis, matrix, derivatives = expansion_at(problem, anchor, 0.7 * radius)
-        self.anchor, self._layers = anchor, rows_of_layers(problem.system, basis)
-        self.at_anchor = states = solved(problem.system, basis, matrix)
+        expansion = expansion_at(problem, anchor, 0.7 * radius)
+        self.anchor, self._layers = anchor, rows_of_layers(problem.system, expansion.basis)
+        is_single = focus.needs != "states" and problem.precision != "double"
+        self.at_anchor = states = anchor_states(problem, anchor, expansion, is_single)
         self.window = low, high = focus.window or _window_of_ranks(states, focus.ranks or range(0))
         self.kept = slice(*np.searchsorted(states.energy, [low - focus.reach, high + focus.reach]).tolist())
-        self._rest = np.delete(np.arange(len(matrix)), self.kept)
+        self._rest = np.delete(np.arange(len(states.energy)), self.kept)
         self.energy, own = states.energy[self.kept], states.vectors[:, self.kept]
 
-        slopes, bends = np.split((derivatives @ own.astype(derivatives.dtype)).astype(own.dtype), [_MOMENTUM])
-        on_all = np.array([*(states.vectors.conj().T @ slopes), *self._fields_between(states.vectors, own)])
-        self._linear, self._bends = on_all[:, self.kept], own.conj().T @ bends
+        derivatives, wide = expansion.derivatives, np.result_type(own.dtype, float)
+        applied = (derivatives @ own.astype(derivatives.dtype)).astype(own.dtype).reshape(_DERIVATIVES, *own.shape)
+        slopes, bends = np.split(applied, [_MOMENTUM])
+        on_all = np.array([*(states.vectors.conj().T @ slopes), *self._fields_between(states.vectors, own)], wide)
+        self._linear, self._bends = on_all[:, self.kept], (own.conj().T @ bends).astype(wide)
         coupled = on_all[:, self._rest]
         self._leak = coupled / (states.energy[self._rest, None] - self.energy.clip(low, high))  # L of each number in x
         count, size = len(coupled), len(self.energy)
@@ -155,12 +159,12 @@ class Patch:
         """
         energy, vectors, first, end = self.at_anchor.energy, self.at_anchor.vectors, self.kept.start, self.kept.stop
         filled = int(np.clip(np.searchsorted(energy, np.mean(self.window)), first, end))
-        weights = np.array([np.linalg.norm(vectors[rows, :first]) ** 2 for rows in self._layers])
+        weights = np.array([(np.abs(vectors[rows, :first]) ** 2).sum(dtype=float) for rows in self._layers])
         elements = np.array(self._fields_between(vectors[:, filled:], vectors[:, :filled]))
         gaps = energy[filled:, None] - energy[:filled]
         gaps[: end - filled, first:] = np.inf
         flat = elements.reshape(len(elements), -1)
-        whole = -2 * (flat.conj() @ (flat / gaps.ravel()).T).real
+        whole = -2 * (flat.conj() @ (flat / gaps.ravel().astype(flat.real.dtype)).T).real
         own = np.arange(filled - first)
         return weights, whole + self._quadratic[_MOMENTUM:, _MOMENTUM:, own, own].sum(axis=2).real
 

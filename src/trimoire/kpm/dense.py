@@ -1,6 +1,7 @@
-"""A few eigenpairs of a dense Hermitian matrix.
+"""The eigenpairs of a dense Hermitian matrix.
 
-SciPy's wrappers hold the GIL, and NumPy has none for part of a spectrum. So SciPy's LAPACK is called directly.
+SciPy's wrappers hold the GIL, and NumPy has none for part of a spectrum or for single precision. So SciPy's LAPACK is
+called directly.
 """
 
 import ctypes
@@ -11,7 +12,7 @@ import numpy as np
 
 from trimoire.errors import RunError
 
-_ROUTINES = {"f": "ssyevr", "d": "dsyevr", "F": "cheevr", "D": "zheevr"}
+_FAMILIES = {"f": "ssy", "d": "dsy", "F": "che", "D": "zhe"}
 
 
 def eigenpairs(matrix: np.ndarray, first: int, end: int, single: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -22,11 +23,41 @@ def eigenpairs(matrix: np.ndarray, first: int, end: int, single: bool = False) -
     """
     if not single:
         return _evr(np.array(matrix, order="F"), first, end)
-    narrow = np.complex64 if np.iscomplexobj(matrix) else np.float32
-    span = _evr(np.array(matrix, narrow, order="F"), first, end)[1].astype(matrix.dtype)
+    span = _evr(_in_single_precision(matrix), first, end)[1].astype(matrix.dtype)
     span = span @ (1.5 * np.eye(end - first) - 0.5 * span.conj().T @ span)  # orthonormal again
     values, within = np.linalg.eigh(span.conj().T @ (matrix @ span))
     return values, span @ within
+
+
+def single_eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All of them, in single precision. The eigenvalues are off by about a millionth of the largest."""
+    vectors, n = _in_single_precision(matrix), len(matrix)
+    values, size, status = np.empty(n, np.float32), np.array([n], np.int32), np.zeros(1, np.int32)
+    arguments = [np.array(b"V"), np.array(b"L"), size, vectors, size, values]
+    for kind, length in _workspaces(vectors, 2 * n * n + 70 * n + 1, 5 * n + 3):
+        arguments += [np.empty(length, kind), np.array([length], np.int32)]
+    _call("evd", vectors, [*arguments, status])
+    return values.astype(float), vectors
+
+
+def _in_single_precision(matrix: np.ndarray) -> np.ndarray:
+    return np.array(matrix, np.complex64 if np.iscomplexobj(matrix) else np.float32, order="F")
+
+
+def _workspaces(matrix: np.ndarray, numbers: int, integers: int) -> list[tuple[np.dtype, int]]:
+    real = [(matrix.real.dtype, numbers)] if np.iscomplexobj(matrix) else []
+    return [(matrix.dtype, numbers), *real, (np.dtype(np.int32), integers)]
+
+
+def _call(method: str, matrix: np.ndarray, arguments: list[np.ndarray]) -> None:
+    """The last argument is LAPACK's status."""
+    _routine(_FAMILIES[matrix.dtype.char] + method, len(arguments))(*(array.ctypes.data for array in arguments))
+    if arguments[-1][0]:
+        raise _failure(matrix)
+
+
+def _failure(matrix: np.ndarray) -> RunError:
+    return RunError(f"LAPACK could not diagonalise a matrix of {len(matrix)} rows. Try compute.precision: double.")
 
 
 @cache
@@ -45,10 +76,9 @@ def _evr(matrix: np.ndarray, first: int, end: int) -> tuple[np.ndarray, np.ndarr
     zero, letters = np.zeros(1, real), [np.array(letter) for letter in (b"V", b"I", b"L")]
     arguments = [*letters, size, matrix, size, zero, zero, low, high, zero, found, values, vectors, size]
     arguments += [np.empty(2 * n, np.int32)]
-    for kind in (matrix.dtype, *([real] if np.iscomplexobj(matrix) else []), np.dtype(np.int32)):
-        arguments += [np.empty(70 * n, kind), np.array([70 * n], np.int32)]
-    arguments += [status]
-    _routine(_ROUTINES[matrix.dtype.char], len(arguments))(*(array.ctypes.data for array in arguments))
-    if status[0] or found[0] != end - first:
-        raise RunError(f"LAPACK could not diagonalise a matrix of {n} rows. Try compute.precision: double.")
+    for kind, length in _workspaces(matrix, 70 * n, 70 * n):
+        arguments += [np.empty(length, kind), np.array([length], np.int32)]
+    _call("evr", matrix, [*arguments, status])
+    if found[0] != end - first:
+        raise _failure(matrix)
     return values[: end - first], vectors

@@ -45,6 +45,11 @@ class StackHamiltonian:
         has_bias = system.is_strained or any(layer.mass for layer in system.layers) or np.ptp(system.potentials)
         return system.symmetries.mirror or (not has_bias and self.model.turns_over and system.turns_over)
 
+    @property
+    def bare(self) -> "StackHamiltonian":
+        """The same with no potentials."""
+        return replace(self, system=self.system.with_potentials(0 * self.system.potentials))
+
     def with_harmonics(self, harmonics: int) -> "StackHamiltonian":
         """The stack relaxed to this order. A minimum beyond a saddle has fewer symmetries, and so a name of its own."""
         assert self.relaxation

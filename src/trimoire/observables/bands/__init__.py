@@ -3,7 +3,7 @@
 from trimoire.config.checks import beyond_the_valley, check_momenta, where_K_is
 from trimoire.config.schema import Config
 from trimoire.crystal.cell import place_of
-from trimoire.errors import ConfigError
+from trimoire.errors import ConfigError, about
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests, together
 from trimoire.observables.bands.result import BandsResult
@@ -46,7 +46,9 @@ class Bands(Observable[BandsResult]):
             )
         if (count := (len(bands.corners(system)) - 1) * bands.points + 1) > _MAX_MOMENTA:
             raise ConfigError(f"bands.points makes {count} momenta, and the limit is {_MAX_MOMENTA}. Use fewer.")
-        far = check_momenta("bands.path", momenta := bands.momenta(system), system)
+        with about("bands.path"):
+            momenta = bands.momenta(system)
+        far = check_momenta("bands.path", momenta, system)
         outside = (
             f"{beyond_the_valley(momenta, system).sum()} momenta of bands.path are far from K. {where_K_is(system)}"
         )

@@ -2,7 +2,7 @@
 
 from trimoire.config.checks import check_momenta, coarse_energies
 from trimoire.config.schema import Config
-from trimoire.errors import ConfigError
+from trimoire.errors import ConfigError, about
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
 from trimoire.observables.ldos.result import LdosResult
@@ -38,11 +38,9 @@ class Ldos(Observable[LdosResult]):
                 f"lower {key} or spectrum.points."
             )
         key = "ldos.map" if ldos.map else "ldos.path"
-        return (
-            check_momenta(key, ldos.momenta(config.system), config.system)
-            + coarse_energies(config)
-            + kernel_doubts(config)
-        )
+        with about(key):
+            momenta = ldos.momenta(config.system)
+        return check_momenta(key, momenta, config.system) + coarse_energies(config) + kernel_doubts(config)
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[LdosResult]:
         found = estimate_ldos(goal, momenta := self.wanted(config).momenta(config.system), requests)
