@@ -1,4 +1,4 @@
-"""Electronic structure of twisted trilayer graphene. The names in `__all__` are the public interface."""
+"""Electronic structure of twisted stacks. The names in `__all__` are the public interface."""
 
 import os
 from typing import TYPE_CHECKING, Any

@@ -55,7 +55,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def cli() -> None:
-    """Densities of states, bands, STM maps and gate maps of twisted trilayers and bilayers of graphene, MoTe2 and WSe2.
+    """Densities of states, bands, STM maps and gate maps of twisted stacks of graphene, MoTe2 and WSe2.
 
     Start with `trimoire init`, then `trimoire run`. The exit status is 0 for success, 2 for a bad config or bad usage,
     and 1 for a failed run.
