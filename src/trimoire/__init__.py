@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from trimoire.api import (
         BandsResult,
         BerryResult,
+        BlochStatesResult,
         DosResult,
         GateMapResult,
         GatesResult,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         StmResult,
         bands,
         berry,
+        bloch_states,
         dos,
         gate_map,
         gates,
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BandsResult",
     "BerryResult",
+    "BlochStatesResult",
     "ConfigError",
     "DosResult",
     "GateMapResult",
@@ -50,6 +53,7 @@ __all__ = [
     "TrimoireWarning",
     "bands",
     "berry",
+    "bloch_states",
     "dos",
     "gate_map",
     "gates",

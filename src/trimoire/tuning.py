@@ -27,6 +27,7 @@ LEAST_FOLDED_TAIL = 0.6  # folded levels take shorter steps in W
 # Cost: the shares of a tolerance. From the whole runs of benchmarks/cases.py.
 HARMONICS_SHARE = 0.25
 POTENTIALS_SHARE = 0.25
+HARTREE_SHARE = 0.15  # for the harmonics that V lacks
 CUTOFFS_SHARE = 0.5
 SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps overlap, and are confirmed together
 
@@ -77,6 +78,10 @@ CHARGE_SIGMAS = 0.009, 0.005, 0.0025
 CHARGE_SAMPLES = 8, 12, 16, 24, 32, 48, 72, 96, 144, 216, 312, 456
 SEA_SAMPLES = 4, 8, 16, 32, 64  # for the difference between the whole matrix and the cheap one
 SEA_NODES = 4, 6, 10
+FERMI_SPARE = 0.006  # how far the Fermi energies may lie from those of the scaffold
+BEARABLE_TAIL = 3  # times the aim of the potentials: states hardly follow V's higher harmonics
+SEA_GRIDS = 1, 2, 3, 4, 6, 8  # the same with a Hartree potential, whose charges come from grids
+SEA_FOLLOWS = 0.3  # the most that this difference moves the potentials, over their own change
 MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.
 MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 16, 6  # at 3% and 8 meV; level 0 is needed at so many times the pilots' nodes
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV

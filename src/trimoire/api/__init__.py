@@ -1,11 +1,12 @@
 """The Python interface."""
 
-from trimoire.api.computing import bands, berry, dos, gate_map, gates, ldos, run, stm
+from trimoire.api.computing import bands, berry, bloch_states, dos, gate_map, gates, ldos, run, stm
 from trimoire.api.eigenstates import States, states
 from trimoire.api.loading import Results, load
 from trimoire.api.matrix import Geometry, Hamiltonian, geometry, hamiltonian
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.berry.result import BerryResult
+from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
@@ -15,6 +16,7 @@ from trimoire.observables.stm.result import StmResult
 __all__ = [
     "BandsResult",
     "BerryResult",
+    "BlochStatesResult",
     "DosResult",
     "GateMapResult",
     "GatesResult",
@@ -26,6 +28,7 @@ __all__ = [
     "StmResult",
     "bands",
     "berry",
+    "bloch_states",
     "dos",
     "gate_map",
     "gates",

@@ -14,6 +14,7 @@ from trimoire.errors import ConfigError
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.berry.result import BerryResult
+from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
@@ -39,8 +40,8 @@ _PARAMETERS = """
     **settings
         Any key of a config by its last name, with or without a unit: `angles=[-1.4, 0, 2.8]`, `resolution="3 meV"`,
         `window="±100 meV"`, `tolerance="1%"`, `model="continuum"`, `potential=`, `mass=`, `shift=`, `relaxation=True`,
-        `twists=`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`, `W=`, `L=`.
-        A whole section works too: `compute={"precision": "double"}`.
+        `twists=`, `sheets=`, `hartree=True`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`,
+        `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
 
     Raises
     ------
@@ -169,6 +170,22 @@ def berry(
 
 
 @_documented
+def bloch_states(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> BlochStatesResult:
+    """The eigenstates of `bands=` of a periodic stack, on a grid of `points=` momenta along each side of the cell.
+
+    >>> trimoire.bloch_states(twists=[1.1], bands=[-1, 1], points=12).form_factors((1, 0))
+    """
+    return compute_one("bloch_states", config, cores, folder, progress, settings)
+
+
+@_documented
 def run(
     config: Source = None,
     *,
@@ -203,7 +220,7 @@ def compute_one(
     if document.get("sweep"):
         raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
     others = OBSERVABLES.keys() - {"gates"}
-    if "gates" in document or name in ("gate_map", "stm"):
+    if document.keys() & {"gates", "hartree"} or name in ("gate_map", "stm"):
         others.remove("dos")  # it has the rule for the momenta, and its seed
     loaded = _loaded({key: value for key, value in document.items() if key == name or key not in others}, folder)
     machine = _machine(loaded, cores, use_ranks=False)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from trimoire.api.arguments import Source, document_of
 from trimoire.api.computing import bands, gates
@@ -12,6 +13,11 @@ from trimoire.config.reader import parse_config
 from trimoire.config.stack_checks import check_stack
 from trimoire.crystal.bloch import check_dense_size
 from trimoire.errors import ConfigError
+from trimoire.observables.gates.result import GatesResult
+from trimoire.physics.basis import Basis
+from trimoire.physics.hamiltonian import sparse_hamiltonian
+from trimoire.physics.hartree import HartreeTerm
+from trimoire.physics.system import System
 
 
 class States(NamedTuple):
@@ -38,10 +44,19 @@ def states(config: Source = None, q: Any = "K2", **settings: Any) -> States:
         )
     if not parsed.truncation.W:
         document = bands(document, path=[q], points=1).config
-    elif parsed.section("gates"):
-        document = merged(document, {"stack": {"potential": gates(document).potential}})
-        del document["gates"]
+    gated = gates(document) if parsed.hartree or parse_config(document).section("gates") else None
+    if gated:
+        document = merged(document, {"stack": {"potential": gated.potential}})
+        document = {key: value for key, value in document.items() if key not in ("gates", "hartree")}
     check_dense_size(parsed.system, parse_config(document).truncation.W or 0)
     matrix, sites, k = hamiltonian(document, q)
+    if gated and parsed.hartree and (gated.hartree_real.any() or gated.hartree_imag.any()):
+        matrix = matrix + _hartree_matrix(gated, parsed.system, sites, k)
     energy, vectors = np.linalg.eigh(matrix.toarray())
     return States(energy, vectors, sites, k)
+
+
+def _hartree_matrix(gated: GatesResult, system: System, sites: np.ndarray, k: np.ndarray) -> sparse.csr_array:
+    g = np.rint(np.linalg.solve(system.generators, gated.wave_vectors.T).T).astype(int)
+    term = HartreeTerm(system, g, gated.hartree_real + 1j * gated.hartree_imag)
+    return sparse_hamiltonian([term], Basis(sites[:, 0] - 1, sites[:, 1:3], k))

@@ -19,7 +19,7 @@ from trimoire.config.reader import parse_config
 from trimoire.config.stack_checks import check_stack
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
-from trimoire.physics.basis import Basis, truncated_basis
+from trimoire.physics.basis import site_table, truncated_basis
 from trimoire.physics.hamiltonian import sparse_hamiltonian
 from trimoire.physics.system import System
 from trimoire.sampling.path import corner_momentum, path_distance, path_momenta
@@ -33,10 +33,6 @@ class Hamiltonian(NamedTuple):
     k: np.ndarray  # (n, 2), in 1/Å
 
 
-def site_table(basis: Basis) -> np.ndarray:
-    return np.column_stack([basis.layer + 1, np.pad(basis.g, ((0, 0), (0, 4 - basis.g.shape[1])))])
-
-
 def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamiltonian:
     """The truncated Hamiltonian at q: a named point, or a pair in 1/Å, measured from Γ.
 
@@ -46,6 +42,8 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     >>> trimoire.hamiltonian(angles=[-1.4, 0, 2.8], W=0.2, L=12, q="K2").matrix
     """
     parsed = parse_config(document_of(config, settings) | {"convergence": {"q": q}})
+    if parsed.hartree:
+        raise ConfigError("hartree takes a run to find its potential. Use trimoire.states or trimoire.bloch_states.")
     if parsed.section("gates"):
         raise ConfigError("gates takes a run to find its potentials. Give those of trimoire.gates as stack.potential.")
     check_stack(parsed)
@@ -66,7 +64,7 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     if beyond_the_valley(momentum[None], goal.system)[0]:
         warn(f"q = {momentum.tolist()} is outside the valley that is computed. {where_K_is(goal.system)}")
     matrix = sparse_hamiltonian(problem.terms(), basis)
-    return Hamiltonian(matrix, site_table(basis), basis.k)
+    return Hamiltonian(matrix, site_table(basis.layer, basis.g), basis.k)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,14 @@ from typing import Any
 
 from trimoire.config.checks import check_momenta
 from trimoire.config.schema import Config
-from trimoire.convergence.cutoffs import RoughPotentials
+from trimoire.convergence.cutoffs import FewHarmonics, RoughPotentials
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests, together
 from trimoire.estimate.studies import Study, StudyPlan
 from trimoire.estimate.sums import Sum
 from trimoire.observables import OBSERVABLES
 from trimoire.results.base import Result, put_between_gates
+from trimoire.results.gated import with_gates
 from trimoire.results.observable import Estimate, Leader, Observable, Settled, wanted_observables
 from trimoire.sampling.path import PathRule, path_momenta
 
@@ -42,12 +43,14 @@ def estimate_all(config: Config, requests: Requests, only: str | None = None) ->
     wanted = [each for each in wanted_observables(config) if only in (None, each.name) or isinstance(each, Leader)]
     if only and not OBSERVABLES[only].follows:
         wanted = [OBSERVABLES[only]]
-    goal = Goal.of(config, requests.store.displacements)
+    goal = Goal.of(config, requests.store.displacements).with_room_for_hartree()
     while True:
         try:
             return _estimates(config, goal, wanted, requests, with_studies=not only)
         except RoughPotentials as need:
             goal = replace(goal, potential_aim=float(f"{need.aim:.2g}"))
+        except FewHarmonics:
+            goal = goal.with_more_hartree_harmonics()
 
 
 def _estimates(
@@ -75,8 +78,13 @@ def _estimates(
 
 
 def _between_gates(config: Config, goal: Goal, settled: Settled) -> tuple[Config, Goal]:
-    """The same stack with no gates. Its `stack.potential` stands for them."""
+    """The same stack with no gates.
+
+    Its `stack.potential` stands for them. No key can stand for V, so with it they stay.
+    """
     goal = replace(goal.with_added(settled.added), uncertainty=settled.uncertainty)
+    if goal.hartree:
+        return with_gates(config, goal), goal
     stack = config.stack.model_copy(update={"potential": tuple(goal.system.potentials.tolist())})
     return config.model_copy(update={"stack": stack, "gates": None, "gate_map": None}), goal
 

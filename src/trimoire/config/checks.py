@@ -97,7 +97,8 @@ def check_momenta(key: str, momenta: np.ndarray, system: System) -> list[str]:
 def check_cutoffs(config: Config) -> None:
     cut, study, limit = config.truncation, config.convergence, config.model.material.W_limit
     has_L = not config.system.is_crystal
-    for key, values in (("truncation.W", [cut.W or 0]), ("convergence.W", study.W)):
+    of_charges = [config.hartree.W or 0] if config.hartree else []
+    for key, values in ("truncation.W", [cut.W or 0]), ("convergence.W", study.W), ("hartree.W", of_charges):
         if (W := max(values, default=0)) >= limit:
             unit = f" If you meant 1/nm, write {W:g} 1/nm." * (1 <= W < 10 * limit)
             most = bounds.W_steps(config.model.material)[-1]

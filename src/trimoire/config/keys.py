@@ -33,8 +33,8 @@ _NOT_SUPPORTED = {
     r"valley\w*": "one valley is computed, and time reversal gives the other at −q. A DoS holds both",
     r"spin\w*|soc|rashba|ising": "there is no spin-orbit coupling and no spin polarisation",
     r"temperature|t|kt|kelvin": "results are for zero temperature, broadened by spectrum.resolution",
-    r"interact\w*|hubbard\w*|u|hartree\w*|fock|coulomb|exchange|superconduct\w*|pairing": (
-        "electrons do not interact, beyond the screening between layers that `gates` adds"
+    r"interact\w*|hubbard\w*|u|(hartree_?)?fock|coulomb|exchange|superconduct\w*|pairing": (
+        "electrons interact only through their mean charge, by `gates` between layers and by `hartree` within them"
     ),
     r"(inverse_)?compressib\w*|(quantum_)?capacitance": (
         "there is no such result. gate_map gives the DoS at the Fermi energy, which it is compared with"

@@ -1,4 +1,4 @@
-"""The keys that describe a sample beside its stack: its hBN, its strain and its relaxation."""
+"""The keys that describe a sample beside its stack: its hBN, its strain, its relaxation and its interaction."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from trimoire.config.stack import MOST_LAYERS, StackSection
-from trimoire.config.values import Auto, Section
+from trimoire.config.values import Auto, CutW, Section
 from trimoire.physics.chain import Lattice, even_strain
 from trimoire.physics.graphene import RELAXATION
 from trimoire.physics.material import Material
@@ -66,6 +66,17 @@ class RelaxationSection(Section):
         """The stacking energy rises under pressure as the potential of Ouyang et al., Nano Lett. 18, 6009, does."""
         stacking: Any = tuple(round(c * math.exp(10.7 * squeeze), 12) if squeeze else c for c in self.stacking)
         return Relaxation(**self.model_dump())._replace(harmonics=self.harmonics or 0, stacking=stacking)
+
+
+class HartreeSection(Section):
+    """The potential of the charge's variation within the layers."""
+
+    permittivity: Number = Field(6, ge=1, description="That of the surroundings alone. The filled sea screens too.")
+    distance: Length = Field(300, ge=1, description="From the stack to each of the two gates, in Å.")
+    harmonics: Auto[Annotated[Count, Field(ge=1, le=8)]] = Field(None, description="The order R of its harmonics.")
+    W: CutW | None = Field(
+        None, description="The W at which the charges are defined, if it is not truncation.W. Results record it."
+    )
 
 
 def _one_for_each_layer(value: Any, info: ValidationInfo) -> Any:

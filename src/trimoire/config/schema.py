@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
-from trimoire.config.sample import HbnSection, RelaxationSection, StrainSection, system_of
+from trimoire.config.sample import HartreeSection, HbnSection, RelaxationSection, StrainSection, system_of
 from trimoire.config.stack import StackSection, twists_of
 from trimoire.config.values import (
     Auto,
@@ -107,6 +107,7 @@ class Config(Section):
     hbn: HbnSection | None = None
     strain: StrainSection | None = None
     relaxation: RelaxationSection | None = None
+    hartree: HartreeSection | None = None
     model: Model
     truncation: TruncationSection = TruncationSection.model_validate({})
     tolerance: Fraction = Field(
@@ -185,7 +186,8 @@ class Config(Section):
         return word if len(twists) == 2 else f"{word}, {len(twists) + 1} layers"
 
     def _loads(self) -> list[str]:
-        found = [f"{self.stack.pressure:g} GPa"] if self.stack.pressure else []
+        found = ["Hartree"] if self.hartree else []
+        found += [f"{self.stack.pressure:g} GPa"] if self.stack.pressure else []
         for name in ("uniaxial", "biaxial") if self.strain else ():
             if any(values := getattr(self.strain, name)):
                 found.append(f"{name} strain {' / '.join(f'{100 * value:.3g}%' for value in values)}".replace("-", "−"))

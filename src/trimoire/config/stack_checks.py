@@ -7,6 +7,7 @@ import numpy as np
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError
 from trimoire.physics import bounds
+from trimoire.physics.hartree import most_harmonics
 from trimoire.physics.ratios import LARGEST_MULTIPLE, fitted, harmonics_range, ratios_by_distance
 from trimoire.physics.sheets import PLAIN_TRILAYER
 from trimoire.physics.system import System
@@ -31,6 +32,11 @@ def check_stack(config: Config) -> None:
     R = config.relaxation.harmonics if config.relaxation else None
     if R and (most := harmonics_range(config.system)[-1]) < R:
         raise ConfigError(f"relaxation.harmonics is {R}, and the limit without a shift is {most}. Use that, or auto.")
+    R = config.hartree.harmonics if config.hartree else None
+    if R and (most := most_harmonics(config.system)) < R:
+        raise ConfigError(
+            f"hartree.harmonics is {R}, and the limit in an aperiodic stack is {most}. Use that, or auto."
+        )
     config.model.check()
 
 

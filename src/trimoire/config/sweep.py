@@ -18,6 +18,7 @@ from trimoire.errors import ConfigError
 from trimoire.units import Quantity, tidied
 
 MAX_POINTS = 5000
+_SWITCHES = {"relaxation": "relaxation.beta", "hartree": "hartree.permittivity"}  # each with one of its keys
 _LONGEST_NAME = 80 if os.name == "nt" else 200  # Windows allows 260 letters for a whole path
 
 
@@ -34,13 +35,13 @@ def sweep_axes(sweep: Any) -> dict[str, list[Any]]:
             key = known_key(str(name), place=" in sweep")
         if key in axes:
             raise ConfigError(f"sweep has {key} twice. Remove the duplicate.")
-        if key in ("output", "sweep", *sections()) and key != "relaxation":
+        if key in ("output", "sweep", *sections()) and key not in _SWITCHES:
             raise ConfigError(f"sweep has {key}, which cannot be swept. Name a setting, such as stack.potential.")
         values = _range(key, values) if isinstance(values, Mapping) else values
         if not isinstance(values, list | tuple) or not values:
             raise ConfigError(f"sweep.{key} has no list of values. Give one, or {{from: …, to: …, step: …}}.")
-        if key == "relaxation" and not all(value == {} or switch(value) is not None for value in values):
-            raise ConfigError("sweep.relaxation takes off and on. To vary a constant, sweep it, as in relaxation.beta.")
+        if key in _SWITCHES and not all(value == {} or switch(value) is not None for value in values):
+            raise ConfigError(f"sweep.{key} takes off and on. To vary a constant, sweep it, as in {_SWITCHES[key]}.")
         axes[key] = [True if value == {} else value for value in values]
     _check_count("sweep", math.prod(map(len, axes.values())))
     return axes
@@ -86,6 +87,8 @@ def _check_count(key: str, count: float) -> None:
 def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
     """The config with these values of the swept keys."""
     changed: dict[str, Any] = copy.deepcopy(document | {"sweep": {}})
+    if "hartree" in values and not changed.keys() & {"gates", "gate_map"}:
+        changed["gates"] = {}  # so that all points have the same observables
     for key, value in sorted(values.items()):
         *path, name = key.split(".")
         if name.isdigit():
@@ -97,12 +100,13 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
             name, value = path.pop(), by_layer
         if path == ["stack"] and name in ("angles", "twists") and (name == "twists" or "twists" in changed["stack"]):
             name, value = "angles", _as_angles(changed, name, value)
-        if key == "relaxation" and switch(value):
+        if key in _SWITCHES and switch(value):
             value = changed.get(key) or {}  # on keeps the constants that the config gives
         elif key == "relaxation":
             _give_beta_to_the_strain(changed, (changed.get(key) or {}).get("beta"), values)
         if path == ["relaxation"] and switch(values.get("relaxation")) is False:
             _give_beta_to_the_strain(changed, values.get("relaxation.beta"), values)
+        if len(path) == 1 and path[0] in _SWITCHES and switch(values.get(path[0])) is False:
             continue
         section = changed
         for part in path:
@@ -150,8 +154,8 @@ def point_name(values: dict[str, Any]) -> str:
 def value_at(config: Config, key: str) -> Any:
     if key.startswith("model.") and key.removeprefix("model.") in config.foreign_model_keys:
         return config.foreign_model_keys[key.removeprefix("model.")]
-    if key == "relaxation":
-        return "on" if config.relaxation else "off"
+    if key in _SWITCHES:
+        return "on" if config.section(key) else "off"
     if key == "stack.twists":
         return twists_of(config.stack)
     whole, _, number = key.rpartition(".")

@@ -12,7 +12,7 @@ from trimoire.convergence.search import Measure, Search
 from trimoire.crystal.bloch import MAX_DENSE_ROWS
 from trimoire.crystal.cell import Cell
 from trimoire.estimate import budget as parts
-from trimoire.estimate.goal import Goal
+from trimoire.estimate.goal import Goal, Uncertainty
 from trimoire.matrices.problem import Cutoffs
 from trimoire.matrices.sizes import is_affordable, matrix_rows
 from trimoire.physics.ratios import harmonics_range, ratio_of_domains
@@ -27,6 +27,10 @@ class RoughPotentials(Exception):
 
     def __init__(self, aim: float) -> None:
         self.aim = aim
+
+
+class FewHarmonics(Exception):
+    """The Hartree potential needs a further order of harmonics before the tolerance can be met."""
 
 
 def cutoffs_at(goal: Goal, setting: Setting, extent: Extent = lambda W: 0.0) -> Cutoffs:
@@ -198,13 +202,34 @@ def patch_knobs(goal: Goal, energy_error: float, against_whole: bool = False) ->
     return [Knob(parts.ARITHMETIC, rungs if goal.patches or goal.band_reach else [*rungs, Rung({"patches": 0}, ())])]
 
 
-def potential_knobs(goal: Goal, error: float, nudge: float = NUDGE) -> list[Knob]:
-    """What this error of the gates' potentials does. They add up to zero, so each can move against one layer's."""
-    layers, knobs = np.eye(len(goal.system.layers)), []
+def potential_knobs(goal: Goal, uncertainty: Uncertainty, nudge: float = NUDGE) -> list[Knob]:
+    """What these errors of the gates' potentials do.
+
+    The layers' add up to zero, so each can move against one layer's. All of V's is put in turn into each mode of a
+    moiré's first star, since states follow those most.
+    """
+    layers, errors = np.eye(len(goal.system.layers)), []
     for direction in np.delete(layers - layers[len(layers) // 2], len(layers) // 2, axis=0):
-        check = Check({"added": tuple((nudge * direction).tolist())}, {}, error / nudge)
-        knobs.append(Knob(parts.POTENTIALS, [Rung({}, (check,))]))
-    return knobs
+        errors.append((direction, uncertainty.error))
+    if modes := goal.hartree_modes():
+        for mode in np.flatnonzero(modes.is_leading).tolist():
+            errors.append((np.eye(len(layers) + mode + 1)[-1], uncertainty.hartree_error))
+    checks = (Check({"added": tuple((nudge * way).tolist())}, {}, error / nudge) for way, error in errors if error)
+    return [Knob(parts.POTENTIALS, [Rung({}, (check,))]) for check in checks]
+
+
+def settle_hartree_harmonics(
+    search: Search, goal: Goal, tail: tuple[float, ...], measure: Measure, nudge: float = NUDGE
+) -> None:
+    """Measures what V's further harmonics would do. If that is too much, it asks for them."""
+    if not (goal.hartree and any(tail)):
+        return
+    size = float(np.linalg.norm(tail))
+    node = (np.array(tail) * nudge / size).round(7) + 0.0
+    knob = Knob(parts.HARTREE, [Rung({}, (Check({"added": tuple(node.tolist())}, {}, tuning.TAIL * size / nudge),))])
+    search.settle([knob], measure, "the error of the potentials", tuning.HARTREE_SHARE)
+    if search.error_of([knob]) > tuning.HARTREE_SHARE * search.aim and goal.hartree.can_rise:
+        raise FewHarmonics
 
 
 def settle_potentials(search: Search, goal: Goal, measure: Measure) -> None:
@@ -212,10 +237,11 @@ def settle_potentials(search: Search, goal: Goal, measure: Measure) -> None:
 
     If that is too large, it asks for better ones.
     """
-    if not goal.uncertainty:
+    if not (uncertainty := goal.uncertainty):
         return
-    knobs = potential_knobs(goal, goal.uncertainty.error)
+    settle_hartree_harmonics(search, goal, uncertainty.tail, measure)
+    knobs = potential_knobs(goal, uncertainty)
     search.settle(knobs, measure, "the error of the potentials", tuning.POTENTIALS_SHARE)
     excess = search.error_of(knobs) / (tuning.POTENTIALS_SHARE * search.aim)
-    if excess > 1 and goal.uncertainty.can_be_lowered:
-        raise RoughPotentials(0.8 * goal.uncertainty.error / excess)
+    if excess > 1 and uncertainty.can_be_lowered:
+        raise RoughPotentials(0.8 * max(uncertainty.error, uncertainty.hartree_error) / excess)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.crystal.bloch import States, dense_matrix, solved
+from trimoire.crystal.fields import Fields
 from trimoire.matrices.problem import Problem
 from trimoire.memory import BoundedCache
 from trimoire.physics.basis import Basis
@@ -38,10 +39,11 @@ def anchor_states(problem: Problem, anchor: np.ndarray, expansion: Expansion, si
     """All states at the anchor. Those in single precision are kept, since a search tries many windows on them."""
 
     def solve() -> States:
-        system, basis = problem.system, expansion.basis
-        matrix = expansion.matrix.copy() if isinstance(expansion.matrix, np.ndarray) else expansion.matrix.toarray()
-        matrix[np.diag_indices(len(matrix))] += np.repeat(system.potentials[basis.layer], system.material.orbitals)
-        return solved(system, basis, matrix, single=single)
+        system, hartree = problem.system, problem.hamiltonian.hartree
+        node = np.array([*system.potentials, *(hartree.amplitudes if hartree else ())])
+        bare = expansion.matrix if isinstance(expansion.matrix, np.ndarray) else expansion.matrix.toarray()
+        matrix = Fields(problem.hamiltonian, expansion.basis, len(node)).added_to(bare, node)
+        return solved(system, expansion.basis, matrix, single=single)
 
     return _SOLUTIONS.get((problem, *anchor.tolist()), solve) if single else solve()
 

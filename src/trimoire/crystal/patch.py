@@ -14,8 +14,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from trimoire.crystal.bloch import EVEN_RANKS, States, rows_of_layers
+from trimoire.crystal.bloch import EVEN_RANKS, States
 from trimoire.crystal.expansion import anchor_states, expansion_at
+from trimoire.crystal.fields import Fields
 from trimoire.matrices.problem import Problem
 from trimoire.memory import BoundedCache
 
@@ -32,6 +33,7 @@ class Focus(NamedTuple):
     window: tuple[float, float] | None = None
     ranks: range | None = None
     needs: Literal["levels", "charges", "states"] = "states"  # without the states, it takes a twentieth of the memory
+    node_size: int = 0  # how many fields may change, if there are more than the layers' potentials
 
 
 class Solution(NamedTuple):
@@ -48,11 +50,11 @@ def patch_at(problem: Problem, anchor: np.ndarray, radius: float, focus: Focus) 
 
 
 class Patch:
-    """The effective Hamiltonian of the kept bands about one anchor. The fields are the potentials of the layers."""
+    """The effective Hamiltonian of the kept bands about one anchor."""
 
     def __init__(self, problem: Problem, anchor: np.ndarray, radius: float, focus: Focus) -> None:
         expansion = expansion_at(problem, anchor, 0.7 * radius)
-        self.anchor, self._layers = anchor, rows_of_layers(problem.system, expansion.basis)
+        self.anchor, fields = anchor, Fields(problem.hamiltonian, expansion.basis, focus.node_size)
         is_single = focus.needs != "states" and problem.precision != "double"
         self.at_anchor = states = anchor_states(problem, anchor, expansion, is_single)
         self.window = low, high = focus.window or _window_of_ranks(states, focus.ranks or range(0))
@@ -63,7 +65,7 @@ class Patch:
         derivatives, wide = expansion.derivatives, np.result_type(own.dtype, float)
         applied = (derivatives @ own.astype(derivatives.dtype)).astype(own.dtype).reshape(_DERIVATIVES, *own.shape)
         slopes, bends = np.split(applied, [_MOMENTUM])
-        on_all = np.array([*(states.vectors.conj().T @ slopes), *self._fields_between(states.vectors, own)], wide)
+        on_all = np.array([*(states.vectors.conj().T @ slopes), *fields.between(states.vectors, own)], wide)
         self._linear, self._bends = on_all[:, self.kept], (own.conj().T @ bends).astype(wide)
         coupled = on_all[:, self._rest]
         self._leak = coupled / (states.energy[self._rest, None] - self.energy.clip(low, high))  # L of each number in x
@@ -78,7 +80,7 @@ class Patch:
         self._gradient = np.concatenate([self._linear[None, _MOMENTUM:], -self._quadratic[:, _MOMENTUM:]])
         along_q = self._leak[:_MOMENTUM]
         self._overlaps = (along_q.conj().swapaxes(1, 2)[:, None] @ along_q).reshape(_MOMENTUM**2, size, size)  # L†·L
-        self.sea = self._sea() if focus.needs == "charges" else None
+        self.sea = self._sea(fields) if focus.needs == "charges" else None
         if focus.needs != "states":
             self.at_anchor, self._leak = states._replace(vectors=np.empty(0)), np.empty(0)
 
@@ -151,16 +153,16 @@ class Patch:
         )
         return 1 + np.einsum("pab,pab->pb", within.conj(), overlap @ within).real
 
-    def _sea(self) -> tuple[np.ndarray, np.ndarray]:
-        """The weight on each field of the filled bands below the kept ones, at the anchor, and its slopes along them.
+    def _sea(self, fields: Fields) -> tuple[np.ndarray, np.ndarray]:
+        """The charge on each field of the filled bands below the kept ones, at the anchor, and its slopes along them.
 
         The slopes are the whole matrix's response, less what H′ already gives of it. Pairs of kept bands cancel in
         that, so it hardly depends on the filling, and it has no small denominator.
         """
         energy, vectors, first, end = self.at_anchor.energy, self.at_anchor.vectors, self.kept.start, self.kept.stop
         filled = int(np.clip(np.searchsorted(energy, np.mean(self.window)), first, end))
-        weights = np.array([(np.abs(vectors[rows, :first]) ** 2).sum(dtype=float) for rows in self._layers])
-        elements = np.array(self._fields_between(vectors[:, filled:], vectors[:, :filled]))
+        weights = fields.weights(vectors[:, :first]).sum(axis=1) - fields.uncharged()
+        elements = np.array(fields.between(vectors[:, filled:], vectors[:, :filled]))
         gaps = energy[filled:, None] - energy[:filled]
         gaps[: end - filled, first:] = np.inf
         flat = elements.reshape(len(elements), -1)
@@ -178,9 +180,6 @@ class Patch:
         second[(i < _MOMENTUM) & (j < _MOMENTUM)] += self._bends
         second[i == j] /= 2
         return np.concatenate([np.diag(self.energy)[None], self._linear[:count], second])
-
-    def _fields_between(self, left: np.ndarray, right: np.ndarray) -> list[np.ndarray]:
-        return [left[rows].conj().T @ right[rows] for rows in self._layers]
 
 
 class Amplitudes(NamedTuple):

@@ -6,6 +6,7 @@ W, L, ARITHMETIC, RELAXATION, SAMPLING = "W", "L", "arithmetic", "relaxation", "
 CUTOFF_PARTS = (W, L, ARITHMETIC)
 CUTOFFS = "cut-offs"  # the same parts, where they are measured as one
 POTENTIALS = "potentials"  # those that the gates have found
+HARTREE = "Hartree harmonics"
 INTERPOLATION = "interpolation"
 REMEDIES = {
     W: "Raise truncation.W, or set it to auto.",
@@ -13,6 +14,7 @@ REMEDIES = {
     ARITHMETIC: "Lower compute.drop, use double precision, or in a crystal set compute.patches to 0.",
     RELAXATION: "Raise relaxation.harmonics, or set it to auto.",
     POTENTIALS: "Raise tolerance, or give the potentials of `gates` as stack.potential to hold them fixed.",
+    HARTREE: "Raise hartree.harmonics, or set it to auto.",
     SAMPLING: "Raise dos.N, or set it to auto.",
 }
 

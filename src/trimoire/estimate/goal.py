@@ -9,6 +9,7 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.config.checks import check_window, window_reach
+from trimoire.config.sample import HartreeSection
 from trimoire.config.schema import Config
 from trimoire.estimate import budget as parts
 from trimoire.kpm.interval import Interval
@@ -17,6 +18,7 @@ from trimoire.matrices.problem import Cutoffs, Precision, Problem
 from trimoire.matrices.sizes import matrix_rows
 from trimoire.physics.bounds import LEAST_W_STEP, W_steps
 from trimoire.physics.hamiltonian import StackHamiltonian
+from trimoire.physics.hartree import FIRST_HARMONICS, Coulomb, HartreePotential, Modes, most_harmonics
 from trimoire.physics.model import Model
 from trimoire.physics.ratios import harmonics_range
 from trimoire.physics.relaxation import Relaxation
@@ -33,6 +35,22 @@ class Uncertainty(NamedTuple):
 
     error: float  # of each layer's, in eV
     can_be_lowered: bool
+    hartree_error: float = 0.0  # the root mean square of V's, in eV
+    tail: tuple[float, ...] = ()  # the node that V's next order of harmonics would add
+
+
+class HartreeGoal(NamedTuple):
+    """How the Hartree potential is to be found."""
+
+    coulomb: Coulomb
+    harmonics: int  # the order that is given, or else the one that is being tried
+    can_rise: bool
+    W: float | None  # at which the charges are defined
+
+    @classmethod
+    def of(cls, section: HartreeSection) -> "HartreeGoal":
+        coulomb = Coulomb(section.permittivity, section.distance)
+        return cls(coulomb, section.harmonics or FIRST_HARMONICS, not section.harmonics, section.W)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +74,7 @@ class Goal:
     empty_below: float = 0  # a curve that stays under this holds no states
     potential_aim: float = POTENTIAL_TOLERANCE  # for the gates, in eV
     uncertainty: Uncertainty | None = None  # for what is computed between them
+    hartree: HartreeGoal | None = None
 
     @classmethod
     def of(cls, config: Config, displacements: Displacements | None = None) -> "Goal":
@@ -73,6 +92,7 @@ class Goal:
             patches=config.compute.patches,
             band_reach=config.compute.band_reach,
             graded=(config.relaxation_constants and config.compute.grading) or "",
+            hartree=HartreeGoal.of(config.hartree) if config.hartree else None,
         )
 
     @property
@@ -110,8 +130,28 @@ class Goal:
     def with_harmonics(self, harmonics: int) -> "Goal":
         return replace(self, hamiltonian=self.hamiltonian.with_harmonics(harmonics))
 
-    def with_added(self, potentials: np.ndarray) -> "Goal":
-        return replace(self, hamiltonian=self.hamiltonian.with_added(potentials))
+    def with_added(self, node: np.ndarray) -> "Goal":
+        return replace(self, hamiltonian=self.hamiltonian.with_added(node))
+
+    def with_room_for_hartree(self) -> "Goal":
+        """The goal whose Hamiltonian has a V of zero, if it is to have any. V has the relaxed stack's symmetries."""
+        if not self.hartree or self.hamiltonian.hartree:
+            return self
+        zero = HartreePotential.zero_in(self.problem(self.given_cutoffs()).system)
+        return replace(self, hamiltonian=replace(self.hamiltonian, hartree=zero))
+
+    def with_more_hartree_harmonics(self) -> "Goal":
+        assert self.hartree
+        order = self.hartree.harmonics + 1
+        return replace(
+            self, hartree=self.hartree._replace(harmonics=order, can_rise=order < most_harmonics(self.system))
+        )
+
+    def hartree_modes(self, further_orders: int = 0) -> Modes | None:
+        """Those of V that are solved for, or with further orders those that show what it lacks."""
+        if not (self.hartree and self.hamiltonian.hartree):
+            return None
+        return self.hamiltonian.hartree.modes_to(self.system, self.hartree.harmonics + further_orders)
 
     @cached_property
     def reach(self) -> float:

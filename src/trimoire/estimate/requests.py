@@ -141,8 +141,8 @@ class Requests:
         if key not in intervals:
             intervals[key] = estimate_interval(plain.hamiltonian, W, cutoffs.ceiling, cutoffs.fold)
         centre, half_width = intervals[key]
-        if cutoffs.added:  # no level moves by more than a potential does
-            half_width = round(half_width + math.ceil(100 * max(map(abs, cutoffs.added))) / 100, 4)
+        if cutoffs.added:
+            half_width = round(half_width + math.ceil(100 * goal.hamiltonian.largest_shift(cutoffs.added)) / 100, 4)
         for _ in range(_MAX_WIDENINGS):
             problem = replace(problem, interval=Interval(centre, half_width))
             if interval_key(problem) not in self.store.too_narrow:

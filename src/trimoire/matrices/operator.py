@@ -7,6 +7,7 @@ U mixes only the two orbitals of a site, so a trace over both is unchanged.
 A site with one orbital is one row: its complex entry R + i·I is the block [[R, −I], [I, R]].
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,6 +42,14 @@ def real_operator(
     triangle, both = _complex_as_real(triangle, imaginary), (2 * sites[:, None] + np.arange(2)).ravel()
     matrix = symmetric_matrix(triangle, 2 * len(basis), both, np.repeat(row_part, 2), parts)
     return matrix, 2 * row_of_site[seed_sites]
+
+
+def on_sublattices(vectors: np.ndarray, orbitals: int) -> np.ndarray:
+    """Columns on the orbitals A and B, from those of the matrix U†·H·U."""
+    if orbitals == 1:
+        return vectors.astype(complex)
+    first, second = vectors[::2], 1j * vectors[1::2]
+    return np.stack([first + second, first - second], axis=1).reshape(vectors.shape) / math.sqrt(2)
 
 
 def real_and_imaginary(terms: Sequence[Term], basis: Basis, dtype: type) -> tuple[list[Blocks], list[Blocks]]:

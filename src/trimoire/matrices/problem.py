@@ -45,9 +45,7 @@ class Cutoffs(MatrixCutoffs):
     """The settings that trade accuracy for time. Those here change the Hamiltonian itself, or how it is solved."""
 
     harmonics: int = 0  # of a relaxed stack; 0 leaves them as they are
-    added: tuple[
-        float, ...
-    ] = ()  # to the layers' potentials: a node of a table, or what shows the effect of their error
+    added: tuple[float, ...] = ()  # to the potentials: a node of a table, or what shows the effect of their error
     patches: int = 0  # along a side of a crystal's cell; with 0, each momentum is solved whole
     band_reach: float = 0.0  # in eV: a patch keeps the bands this far beyond its window
 

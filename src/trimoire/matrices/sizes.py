@@ -87,7 +87,8 @@ def check_matrix_size(system: System, W: float, L: float) -> None:
 def matrix_size(problem: Problem) -> Size:
     system, copies = problem.system, 1 if problem.system.symmetries.c2t else problem.system.material.orbitals
     rows = reachable_sites(system, problem.W, problem.L)
-    blocks = rows * (1 + (_relaxed_couplings(problem) if problem.hamiltonian.relaxation else _rigid_couplings(problem)))
+    couplings = _relaxed_couplings(problem) if problem.hamiltonian.relaxation else _rigid_couplings(problem)
+    blocks = rows * (1 + couplings + _within_sheets(problem))
     itemsize = 8 if problem.precision == "double" else 4
     return Size(rows * copies, blocks * copies, itemsize, problem.precision == "coarse", bool(problem.fold))
 
@@ -108,6 +109,16 @@ def _rigid_couplings(problem: Problem) -> float:
     twist = np.mean([moire.fastest for moire in problem.system.moires])
     kept = np.exp(-0.7 * length * (twist / problem.W + (1 / problem.L if problem.L else 0)))
     return 2 * len(problem.system.couplings) / len(problem.system.layers) * float(kept.sum()) / _SAMPLES
+
+
+def _within_sheets(problem: Problem) -> float:
+    """How many blocks a site has from the other layers of its sheet, from hBN and from the Hartree potential."""
+    system, hartree = problem.system, problem.hamiltonian.hartree
+    untwisted = len(system.couplings) - len(system.twisted_couplings)
+    count = (2 * untwisted + 4 * len(system.hbn)) / len(system.layers)
+    if hartree and hartree.amplitudes:
+        count += _overlap(np.linalg.norm(hartree.harmonics(system)[0] @ system.generators.T, axis=1) / problem.W).sum()
+    return count
 
 
 def _relaxed_couplings(problem: Problem) -> float:

@@ -2,6 +2,7 @@
 
 from trimoire.observables.bands import Bands
 from trimoire.observables.berry import Berry
+from trimoire.observables.bloch_states import BlochStates
 from trimoire.observables.dos import Dos
 from trimoire.observables.gate_map import GateMap
 from trimoire.observables.gates import Gates
@@ -16,5 +17,6 @@ register(Gates())
 register(GateMap())
 register(Stm())
 register(Berry())
+register(BlochStates())
 
 __all__ = ["OBSERVABLES", "register"]

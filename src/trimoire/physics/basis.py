@@ -50,6 +50,11 @@ def site_keys(g: np.ndarray) -> np.ndarray:
     return g @ (1 << 15 * np.arange(3, 3 - g.shape[-1], -1))
 
 
+def site_table(layer: np.ndarray, g: np.ndarray) -> np.ndarray:
+    """The sites as users see them: the layer from 1, and four integers, of which a crystal leaves two at zero."""
+    return np.column_stack([layer + 1, np.pad(g, ((0, 0), (0, 4 - g.shape[1])))])
+
+
 def truncated_basis(system: System, q: np.ndarray, W: float, L: float) -> Basis:
     lattices = [layer.lattice for layer in system.layers]
     of_lattice = {lattice: _indices(system, lattice, q, W, L) for lattice in set(lattices)}

@@ -1,19 +1,20 @@
 """The Hamiltonian of a stack. At one q it is a list of terms, each a set of blocks between sites."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from trimoire.physics.basis import Basis
+from trimoire.physics.hartree import HartreePotential, HartreeTerm, Modes
 from trimoire.physics.model import Model
 from trimoire.physics.models import MODELS
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.relaxation.solutions import Displacements
 from trimoire.physics.relaxation.solver import Displacement
-from trimoire.physics.stored_form import relaxation_from_dict, system_from_dict, system_to_dict
+from trimoire.physics.stored_form import hartree_from_dict, relaxation_from_dict, system_from_dict, system_to_dict
 from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks, Term
 from trimoire.physics.terms.grading import Grading
@@ -31,6 +32,7 @@ class StackHamiltonian:
     system: System
     relaxation: Relaxation | None = None
     displacements: Displacements = field(default_factory=Displacements, compare=False, repr=False)
+    hartree: HartreePotential | None = None
 
     @property
     def displacement(self) -> Displacement:
@@ -48,21 +50,44 @@ class StackHamiltonian:
     @property
     def bare(self) -> "StackHamiltonian":
         """The same with no potentials."""
-        return replace(self, system=self.system.with_potentials(0 * self.system.potentials))
+        return replace(self, system=self.system.with_potentials(0 * self.system.potentials), hartree=None)
 
     def with_harmonics(self, harmonics: int) -> "StackHamiltonian":
         """The stack relaxed to this order. A minimum beyond a saddle has fewer symmetries, and so a name of its own."""
         assert self.relaxation
         relaxed = replace(self, relaxation=self.relaxation._replace(harmonics=harmonics))
-        return replace(relaxed, system=replace(self.system, broken=relaxed.displacement.torus.system.broken))
+        broken = relaxed.displacement.torus.system.broken
+        if self.hartree and not self.hartree.centre and self.system.symmetries.c3:  # another order has broken it
+            broken = tuple(dict.fromkeys(("C3", *(broken or ()))))
+        if self.hartree and not self.hartree.is_even and self.system.symmetries.c2t:
+            broken = tuple(dict.fromkeys((*(broken or ()), "C2T")))
+        return replace(relaxed, system=replace(self.system, broken=broken))
 
-    def with_added(self, potentials: Sequence[float] | np.ndarray) -> "StackHamiltonian":
-        """The same with more potential on each layer. Sums are rounded, so that last bits cannot rename a task."""
-        return replace(self, system=self.system.with_potentials((self.system.potentials + potentials).round(7) + 0.0))
+    def with_added(self, node: Sequence[float] | np.ndarray) -> "StackHamiltonian":
+        """The same with more potential: on each layer, and then in each of V's first modes.
+
+        Sums are rounded, so that last bits cannot rename a task.
+        """
+        potentials, amplitudes = np.split(np.array(node), [len(self.system.layers)])
+        system = self.system.with_potentials((self.system.potentials + potentials).round(7) + 0.0)
+        return replace(self, system=system, hartree=self.hartree and self.hartree.plus(amplitudes))
+
+    def modes_of(self, node_size: int) -> Modes | None:
+        """The modes of V that a node of this size has amplitudes for."""
+        count = node_size - len(self.system.layers)
+        return self.hartree.first_modes(self.system, count) if self.hartree and count > 0 else None
+
+    def largest_shift(self, node: Sequence[float]) -> float:
+        """A bound on how far any level moves when this is added."""
+        potentials, amplitudes = np.split(np.array(node), [len(self.system.layers)])
+        modes = self.modes_of(len(node))
+        return float(np.abs(potentials).max() + (np.abs(amplitudes @ modes.shapes).sum() if modes else 0))
 
     def terms(self, W: float, drop: float, grading: Grading | None = None) -> list[Term]:
         model, system, relaxation = self.model, self.system, self.relaxation
         layers = [Onsite(model, system), *model.own_terms(system)]
+        if self.hartree and self.hartree.amplitudes:
+            layers.append(HartreeTerm(system, *self.hartree.harmonics(system)))
         if not relaxation:
             return [*layers, rigid_interlayer(model, system, W, drop)]
         between = relaxed_interlayer(model, system, self.displacement, relaxation, W, drop, grading)
@@ -73,6 +98,8 @@ class StackHamiltonian:
         unused = set() if self.system.has_thick_sheets else set(self.model.sheet_keys)
         model = {"name": self.model.name, **self.model.model_dump(exclude=unused)}
         data = {"model": model, "stack": system_to_dict(self.system)}
+        if self.hartree:
+            data["hartree"] = asdict(self.hartree)
         return data | ({"relaxation": self.relaxation._asdict()} if self.relaxation else {})
 
     @classmethod
@@ -80,7 +107,8 @@ class StackHamiltonian:
         parameters = dict(data["model"])
         model = MODELS[parameters.pop("name")](**parameters)
         relaxation = relaxation_from_dict(data["relaxation"]) if "relaxation" in data else None
-        return cls(model, system_from_dict(data["stack"], model.material), relaxation, displacements)
+        hartree = hartree_from_dict(data["hartree"]) if "hartree" in data else None
+        return cls(model, system_from_dict(data["stack"], model.material), relaxation, displacements, hartree)
 
 
 def all_blocks(terms: Sequence[Term], basis: Basis) -> Iterator[Blocks]:

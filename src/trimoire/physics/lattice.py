@@ -1,5 +1,6 @@
 """The integers of a hexagonal lattice, whose two basis vectors make an angle of 120°."""
 
+import itertools
 import math
 from functools import lru_cache
 
@@ -36,3 +37,22 @@ def lattice_disc(radius: float) -> np.ndarray:
     """Every m ∈ Z² that is shorter than `radius` shortest vectors. The array is shared, so do not change it."""
     m = integer_square(math.ceil(radius * 2 / math.sqrt(3)))
     return m[inside(squared_norm(m), radius)]
+
+
+def index_length(g: np.ndarray) -> np.ndarray:
+    """The lengths of the pairs of integers in each g, added up."""
+    return np.sqrt(squared_norm(g.reshape(len(g), -1, 2))).sum(axis=1)
+
+
+@lru_cache(maxsize=32)
+def harmonic_indices(axes: int, order: int) -> np.ndarray:
+    """Every g whose `index_length` is at most `order`, ties included. They are sorted, so that −g is their reverse."""
+    square = integer_square(order + order // 4)
+    square = square[squared_norm(square) <= order**2]
+    g = square[np.array(list(itertools.product(range(len(square)), repeat=axes // 2)))].reshape(-1, axes)
+    return g[index_length(g) <= order + TIE]
+
+
+def turned(g: np.ndarray) -> np.ndarray:
+    """The g whose wave vectors are turned by 120°."""
+    return (g.reshape(len(g), -1, 2) @ THIRD_TURN.T).reshape(g.shape)

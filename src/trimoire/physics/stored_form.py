@@ -6,6 +6,7 @@ A key that a later release added is there only where it is set, so that stored t
 from typing import Any
 
 from trimoire.physics.chain import Hbn, Lattice, Layer
+from trimoire.physics.hartree import HartreePotential
 from trimoire.physics.material import Material
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.system import System
@@ -68,3 +69,7 @@ def system_from_dict(data: dict[str, Any], material: Material) -> System:
 
 def relaxation_from_dict(data: dict[str, Any]) -> Relaxation:
     return Relaxation(**data)._replace(stacking=tuple(data["stacking"]))
+
+
+def hartree_from_dict(data: dict[str, Any]) -> HartreePotential:
+    return HartreePotential(data["centre"] and tuple(data["centre"]), data["is_even"], tuple(data["amplitudes"]))

@@ -223,16 +223,23 @@ class System:
         is_isotropic = all(xx == yy and not xy for xx, xy, yy in (lattice.strain for lattice in self.lattices))
         may_turn = is_isotropic and "C3" not in lost
         inversion = all(_is_whole(2 * coupling.shift) for coupling in self.couplings) and "C2T" not in lost
-        # Moving along the crystal shifts each lattice in proportion to its p_c.
-        first = self.ratio[0] if self.ratio else 1
-        places = (np.array(steps) / (3 * first) for steps in product(range(3 * abs(first)), repeat=2))
         return Symmetries(
-            c3=may_turn and any(map(self._has_named_shifts, places)),
+            c3=may_turn and self.centre_of_turns is not None,
             c3_about_the_origin=may_turn and self._has_named_shifts(np.zeros(2)),
             inversion=inversion,
             c2t=inversion and is_honeycomb and not self.hbn and not any(layer.mass for layer in self.layers),
             mirror=self.is_crystal and is_honeycomb and self._reads_the_same_downwards and "mirror" not in lost,
         )
+
+    @cached_property
+    def centre_of_turns(self) -> tuple[float, float] | None:
+        """A place x = M₀ᵀr/2π about which the stacking of all layers has C₃, if there is one.
+
+        Moving along a crystal shifts each lattice in proportion to its p_c.
+        """
+        first = self.ratio[0] if self.ratio else 1
+        places = ((a / (3 * first), b / (3 * first)) for a, b in product(range(3 * abs(first)), repeat=2))
+        return next((place for place in places if self._has_named_shifts(-np.array(place))), None)
 
     @property
     def turns_over(self) -> bool:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from trimoire.crystal.bloch import dense_matrix, layer_weights, rows_of_layers, states_at
+from trimoire.crystal.bloch import dense_matrix, layer_weights, states_at
 from trimoire.crystal.cell import Cell
+from trimoire.crystal.fields import Fields
 from trimoire.crystal.patch import Patch
 from trimoire.matrices.costs import Cpu, Gpu
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_rows
-from trimoire.physics.basis import Basis
 from trimoire.probes.patches import NEAR, GridProbe, bands_within, batches, near_the_window
 
 
@@ -72,7 +72,7 @@ class Counts(NamedTuple):
 
 @dataclass(frozen=True)
 class PatchCounts(GridProbe):
-    """The levels near the window at many potentials. With `with_weights`, also what each adds to each layer."""
+    """The levels near the window at many potentials. With `with_weights`, also what each adds to each field."""
 
     nodes: tuple[tuple[float, ...], ...]  # what each adds to the problem's fields
     with_weights: bool
@@ -86,7 +86,7 @@ class PatchCounts(GridProbe):
 
     def _on_the_patch(self, problem: Problem) -> Counts:
         has_a_sea = self.with_weights and not problem.system.material.counts_holes
-        patch = self.patch(problem, needs="charges" if has_a_sea else "levels")
+        patch = self.patch(problem, needs="charges" if has_a_sea else "levels", node_size=len(self.nodes[0]))
         momenta, multiplicity = self.momenta(problem), self.multiplicity(problem)
         near, nodes, (low, high) = near_the_window(patch, self.reach), np.array(self.nodes), self.window
         energy, weight = _at_nodes(patch, momenta, nodes, near.stop, self.with_weights)
@@ -98,7 +98,7 @@ class PatchCounts(GridProbe):
             softly = self._softly_filled
             of_sea, slopes = patch.sea
             at_anchor = softly(*_at_nodes(patch, patch.anchor[None], nodes, near.stop, True))[..., 0]
-            at_anchor += of_sea - _filled(problem, patch.at_anchor.basis) + nodes @ slopes
+            at_anchor += of_sea + nodes @ slopes
             weight_below = (weight[..., :first].sum(axis=-1) - softly(energy, weight)) @ multiplicity
             weight_below += self.N**2 * Cell(*self.cell).share_of(self.anchor) * at_anchor
         states_below = np.full(len(nodes), float(multiplicity.sum() * (patch.first_rank + first)))
@@ -116,24 +116,23 @@ class PatchCounts(GridProbe):
 
     def _whole(self, problem: Problem) -> Counts:
         system, nodes, (low, high) = problem.system, np.array(self.nodes), self.window
-        fields = len(system.layers) if self.with_weights else 0
-        energies, weights, states_below, weight_below = [], [], np.zeros(len(nodes)), np.zeros((len(nodes), fields))
+        rows = nodes.shape[1] if self.with_weights else 0
+        energies, weights, states_below, weight_below = [], [], np.zeros(len(nodes)), np.zeros((len(nodes), rows))
         for q, multiplicity in zip(self.momenta(problem), self.multiplicity(problem), strict=True):
             basis = problem.basis_at(q)
-            matrix, layers = dense_matrix(problem, basis), rows_of_layers(system, basis)
+            matrix, fields = dense_matrix(problem, basis), Fields(problem.hamiltonian, basis, nodes.shape[1])
             for node, changes in enumerate(nodes):
-                changed = matrix + np.diag(np.repeat(changes, [rows.stop - rows.start for rows in layers]))
-                weight = np.empty((0, len(matrix)))
-                if fields:
+                changed, weight = fields.added_to(matrix, changes), np.empty((0, len(matrix)))
+                if rows:
                     energy, vectors = np.linalg.eigh(changed)
-                    weight = np.array([(np.abs(vectors[rows]) ** 2).sum(axis=0) for rows in layers])
+                    weight = fields.weights(vectors)
                 else:
                     energy = np.linalg.eigvalsh(changed)
                 first, end = np.searchsorted(energy, [low, high])
                 energies.append(energy[first:end])
                 weights.append(weight[:, first:end])
                 states_below[node] += multiplicity * (first - system.material.filled * len(matrix))
-                weight_below[node] += multiplicity * (weight[:, :first].sum(axis=1) - _filled(problem, basis)[:fields])
+                weight_below[node] += multiplicity * (weight[:, :first].sum(axis=1) - fields.uncharged()[:rows])
         shape = len(energies) // len(nodes), len(nodes)
         energy, weight = (
             np.reshape(each, shape + each.shape[1:]) for each in (_padded(energies, np.inf), _padded(weights, 0.0))
@@ -162,12 +161,6 @@ def _at_nodes(
             weight[some] = patch.weights(q[some], changes[some], found.within[..., :bands])
     shape = len(nodes), len(momenta)
     return energy.reshape(*shape, bands), weight.reshape(*shape, fields, bands).swapaxes(1, 2)
-
-
-def _filled(problem: Problem, basis: Basis) -> np.ndarray:
-    """The weight on each layer that counts as no charge."""
-    system = problem.system
-    return system.material.filled * np.array([rows.stop - rows.start for rows in rows_of_layers(system, basis)])
 
 
 def _padded(arrays: list[np.ndarray], value: float) -> np.ndarray:

@@ -88,8 +88,11 @@ class GridPoint(SeededProbe):
         return system.reference_K + self._moires(system)[0].vectors @ [self.a, self.b] / self.denominator
 
     def seed_sites(self, system: System, basis: Basis) -> np.ndarray:
-        _, other = self._moires(system)
-        return np.flatnonzero(np.isin(basis.layer, layers_on_grid(system, self.lattice)) & ~basis.m(other).any(axis=1))
+        is_counted = np.isin(basis.layer, layers_on_grid(system, self.lattice))
+        return np.flatnonzero(is_counted & ~self.other_index(system, basis).any(axis=1))
+
+    def other_index(self, system: System, basis: Basis) -> np.ndarray:
+        return basis.m(self._moires(system)[1])
 
     def expected_vectors(self, problem: Problem) -> int:
         system = problem.system

@@ -6,7 +6,6 @@ k runs over the layer's seeds, and k′ over all its sites. A spectrum is that a
 coefficient of exp(iG·r) for each G = k′ − k. In a crystal both follow from the eigenstates.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,36 +24,20 @@ from trimoire.matrices.costs import Cpu, Gpu
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_size
 from trimoire.physics.basis import Basis, site_keys
-from trimoire.physics.lattice import integer_square, squared_norm
+from trimoire.physics.lattice import harmonic_indices
 from trimoire.physics.system import System
-from trimoire.probes.base import FilterProbe, IntervalTooNarrowError, SeededProbe
+from trimoire.probes.base import FilterProbe, SeededProbe
+from trimoire.probes.filtered import filter_bytes, filtered_seeds, places_among
 from trimoire.probes.moments import GridPoint, RandomSample
 from trimoire.probes.patches import GridProbe, batches, near_the_window
 
 Position = tuple[float, float]
-_VECTORS = 32  # that are filtered at once: each has a sum for every energy and site
-
-
-@lru_cache(maxsize=32)
-def harmonic_indices(axes: int, order: int) -> np.ndarray:
-    """Every g whose pairs of indices have lengths that add up to at most `order`, sorted by `site_keys`."""
-    square = integer_square(order + order // 4)
-    square = square[squared_norm(square) <= order**2]
-    pairs = square[np.array(list(itertools.product(range(len(square)), repeat=axes // 2)))]
-    g = pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= order + 1e-9].reshape(-1, axes)
-    return g[np.argsort(site_keys(g))]
 
 
 @lru_cache(maxsize=32)
 def within_reach(system: System, order: int, W: float) -> np.ndarray:
     """The places among `harmonic_indices` of those by which two sites of one W disc can differ."""
     return np.flatnonzero(np.linalg.norm(harmonic_indices(4, order) @ system.generators.T, axis=1) < 2 * W)
-
-
-def _places_among(keys: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of these keys are among the sorted `wanted`, and where those are."""
-    place = np.minimum(np.searchsorted(wanted, keys), len(wanted) - 1)
-    return (kept := wanted[place] == keys), place[kept]
 
 
 @dataclass(frozen=True)
@@ -142,37 +125,13 @@ class GridHarmonics(FilterProbe):
     def solve(self, problem: Problem, filtered: Filter) -> Harmonics:
         wanted = site_keys(harmonic_indices(4, self.order)[within_reach(problem.system, self.order, problem.W)])
         values = np.zeros((len(wanted), len(self.energies)), complex)
-        for *point, multiplicity in self.points:
-            for steps, sums in self._of_each_seed(problem, GridPoint(self.lattice, *point), filtered):
-                kept, places = _places_among(steps, wanted)
+        series = delta_series(Kernel(*self.kernel), problem.interval, self.energies)
+        for *numbers, multiplicity in self.points:
+            point = GridPoint(self.lattice, *numbers)
+            for _, steps, sums in filtered_seeds(problem, point, [self.layer], self.order, series, filtered):
+                kept, places = places_among(steps, wanted)
                 values[places] += multiplicity * sums[kept]
         return Harmonics(values.T.astype(np.complex128 if problem.precision == "double" else np.complex64))
-
-    def _of_each_seed(
-        self, problem: Problem, point: GridPoint, filtered: Filter
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The key of G for each site of the layer, with ⟨k + G|δ|k⟩ there at each energy."""
-        system, basis = problem.system, problem.basis_at(point.momentum(problem.system))
-        sites = np.flatnonzero(basis.layer == self.layer)
-        is_seed = np.isin(sites, point.seed_sites(system, basis))
-        if not is_seed.any():
-            return
-        matrix, rows = problem.matrix_on(basis, sites)
-        seeds = point.seeds(system, basis, sites[is_seed], rows[is_seed], matrix.rows).vectors
-        orbitals, keys = system.material.orbitals, basis.keys[sites]
-        is_doubled = orbitals == 2 and not system.symmetries.c2t
-        read = np.column_stack([rows, rows + 1]).ravel() if is_doubled else rows
-        series = delta_series(Kernel(*self.kernel), problem.interval, self.energies)
-        for first in range(0, seeds.shape[1], _VECTORS):
-            sums = filtered(matrix, seeds[:, first : first + _VECTORS], problem.interval, series, read)
-            if np.isinf(sums).any():
-                raise IntervalTooNarrowError
-            if is_doubled:  # `matrices.operator` says where the imaginary part is
-                sums = sums[::2] + 1j * sums[1::2]
-            elif orbitals == 1:
-                sums = sums[..., :1] + 1j * sums[..., 1:]
-            for vector in range(first, min(first + _VECTORS, seeds.shape[1])):
-                yield keys - keys[is_seed][vector // orbitals], sums[:, :, vector - first, vector % orbitals]
 
     def seconds(self, problem: Problem, order: int, device: Cpu | Gpu) -> float:
         vectors = GridPoint(self.lattice, 0, 0, 1).expected_vectors(problem)
@@ -180,8 +139,7 @@ class GridHarmonics(FilterProbe):
         return len(self.points) * device.seconds(matrix_size(problem), vectors, 2 * moments)
 
     def host_bytes(self, problem: Problem) -> float:
-        size = matrix_size(problem)
-        return size.host_bytes + 2 * size.rows * len(self.energies) * _VECTORS * size.itemsize
+        return filter_bytes(problem, len(self.energies))
 
     def outcome_bytes(self, problem: Problem, order: int) -> float:
         return 8 * len(self.energies) * len(within_reach(problem.system, self.order, problem.W))
@@ -295,7 +253,7 @@ class PatchHarmonics(LayerProbe):
         values = np.zeros((len(self.energies), len(wanted)), complex)
         for basis, multiplicity, energy, amplitudes in self.states(problem):
             keys = basis.keys[basis.of_layer(self.layer)]
-            kept, places = _places_among((keys[:, None] - keys).ravel(), wanted)
+            kept, places = places_among((keys[:, None] - keys).ravel(), wanted)
             weights = (
                 kernel.between(np.array(self.energies)[:, None, None], energy, Interval(*self.interval))
                 * multiplicity[:, None]

@@ -55,7 +55,7 @@ def description(configs: list[Config]) -> str:
 def used_settings(name: str, result: Result) -> str:
     """Without the other observables, and without what only shares out the work."""
     config: dict[str, Any] = result.config
-    kept = ["stack", "hbn", "strain", "relaxation", "model", "truncation", "tolerance", "spectrum", name]
+    kept = ["stack", "hbn", "strain", "relaxation", "hartree", "model", "truncation", "tolerance", "spectrum", name]
     settings = {key: config[key] for key in kept if key in config}
     settings["compute"] = {
         key: value
@@ -103,8 +103,11 @@ def _model_and_limits(configs: list[Config]) -> str:
             for each in configs
         )
     )
+    interaction = "They do not interact, so a potential is the screened one."
+    if any(each.hartree for each in configs):
+        interaction = "They feel the potential of their mean charge, with no exchange and no ordered states."
     return (
-        f"The electrons follow {models}. They do not interact, so a potential is the screened one. Across a twist, "
+        f"The electrons follow {models}. {interaction} Across a twist, "
         "only "
         "neighbouring layers couple. There is no disorder. The stated errors are numerical: they do not "
         f"include the error of the model. {layers}"

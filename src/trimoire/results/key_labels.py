@@ -53,6 +53,8 @@ _LABELS = {
     "gates.density": _Label("Carrier density", "n", "10¹² cm⁻²", 1e-12),
     "gates.filling": _Label("Filling", "ν"),
     "gates.permittivity": _Label("Permittivity", "ε⊥"),
+    "hartree.permittivity": _Label("Permittivity", "ε"),
+    "hartree.distance": _Label("Distance to the gates", "d", "Å"),
     "gates.spacing": _Label("Layer spacing", "d", "Å"),
 }
 _SAID_BY_THE_VALUE = {
@@ -83,6 +85,8 @@ def axis_label(key: str) -> tuple[str, float]:
 def tick_label(key: str, value: Any) -> str:
     if key == "relaxation":
         return "relaxed" if value == "on" else "rigid"
+    if key == "hartree":
+        return "Hartree" if value == "on" else "no Hartree"
     if key == "stack.sheets":
         return "–".join(value)
     if isinstance(value, tuple | list):
@@ -94,7 +98,7 @@ def tick_label(key: str, value: Any) -> str:
 def value_label(key: str, value: Any) -> str:
     """As in a legend: θ₃ = 2.5°."""
     text, (_, symbol, unit, _) = tick_label(key, value), _label(key)
-    if key == "relaxation" or (key in _SAID_BY_THE_VALUE and value is not None):
+    if key in ("relaxation", "hartree") or (key in _SAID_BY_THE_VALUE and value is not None):
         return _SAID_BY_THE_VALUE.get(key, "{}").format(text)
     unit = "" if value is None else unit
     return f"{symbol} = {text}{'' if unit in '°%' else '·' if unit[0].isdigit() and '/' not in unit else ' '}{unit}"

@@ -3,8 +3,9 @@
 n_j = ∫ D_j(E)·½·erf((μ − E)/(σ√2)) dE over the whole spectrum, or with ½·(erf − 1) where holes are counted
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import rounded_outwards
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.kernels import Kernel
+from trimoire.matrices.ceiling import centre_energy
 from trimoire.physics.system import System
 from trimoire.spectra.fermi import rising
 
@@ -26,10 +28,10 @@ DEFINING_W = 0.3  # 1/Å: the charge of a polarised Dirac sea converges only as 
 
 
 class Charges(NamedTuple):
-    """Electrons per cm² at some nodes, for each density."""
+    """Electrons per cm² at some nodes, for each density. The fields are the layers, and then any modes of V."""
 
-    layers: np.ndarray  # (nodes, densities, layers)
-    deviations: np.ndarray  # (nodes, replicates, densities, layers): in quadrature they give the sampling error
+    fields: np.ndarray  # (nodes, densities, fields)
+    deviations: np.ndarray  # (nodes, replicates, densities, fields): in quadrature they give the sampling error
     fermi_energy: np.ndarray  # (nodes, densities), anywhere in a gap
 
     @classmethod
@@ -38,22 +40,23 @@ class Charges(NamedTuple):
 
     @classmethod
     def of_counts(
-        cls, energy: np.ndarray, counts: np.ndarray, densities: np.ndarray, sigma: float, everything: float
+        cls, energy: np.ndarray, counts: np.ndarray, densities: np.ndarray, sigma: float, everything: float, layers: int
     ) -> "Charges":
-        """The charges at one node, from counts (1 + replicates, layers, energies).
+        """The charges at one node, from counts (1 + replicates, fields, energies).
 
         A count that is off moves μ, and all share that.
         """
-        fermi = np.interp(densities, rising(counts[0].sum(axis=0), everything), energy)
+        fermi = np.interp(densities, rising(counts[0, :layers].sum(axis=0), everything), energy)
 
         def at(where: np.ndarray, rows: np.ndarray) -> np.ndarray:
             return np.transpose([np.interp(where, energy, row) for row in rows])
 
-        nearby = np.maximum(at(fermi + sigma, counts[0]) - at(fermi - sigma, counts[0]), 1e-9 * everything)
+        nearby = at(fermi + sigma, counts[0]) - at(fermi - sigma, counts[0])
+        nearby[:, :layers] = np.maximum(nearby[:, :layers], 1e-9 * everything)
         found = np.array([at(fermi, rows) for rows in counts])
-        off = found.sum(axis=2)
+        off = found[..., :layers].sum(axis=2)
         off[0] -= densities
-        found -= nearby / nearby.sum(axis=1, keepdims=True) * off[..., None]
+        found -= nearby / nearby[:, :layers].sum(axis=1, keepdims=True) * off[..., None]
         return cls(found[None, 0], found[None, 1:], fermi[None])
 
 
@@ -64,7 +67,7 @@ def all_states(system: System, W: float) -> float:
 
 def check_density(key: str, density: float, goal: Goal) -> None:
     material = goal.system.material
-    W = goal.W or (goal.W_steps[-1] if material.counts_holes else DEFINING_W)
+    W = defining_goal(goal).W or goal.W_steps[-1]
     most = all_states(goal.system, W) / material.orbitals
     if material.counts_holes and density > 0:
         raise ConfigError(
@@ -77,6 +80,14 @@ def check_density(key: str, density: float, goal: Goal) -> None:
         )
 
 
+def free_fermi_range(goal: Goal, densities: np.ndarray) -> tuple[float, float]:
+    """About where free layers would have their Fermi energies. The coupling raises the DoS, and brings them nearer."""
+    system, centre = goal.system, centre_energy(goal.hamiltonian)
+    k = math.sqrt(np.abs(densities).max() * system.material.orbitals / all_states(system, 1))
+    depth = goal.model.dispersion.energy_at(k) + 0.05 * goal.energy_scale
+    return centre - depth, centre + depth
+
+
 def window_for(goal: Goal, low: float, high: float) -> tuple[float, float]:
     """A window that is all but sure to hold Fermi energies whose range is known only roughly."""
     spare = 3 * goal.sigma + 0.015 * goal.energy_scale
@@ -85,7 +96,7 @@ def window_for(goal: Goal, low: float, high: float) -> tuple[float, float]:
 
 def defining_goal(goal: Goal) -> Goal:
     """The goal of the charges. They are a Gaussian count, whatever the kernel of the curves."""
-    W = goal.W or (None if goal.system.material.counts_holes else DEFINING_W)
+    W = (goal.hartree and goal.hartree.W) or goal.W or (None if goal.system.material.counts_holes else DEFINING_W)
     drop = 0.0 if goal.drop is None and goal.system.is_crystal and not (goal.W or goal.relaxation) else goal.drop
     return replace(goal, drop=drop, W=W, kernel=Kernel("gaussian", goal.sigma), half_width=None, uncertainty=None)
 
@@ -94,6 +105,7 @@ class ChargeSums(ABC):
     """Asks for the tasks behind the charges. Its settings are chosen by the knobs that it names."""
 
     likely_refinements = 1  # of a map's table
+    lag = 0.0  # the error of the potentials over their distance from the scaffold, where a part of the sums stays
 
     def __init__(
         self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
@@ -106,6 +118,10 @@ class ChargeSums(ABC):
     @abstractmethod
     def rough(self, nodes: np.ndarray) -> Charges:
         """The cheapest charges, which only find the way."""
+
+    def closer(self) -> Callable[[np.ndarray], Charges] | None:
+        """Any charges that take the scaffold from the rough solution nearer to the true one, for far less than `at`."""
+        return None
 
     @abstractmethod
     def prepare_for(self, nodes: np.ndarray, fermi_energies: np.ndarray) -> None:

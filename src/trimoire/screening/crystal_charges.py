@@ -1,6 +1,5 @@
 """The layers' charges in a crystal, from its levels."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +12,9 @@ from trimoire.crystal.cell import Cell
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.kernels import Kernel
-from trimoire.matrices.ceiling import centre_energy
 from trimoire.matrices.problem import Cutoffs
 from trimoire.sampling.grid import GridRule, resolving_N
-from trimoire.screening.charges import Charges, ChargeSums, all_states
+from trimoire.screening.charges import Charges, ChargeSums, all_states, free_fermi_range
 from trimoire.screening.node_levels import Bases, LevelsAtNodes, NodeLevels
 from trimoire.spectra.fermi import TAIL
 
@@ -33,14 +31,9 @@ class CrystalCharges(ChargeSums):
         self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
     ) -> None:
         super().__init__(goal, dos, densities, requests, is_for_a_map)
-        # Free layers would have these Fermi energies. The coupling raises the DoS, and so brings them nearer.
-        system, scale = goal.system, goal.energy_scale
-        depth = goal.model.dispersion.energy_at(
-            math.sqrt(np.abs(densities).max() * system.material.orbitals / all_states(system, 1))
-        )
-        self._fermi_range = centre_energy(goal.hamiltonian) + (depth + 0.05 * scale) * np.array([-1, 1])
+        system, self._fermi_range = goal.system, np.array(free_fermi_range(goal, densities))
         self._first_reach = knobs.first_band_reach(replace(self.goal, window=tuple(self._fermi_range)), _ROUGH_LEVELS)
-        self._slope = goal.model.dispersion.slope_at(depth + 0.05 * scale)
+        self._slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
         self._rough_N = int(np.clip(resolving_N(system, self._slope, self._rough_sigma), _LEAST_ROUGH_N, _MOST_ROUGH_N))
 
     def rough(self, nodes: np.ndarray) -> Charges:
@@ -95,7 +88,12 @@ class CrystalCharges(ChargeSums):
 
         def read(own: NodeLevels) -> Charges:
             return Charges.of_counts(
-                own.energy, own.counts(sigma)[None], self._densities, sigma, all_states(goal.system, cutoffs.W)
+                own.energy,
+                own.counts(sigma)[None],
+                self._densities,
+                sigma,
+                all_states(goal.system, cutoffs.W),
+                own.layers,
             )
 
         key = (

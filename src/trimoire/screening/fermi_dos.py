@@ -21,6 +21,7 @@ from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import dense_problem, kernel_interval
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
+from trimoire.physics.hartree import padded_sum
 from trimoire.sampling.grid import GridRule
 from trimoire.screening.charges import all_states
 from trimoire.screening.node_levels import LevelsAtNodes, NodeLevels
@@ -100,7 +101,7 @@ class FermiDos(ABC):
 
     def measure(self, pilots: Pilots) -> Measure:
         def values(setting: Setting) -> np.ndarray:
-            return pilots.read(self.at(rounded(pilots.nodes + setting.get("added", 0)), setting))
+            return pilots.read(self.at(rounded(padded_sum(pilots.nodes, np.array(setting.get("added", ())))), setting))
 
         return lambda part, coarse, fine: largest_change(*together(partial(values, coarse), partial(values, fine)))
 
@@ -183,7 +184,7 @@ class MomentFermiDos(FermiDos):
         return self._estimate(setting).finest.problem
 
     def _relative(self, nodes: np.ndarray) -> list[tuple[float, ...]]:
-        return [tuple(node) if any(node) else () for node in rounded(nodes - self._centre).tolist()]
+        return [tuple(node) if any(node) else () for node in rounded(padded_sum(nodes, -self._centre)).tolist()]
 
     def _estimate(self, setting: Setting) -> DosEstimate:
         tolerance = 0.45 * self._goal.tolerance / setting["tightening"]

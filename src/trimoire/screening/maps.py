@@ -9,11 +9,11 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.config.dos import DosSection
-from trimoire.convergence.cutoffs import potential_knobs
+from trimoire.convergence.cutoffs import potential_knobs, settle_hartree_harmonics
 from trimoire.convergence.knob import Check, Knob, Rung, Setting
 from trimoire.convergence.search import Measure, Search
-from trimoire.estimate.budget import INTERPOLATION, POTENTIALS, Error, allowance, total
-from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal
+from trimoire.estimate.budget import HARTREE, INTERPOLATION, POTENTIALS, Error, allowance, total
+from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal, Uncertainty
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
 from trimoire.screening.charges import window_for
@@ -60,12 +60,12 @@ class FermiMap:
         dos.settle_cutoffs(search, rough)
         pilots = dos.settle_sampling(search, rough)
         of_potentials = dos.sensitivity(pilots)
+        if not self._screening.is_given:
+            settle_hartree_harmonics(search, goal, self._screening.tail, of_potentials, dos.nudge)
         self._screened = self._screening.solve(0 if self._screening.is_given else self._bearable_error(of_potentials))
         self._steps = dos.first_nodes(pilots, self._screened)
         if self._screened.uncertainty:
-            search.settle(
-                potential_knobs(goal, self._screened.uncertainty.error, dos.nudge), of_potentials, "potentials"
-            )
+            search.settle(potential_knobs(goal, self._screened.uncertainty, dos.nudge), of_potentials, "potentials")
         knobs = [self._spacing_knob("steps")] + ([self._spacing_knob("correction_steps")] if dos.has_correction else [])
         search.settle(knobs, self._of_spacing, "the table")
         return dos.finest(search.setting)
@@ -73,26 +73,32 @@ class FermiMap:
     def arrays(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         """The maps by the names of their datasets, and the budget. That is empty where every setting is given."""
         on_the_map, values = self._screening.on_the_map, self._values(self._search.setting)
-        potentials = self._goal.system.potentials + on_the_map(self._screened.points.potentials, are_layers=True)
-        dos = on_the_map(values[:, DOS].clip(0))
+        bare, is_solved = self._goal.system.potentials, np.ones(len(values))
+        is_solved[list(self._screened.unsolved)] = np.nan
+        added = self._screened.points.potentials[:, : len(bare)]
+        dos = on_the_map(is_solved * values[:, DOS].clip(0))
         arrays = {
             "dos_per_area": dos,
-            "fermi_energy": on_the_map(values[:, FERMI_ENERGY]),
-            "potential": np.moveaxis(potentials, -1, 0),
+            "fermi_energy": on_the_map(is_solved * values[:, FERMI_ENERGY]),
+            "potential": np.moveaxis(bare + on_the_map(is_solved[:, None] * added, are_layers=True), -1, 0),
         }
         if not self._screened.uncertainty:
             return arrays, {}
         errors = self._search.budget
         own = {part: errors.pop(part, Error(0)).relative for part in (INTERPOLATION, POTENTIALS)}
+        own |= {HARTREE: errors.pop(HARTREE).relative} if HARTREE in errors else {}
         budget = {part: float(error) for part, error in ({"dos": total(errors)} | own).items()}
-        arrays["error"] = np.full(dos.shape, sum(budget.values()) * dos.max())
+        arrays["error"] = np.full(dos.shape, sum(budget.values()) * np.nanmax(dos))
         return arrays | {"potential_error": np.full(dos.shape, self._screened.uncertainty.error)}, budget
 
     def _bearable_error(self, measure: Measure) -> float:
         goal, trial = self._goal, Search(self._requests, self._goal.tolerance)
         trial.setting = dict(self._search.setting)
         trial.settle(
-            potential_knobs(goal, 1.0, self._dos.nudge), measure, "the error of the potentials", tuning.POTENTIALS_SHARE
+            potential_knobs(goal, Uncertainty(1.0, False, 1.0), self._dos.nudge),
+            measure,
+            "the error of the potentials",
+            tuning.POTENTIALS_SHARE,
         )
         if not (for_one_eV := total(trial.budget)):
             return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)

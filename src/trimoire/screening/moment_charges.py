@@ -38,7 +38,7 @@ from trimoire.sampling.rule import Rule
 from trimoire.sampling.seed_disc import radius_within
 from trimoire.sampling.stochastic import MIN_MARGIN, StochasticRule
 from trimoire.screening.charges import Charges, ChargeSums, window_for
-from trimoire.screening.table import Points, Table, further_nodes
+from trimoire.screening.table import at_other_nodes, further_nodes
 from trimoire.spectra.dos_curve import gaussian_count
 from trimoire.spectra.dos_on_levels import with_fewer_moments
 from trimoire.spectra.fermi import table_about
@@ -114,19 +114,16 @@ class MomentCharges(ChargeSums):
             return self._charges(nodes, self._whole(setting), self._rule(0, N), sigma, width)
         cheap = partial(self._charges, nodes, self._cheap(setting), self._rule(setting["samples"], 0), sigma, width)
         own, sea = together(cheap, partial(self._of_the_sea, nodes, setting))
-        return own._replace(layers=own.layers + sea.layers)
+        return own._replace(fields=own.fields + sea.fields)
 
     def _of_the_sea(self, nodes: np.ndarray, setting: Setting) -> Charges:
         """What the whole matrix adds to the cheap one."""
         own, rule = self._sea_nodes[: setting.get("sea_nodes")], self._rule(setting["sea_samples"], 0)
         both = self._whole(setting), self._cheap(setting)
         whole, cheap = together(*(partial(self._charges, own, cutoffs, rule, self._rough_sigma) for cutoffs in both))
-        rows = np.concatenate([(whole.layers - cheap.layers)[:, None], whole.deviations - cheap.deviations], axis=1)
-        _, replicates, densities, layers = rows.shape
-        table = Table(own, rows.swapaxes(1, 2).reshape(len(own), densities, -1))
-        found = table(Points(np.repeat(nodes, densities, axis=0), np.tile(np.arange(densities), len(nodes))))
-        found = found.reshape(len(nodes), densities, replicates, layers).swapaxes(1, 2)
-        return Charges(found[:, 0], found[:, 1:], np.zeros((len(nodes), densities)))
+        rows = np.concatenate([(whole.fields - cheap.fields)[:, None], whole.deviations - cheap.deviations], axis=1)
+        found = at_other_nodes(own, rows, nodes)
+        return Charges(found[:, 0], found[:, 1:], np.zeros((len(nodes), len(self._densities))))
 
     def noise(self, part: str, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         return (self._of_the_sea if part == SEA else self.at)(nodes, setting).deviations
@@ -152,7 +149,7 @@ class MomentCharges(ChargeSums):
 
             table = table_about(count_at, self._densities, interval, 4 * width)
             counts = gaussian_count(system, rows, interval, width, table.energy)
-            return Charges.of_counts(table.energy, counts, self._densities, width, table.everything)
+            return Charges.of_counts(table.energy, counts, self._densities, width, table.everything, len(system.layers))
 
         key = "charges", goal.hamiltonian, cutoffs, rule, sigma, width, self._densities.tobytes()
         each = (

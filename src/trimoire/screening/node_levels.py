@@ -36,12 +36,13 @@ _WIDENINGS = 0, 0.03, 0.1, 0.3, 1, 10  # eV
 
 
 class NodeLevels(NamedTuple):
-    """Electrons per cm², in one row or in one for each layer. Each level is shared between two energies of the mesh."""
+    """Electrons per cm², in one row or in one for each field. Each level is shared between two energies of the mesh."""
 
     energy: np.ndarray
     weight: np.ndarray  # (rows, energies)
     below: np.ndarray  # (rows,): those under the mesh, from the zero of density
     reaches_the_top: bool
+    layers: int  # the first so many rows add up to the count. The others are modes of V.
 
     @property
     def step(self) -> float:
@@ -73,21 +74,26 @@ class NodeLevels(NamedTuple):
 
     def holds(self, densities: np.ndarray, margin: float, stray: float) -> bool:
         """Whether there are states on both sides of these densities, and `margin` within the mesh."""
-        count = self.below.sum() + np.cumsum(self.weight.sum(axis=0))
+        count = self.below[: self.layers].sum() + np.cumsum(self.weight[: self.layers].sum(axis=0))
         lowest, highest = np.interp([self.energy[0] + margin, self.energy[-1] - margin], self.energy, count)
         return bool(lowest < densities.min() - stray and (self.reaches_the_top or highest > densities.max() + stray))
 
 
-def _bases(nodes: np.ndarray, step: float, kind: Bases) -> np.ndarray:
-    """The potentials at which each node's patches are solved. Against the middle layer's, they are whole steps."""
+def _bases(nodes: np.ndarray, layers: int, step: float, kind: Bases) -> np.ndarray:
+    """The potentials at which each node's patches are solved.
+
+    They are whole steps: the layers' against the middle one's, and V's amplitudes as they are.
+    """
     if not step:
         return np.zeros_like(nodes)
-    layers, step = nodes.shape[1], 3 * step if kind == "few" else step
+    (potentials, amplitudes), step = np.split(nodes, [layers], axis=1), 3 * step if kind == "few" else step
+    of_modes = step * np.rint(amplitudes / step)
     if kind == "farthest":
-        bases = nodes - step / 2 * np.sign(np.arange(layers) - layers // 2)
+        of_layers = potentials - step / 2 * np.sign(np.arange(layers) - layers // 2)
+        of_modes = amplitudes - np.clip(amplitudes, -step / 2, step / 2)
     else:
-        bases = step * np.rint((nodes - nodes[:, [layers // 2]]) / step)
-    return rounded(bases - bases.mean(axis=1, keepdims=True))
+        of_layers = step * np.rint((potentials - potentials[:, [layers // 2]]) / step)
+    return rounded(np.hstack([of_layers - of_layers.mean(axis=1, keepdims=True), of_modes]))
 
 
 class LevelsAtNodes(NamedTuple):
@@ -125,7 +131,7 @@ class LevelsAtNodes(NamedTuple):
         step, plain = 0.0, PatchedGrid.of(self.goal, cutoffs, rule.N, rule.symmetry)
         if plain.reach:
             step = tuning.BASE_SPACING * Cell.of(self.goal.system).anchors_on_a_side / plain.cell.anchors_on_a_side
-        groups, bases = [], _bases(nodes, step, self.bases)
+        groups, bases = [], _bases(nodes, len(self.goal.system.layers), step, self.bases)
         for base in np.unique(bases, axis=0):
             members = np.flatnonzero((bases == base).all(axis=1))
             grid = PatchedGrid.of(self.goal, cutoffs.but(added=tuple(base.tolist())), rule.N, rule.symmetry)
@@ -166,6 +172,5 @@ class LevelsAtNodes(NamedTuple):
                 np.bincount(place, np.concatenate([row * (1 - share), row * share]), len(mesh))
                 for row in rows[:, within]
             ]
-            yield NodeLevels(
-                mesh, np.array(binned), under + rows[:, energy < low].sum(axis=1), system.material.counts_holes
-            )
+            below_the_mesh = under + rows[:, energy < low].sum(axis=1)
+            yield NodeLevels(mesh, np.array(binned), below_the_mesh, system.material.counts_holes, len(system.layers))

@@ -13,7 +13,7 @@ _DECIMALS = 7  # of a node, in eV, so that the last bits of an iteration cannot 
 
 
 class Points(NamedTuple):
-    """Potentials (points, layers), each with the place of its density in a table."""
+    """Potentials (points, fields), each with the place of its density in a table."""
 
     potentials: np.ndarray
     density: np.ndarray
@@ -74,3 +74,11 @@ class Table:
 
 def _pieces(rows: np.ndarray, values_of_each: int) -> list[np.ndarray]:
     return np.array_split(rows, 1 + len(rows) * values_of_each // _VALUES_AT_ONCE)
+
+
+def at_other_nodes(known: np.ndarray, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """From values (known nodes, rows, densities, columns) to those at other nodes, at every density."""
+    _, rows, densities, columns = values.shape
+    table = Table(known, values.swapaxes(1, 2).reshape(len(known), densities, -1))
+    found = table(Points(np.repeat(nodes, densities, axis=0), np.tile(np.arange(densities), len(nodes))))
+    return found.reshape(len(nodes), densities, rows, columns).swapaxes(1, 2)

@@ -86,7 +86,8 @@ def near_K(goal: Goal) -> Goal:
 class BandSearch:
     """Chooses the cut-offs for the `count` central bands."""
 
-    def __init__(self, goal: Goal, count: int, requests: Requests) -> None:
+    def __init__(self, goal: Goal, count: int, requests: Requests, on_patches: bool = True) -> None:
+        goal = goal if on_patches else replace(goal, patches=0)
         potentials = goal.system.potentials
         goal = replace(goal, half_width=None, window=(float(potentials.min()), float(potentials.max())))
         self._goal, self._count, self._requests, self._search = goal, count, requests, Search(requests, goal.tolerance)

@@ -26,4 +26,4 @@ def problem_key(problem: Problem) -> str:
 def interval_key(problem: Problem) -> str:
     """A name for the Hamiltonian with its interval, whatever the cut-offs."""
     data = problem.to_dict()
-    return digest([data[key] for key in ("model", "stack", "interval", "relaxation") if key in data])
+    return digest([data[key] for key in ("model", "stack", "interval", "relaxation", "hartree") if key in data])

@@ -47,7 +47,9 @@ class GateMap(Observable[GateMapResult]):
 
         def result() -> GateMapResult:
             arrays, budget = found.arrays()
-            return GateMapResult(gated_config(config, finest), {"density": densities, "field": fields} | arrays, budget)
+            return GateMapResult(
+                gated_config(config, goal, finest), {"density": densities, "field": fields} | arrays, budget
+            )
 
         return Estimate("The DoS at the Fermi energy, over density and field", finest, result)
 

@@ -64,7 +64,8 @@ def _draw(
     else:
         look: Any = {"cmap": style.MAP_COLOURS, "vmin": 0}
         if shown.is_signed:
-            look = {"cmap": "RdBu_r", "vmin": -np.abs(shown.values).max(), "vmax": np.abs(shown.values).max()}
+            largest = np.nanmax(np.abs(shown.values))
+            look = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
         if "norm" in options:
             look = {"cmap": look["cmap"]}
         look |= {"shading": "nearest", "rasterized": True} | options

@@ -7,6 +7,7 @@ from trimoire.results.arrays import datasets_of
 from trimoire.results.gated import screening_method
 from trimoire.results.views import Column, Prose, Tables
 
+_MOST_NAMED = 20
 _TWO_PEAKS_MERGE = np.exp(-1 / 2)  # of the height of one peak, where two equal ones are 2σ apart
 
 
@@ -39,7 +40,20 @@ class GateMapProse(Prose[GateMapResult]):
 
     def cautions(self) -> list[str]:
         text = f"The tolerance was NOT met. {self.verdict()} Use a coarser spectrum.resolution, or a smaller map."
-        return ([text] if self.result.converged is False else []) + self._blurred()
+        return ([text] if self.result.converged is False else []) + self._left_out() + self._blurred()
+
+    def _left_out(self) -> list[str]:
+        result = self.result
+        points = [
+            f"{result.density[column]:.4g} cm⁻² at {result.field[row]:g} V/nm"
+            for row, column in np.argwhere(np.isnan(result.dos_per_area))
+        ]
+        more = f", and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
+        text = (
+            f"The map leaves out, as NaN, the points where the potentials do not converge: "
+            f"{', '.join(points[:_MOST_NAMED])}{more}. Use a coarser spectrum.resolution."
+        )
+        return [text] if points else []
 
     def _blurred(self) -> list[str]:
         """If the flat bands were one sharp level, the map's peak would be that of the broadening itself."""
@@ -47,7 +61,7 @@ class GateMapProse(Prose[GateMapResult]):
         if not sigma:
             return []
         flat_states = system.material.flavours * system.material.orbitals * system.larger.area / (2 * np.pi) ** 2
-        share = self.result.dos_per_area.max() * sigma * np.sqrt(2 * np.pi) / (100 * flat_states)
+        share = np.nanmax(self.result.dos_per_area) * sigma * np.sqrt(2 * np.pi) / (100 * flat_states)
         if share < _TWO_PEAKS_MERGE:
             return []
         return [

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from trimoire import tuning
 from trimoire.config.dos import dos_section
 from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.schema import Config
+from trimoire.convergence.cutoffs import FewHarmonics
 from trimoire.convergence.knob import Setting, with_its_own_bar
 from trimoire.convergence.search import Search
 from trimoire.errors import ConfigError
@@ -16,7 +18,7 @@ from trimoire.estimate.requests import Requests
 from trimoire.observables.gates.at_the_fermi_energy import result_of
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.gates.views import GatesProse, GatesTables
-from trimoire.results.observable import Estimate, Leader, Settled
+from trimoire.results.observable import OBSERVABLES, Estimate, Leader, Settled
 from trimoire.results.spectrum import kernel_doubts
 from trimoire.results.views import Figures
 from trimoire.screening.charges import check_density, window_for
@@ -34,12 +36,19 @@ class Gates(Leader[GatesResult]):
     section, result, tables, prose = GatesSection, GatesResult, GatesTables, GatesProse
 
     def wanted(self, config: Config) -> GatesSection | None:
-        """Beside a map, a section with no density and no field only gives the map its constants."""
+        """Beside a map, a section with no density and no field only gives the map its constants.
+
+        A Hartree potential needs gates, and by default they set no density and no field.
+        """
         gates = config.section(self.name)
-        return gates if gates and (gates.has_point or not config.section("gate_map")) else None
+        if config.hartree and any(config.section(each.name) for each in OBSERVABLES.values() if each.follows):
+            return _point_of(config)
+        if config.section("gate_map"):
+            return gates if gates and gates.has_point else None
+        return _point_of(config) if config.hartree else gates
 
     def check(self, config: Config) -> list[str]:
-        gates = config.section(self.name)
+        gates = _point_of(config)
         if gates.density is not None and gates.filling is not None:
             raise ConfigError("gates.density and gates.filling both set the density. Remove one of them.")
         capacitor_of(config)
@@ -51,14 +60,14 @@ class Gates(Leader[GatesResult]):
 
     def settle(self, config: Config, goal: Goal, requests: Requests) -> Settled:
         screened = _screened(config, goal, requests)
-        return Settled(
-            screened.points.potentials[0], screened.uncertainty, config.section(self.name).density_in(config.system)
-        )
+        return Settled(screened.points.potentials[0], screened.uncertainty, _point_of(config).density_in(config.system))
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[GatesResult]:
         screened, search = _screened(config, goal, requests), Search(requests, goal.tolerance)
         gated = goal.with_added(screened.points.potentials[0])
         if screened.uncertainty:
+            # The layers' errors have a formula at the Fermi energy. That of V is measured.
+            gated = replace(gated, uncertainty=screened.uncertainty._replace(error=0) if goal.hartree else None)
             (low, high), (lowest, highest) = window_for(goal, *screened.fermi_range), goal.window
             gated = replace(gated, window=(min(low, lowest), max(high, highest)))
         try:
@@ -72,7 +81,7 @@ class Gates(Leader[GatesResult]):
             )
 
         def measure(part: str, coarse: Setting, fine: Setting) -> Error:
-            budget = result_of(config, screened, dos_at(fine)).budget
+            budget = result_of(config, _point_of(config), screened, dos_at(fine)).budget
             of_potentials = budget.pop(POTENTIALS, 0)
             return Error(of_potentials if part == POTENTIALS else sum(budget.values()))
 
@@ -80,7 +89,9 @@ class Gates(Leader[GatesResult]):
         search.settle(knobs, measure, "the DoS at the Fermi energy")
         dos = dos_at(search.setting)
         title = "The potentials between gates, and the DoS there"
-        return Estimate(title, dos.finest, lambda: result_of(config, screened, dos), remarks=dos.remarks)
+        return Estimate(
+            title, dos.finest, lambda: result_of(config, _point_of(config), screened, dos), remarks=dos.remarks
+        )
 
     def figures(self) -> type[Figures[GatesResult]]:
         from trimoire.observables.gates.figures import GatesFigures
@@ -88,10 +99,17 @@ class Gates(Leader[GatesResult]):
         return GatesFigures
 
 
+def _point_of(config: Config) -> GatesSection:
+    return config.section("gates") or GatesSection.model_validate({})
+
+
 def _screened(config: Config, goal: Goal, requests: Requests) -> Screened:
-    gates = config.section("gates")
+    gates = _point_of(config)
     point = np.array([gates.density_in(config.system)]), np.array([gates.field or 0.0])
     screening = Screening(goal, dos_section(config), capacitor_of(config), *point, requests)
-    found = screening.solve(min(goal.potential_aim, _BEARABLE * goal.tolerance * goal.sigma))
+    aim = min(goal.potential_aim, _BEARABLE * goal.tolerance * goal.sigma)
+    if goal.hartree and goal.hartree.can_rise and np.linalg.norm(screening.tail) > tuning.BEARABLE_TAIL * aim:
+        raise FewHarmonics
+    found = screening.solve(aim)
     potentials = screening.on_the_map(found.points.potentials, are_layers=True)[0]
     return found._replace(points=found.points._replace(potentials=potentials))

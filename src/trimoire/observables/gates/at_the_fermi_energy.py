@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from trimoire.config.gates import capacitor_of
+from trimoire import tuning
+from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.schema import Config
 from trimoire.estimate.budget import POTENTIALS, W, total
 from trimoire.observables.gates.result import GatesResult
@@ -14,13 +15,9 @@ from trimoire.spectra.dos_curve import DosCurve
 from trimoire.spectra.dos_estimates import DosEstimate
 
 
-def result_of(config: Config, screened: Screened, dos: DosEstimate) -> GatesResult:
-    gates, capacitor, curve, added = (
-        config.section("gates"),
-        capacitor_of(config),
-        dos.curve,
-        screened.points.potentials[0],
-    )
+def result_of(config: Config, gates: GatesSection, screened: Screened, dos: DosEstimate) -> GatesResult:
+    capacitor, curve = capacitor_of(config), dos.curve
+    added, amplitudes = np.split(screened.points.potentials[0], [len(config.system.layers)])
     density = gates.density_in(config.system)
     fermi = curve.fermi_energies(np.array([density]))
     nearby = curve.per_area * curve.values(fermi.energy + fermi.error * np.linspace(-1, 1, 33)).clip(0)
@@ -30,10 +27,18 @@ def result_of(config: Config, screened: Screened, dos: DosEstimate) -> GatesResu
         "fermi_energy": float(fermi.energy[0]),
         "dos_per_area": float(nearby[16]),
     }
-    budget = {}
+    if modes := dos.goal.hartree_modes():
+        V = amplitudes @ modes.shapes
+        arrays |= {"wave_vectors": modes.g @ config.system.generators.T, "hartree_real": V.real, "hartree_imag": V.imag}
+    budget, of_hartree = {}, 0.0
     if screened.uncertainty:
         arrays["potential_error"] = np.full(len(added), error := screened.uncertainty.error)
         arrays["density_layer_error"] = np.abs(capacitor.charge_of_potential(len(added))) @ arrays["potential_error"]
+        if modes:
+            of_hartree = screened.uncertainty.hartree_error + tuning.TAIL * float(
+                np.linalg.norm(screened.uncertainty.tail)
+            )
+            arrays["hartree_error"] = of_hartree
         if W in dos.cut_errors and len(dos.deviations):
             values, bar = curve.at(dos.goal.energies())
             peak = float(np.abs(values).max())
@@ -42,10 +47,10 @@ def result_of(config: Config, screened: Screened, dos: DosEstimate) -> GatesResu
                 "Fermi energy": float(np.abs(nearby - nearby[16]).max()),
                 POTENTIALS: curve.per_area * _of_potentials(curve, fermi.energy, error, peak),
             }
-            arrays["fermi_energy_error"] = float(fermi.error[0] + error)  # no level moves by more than they do
+            arrays["fermi_energy_error"] = float(fermi.error[0] + error + of_hartree)
             arrays["dos_per_area_error"] = sum(errors.values())
             budget = {part: each / (curve.per_area * peak) for part, each in errors.items()}
-    return GatesResult(gated_config(config, dos.finest.problem), arrays, budget)
+    return GatesResult(gated_config(config, dos.goal, dos.finest.problem), arrays, budget)
 
 
 def _of_potentials(curve: DosCurve, fermi_energy: np.ndarray, error: float, peak: float) -> float:

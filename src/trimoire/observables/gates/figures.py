@@ -10,10 +10,14 @@ from matplotlib.axes import Axes
 
 from trimoire import style
 from trimoire.config.gates import capacitor_of
+from trimoire.errors import ConfigError
 from trimoire.observables.gates.result import GatesResult
+from trimoire.physics.hartree import Coulomb
 from trimoire.results.arrays import settings_of
 from trimoire.results.sweep_series import along, longest_key, series
 from trimoire.results.views import Drawing, Figures, Swept
+
+_PIXELS = 301
 
 
 def _draw_potentials(axes: Axes, result: GatesResult) -> None:
@@ -28,6 +32,28 @@ def _draw_potentials(axes: Axes, result: GatesResult) -> None:
     style.titled(axes, f"{config.title()}; {point.replace('-', '−')}")
     axes.legend(frameon=False)
     style.tidy(axes)
+
+
+def _draw_in_real_space(axes: Axes, result: GatesResult, quantity: str) -> None:
+    config = settings_of(result)
+    if quantity not in ("hartree", "charge"):
+        raise ConfigError(f"quantity is {quantity!r}. Use potential, hartree or charge.")
+    if not config.hartree:
+        raise ConfigError(f"quantity is {quantity}, and this run had no Hartree potential. Add `hartree: true`.")
+    G, values, mean = result.wave_vectors, result.hartree_real + 1j * result.hartree_imag, 0.0
+    factor, label = 1000.0, "Hartree potential (meV)"
+    if quantity == "charge":
+        values = values / Coulomb(config.hartree.permittivity, config.hartree.distance).kernel(
+            np.linalg.norm(G, axis=1)
+        )
+        mean, factor, label = result.density_layer.sum(), 1e-12, style.DENSITY_LABEL
+    half = (1.5 if config.system.is_crystal else 4) * config.system.smaller.period
+    along_x, along_y = (np.exp(1j * np.outer(each, np.linspace(-half, half, _PIXELS))) for each in G.T)
+    image = factor * (mean + ((along_y.T * values) @ along_x).real)
+    top = max(float(np.abs(image).max()), 1e-9)
+    shown = axes.imshow(image, "RdBu_r", vmin=-top, vmax=top, origin="lower", extent=(-half / 10, half / 10) * 2)
+    axes.figure.colorbar(shown, ax=axes, label=label)
+    axes.set(xlabel="x (nm)", ylabel="y (nm)")
 
 
 def draw_trend(axes: Axes, points: list[Swept[GatesResult]]) -> None:
@@ -66,13 +92,16 @@ def _label_axes(axes: Axes, x: str, y: str, places: list[float], ticks: list[str
 
 
 class GatesFigures(Figures[GatesResult]):
-    """The potential of each layer."""
+    """The potential of each layer, and any Hartree potential with its charge."""
 
     draw_trend = staticmethod(draw_trend)
     sweep_drawings = staticmethod(sweep_drawings)
 
-    def draw(self, axes: Axes) -> None:
-        _draw_potentials(axes, self.result)
+    def draw(self, axes: Axes, quantity: str) -> None:
+        if quantity == "potential":
+            _draw_potentials(axes, self.result)
+        else:
+            _draw_in_real_space(axes, self.result, quantity)
 
     def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
         figure = style.new_figure()
@@ -80,3 +109,8 @@ class GatesFigures(Figures[GatesResult]):
         yield Drawing(
             "gates", "The potential of each layer, and what it would be if the layers held no charge.", figure
         )
+        if self.config.hartree:
+            figure = style.new_figure(style.PAGE, 2.8)
+            for axes, quantity in zip(figure.subplots(1, 2), ("charge", "hartree"), strict=True):
+                self.result.plot(axes, quantity=quantity)
+            yield Drawing("hartree", "The electrons of all layers, and the Hartree potential that they make.", figure)

@@ -63,6 +63,17 @@ class GatesProse(Prose[GatesResult]):
             f"{error:.2g} states/(eV·nm²){share}."
         ).replace(" -", " −")
 
+    def facts(self) -> str:
+        result = self.result
+        if result.wave_vectors is None:
+            return ""
+        V = np.hypot(result.hartree_real, result.hartree_imag)
+        error = "" if result.hartree_error is None else f" ± {1000 * result.hartree_error:.2g}"
+        return (
+            f"The Hartree potential has a root mean square of {1000 * np.linalg.norm(V):.3g}{error} meV, and its "
+            f"largest harmonic is {1000 * V.max():.3g} meV."
+        )
+
     def listings(self) -> list[Listing]:
         rows = [
             (str(layer), f"{1000 * u:.2f}", f"{n / 1e12:.3f}")

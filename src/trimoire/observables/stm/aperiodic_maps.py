@@ -25,9 +25,10 @@ from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Cutoffs
 from trimoire.observables.stm.series import Harmonics, Maps, series_of, sum_of
 from trimoire.physics import bounds
+from trimoire.physics.lattice import harmonic_indices
 from trimoire.probes import real_space
 from trimoire.probes.moments import layers_on_grid
-from trimoire.probes.real_space import GridHarmonics, harmonic_indices, within_reach
+from trimoire.probes.real_space import GridHarmonics, within_reach
 from trimoire.sampling.grid import GridRule
 
 

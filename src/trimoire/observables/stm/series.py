@@ -8,9 +8,8 @@ import numpy as np
 
 from trimoire.matrices.problem import Cutoffs
 from trimoire.physics.basis import site_keys
-from trimoire.physics.lattice import THIRD_TURN
+from trimoire.physics.lattice import THIRD_TURN, harmonic_indices
 from trimoire.physics.system import System
-from trimoire.probes.real_space import harmonic_indices
 
 _MANY_PLACES = np.vstack([[0, 0], np.random.RandomState(0).uniform(-3000, 3000, (1500, 2))])  # Å: for any map's places
 

@@ -9,13 +9,12 @@ points an axis. hBN pulls on nothing, so the torus has no axes for a moiré with
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
 from typing import TypeVar
 
 import numpy as np
 
 from trimoire.physics.chain import Coupling
-from trimoire.physics.lattice import THIRD_TURN, integer_square, squared_norm
+from trimoire.physics.lattice import harmonic_indices, turned
 from trimoire.physics.system import System
 
 T = TypeVar("T")
@@ -33,9 +32,7 @@ class Torus:
         self.is_odd = system.symmetries.inversion  # whether u(−r) = −u(r)
 
         reach = math.floor(R * 2 / math.sqrt(3) + _ZERO)
-        square = integer_square(reach)
-        pairs = square[np.array(list(product(range(len(square)), repeat=self.axes // 2)))]
-        g = self.as_g(pairs[np.sqrt(squared_norm(pairs)).sum(axis=1) <= R + _ZERO].reshape(-1, self.axes))
+        g = self.as_g(harmonic_indices(self.axes, R))
         self.g = g[np.linalg.norm(g @ system.generators.T, axis=1) > _ZERO]  # sorted, so that −g is its reverse
         self.G = self.g @ system.generators.T
         self._places = tuple(self.g.T[self._own] + reach)
@@ -78,8 +75,7 @@ class Torus:
 
     def turned_places(self) -> np.ndarray:
         """For each harmonic, the place of the one whose G is turned by 120°."""
-        turned = (self.g.reshape(len(self.g), -1, 2) @ THIRD_TURN.T).reshape(self.g.shape)
-        return np.lexsort(turned.T[::-1]).argsort()
+        return np.lexsort(turned(self.g).T[::-1]).argsort()
 
     def rigid_stacking(self, coupling: Coupling) -> np.ndarray:
         """φ_j = liftᵀ·x − 2π·s, the local stacking at u = 0, on the grid and as φ₁ + i·φ₂."""

@@ -1,0 +1,151 @@
+"""The charges of the layers and of V's modes from step functions on grids, where no matrix can be diagonalised.
+
+As without V, a small matrix holds most of the charge that moves. What the whole one adds is found at the nodes of the
+scaffold, on a coarse grid and at a broad σ.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from trimoire import tuning
+from trimoire.config.dos import DosSection
+from trimoire.convergence import cutoffs as knobs
+from trimoire.convergence.grids import grid_knob
+from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
+from trimoire.convergence.levels.ladder import base_W
+from trimoire.errors import RunError
+from trimoire.estimate import budget as parts
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.requests import Requests, together
+from trimoire.matrices.problem import Cutoffs
+from trimoire.physics import bounds
+from trimoire.physics.hartree import padded
+from trimoire.probes.densities import Densities, PointDensities
+from trimoire.sampling.grid import GridRule, resolving_N
+from trimoire.screening.charges import Charges, ChargeSums, all_states, free_fermi_range
+from trimoire.screening.moment_charges import SEA
+from trimoire.screening.table import at_other_nodes
+
+_ROUGH_N, _LEAST_PILOT_N = 3, 4
+_STEP = 0.7  # σ between the energies of the steps. A quintic spline through them is then good to 1e-4 of a step.
+_WIDENINGS = 0, 2, 6, 16, 50  # σ
+
+
+class GridCharges(ChargeSums):
+    """Each momentum at each node is a task, which serves every density."""
+
+    def __init__(
+        self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
+    ) -> None:
+        super().__init__(goal, dos, densities, requests, is_for_a_map)
+        self.lag = 0.0 if self.is_given else tuning.SEA_FOLLOWS
+        self._fermi_range = free_fermi_range(goal, densities)
+        slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
+        least = max(_LEAST_PILOT_N, resolving_N(goal.system, slope, goal.sigma) / 4)
+        self._pilot_N = next((N for N in tuning.GRID_SIZES if least <= N), tuning.GRID_SIZES[-2])
+
+    def rough(self, nodes: np.ndarray) -> Charges:
+        return self._charges(
+            nodes, self._cheap({}), _ROUGH_N, self._rough_sigma, free_fermi_range(self.goal, self._densities)
+        )
+
+    def closer(self) -> Callable[[np.ndarray], Charges] | None:
+        if self.is_given:
+            return None
+        return partial(
+            self.at, setting={"N": self._pilot_N, "sea_N": tuning.SEA_GRIDS[1], "sea_nodes": self._sea_nodes}
+        )
+
+    def prepare_for(self, nodes: np.ndarray, fermi_energies: np.ndarray) -> None:
+        self._sea_nodes, self._fermi_range = nodes, (float(fermi_energies.min()), float(fermi_energies.max()))
+
+    def cutoff_knobs(self, aim: float) -> list[Knob]:
+        goal = self.goal
+        found = [] if goal.W else [knobs.W_knob(goal)]
+        if goal.drop is None:
+            drops = tuning.RELAXED_DROPS[1:] if goal.relaxation else tuning.RIGID_DROPS
+            found.append(looking_ahead(parts.ARITHMETIC, "drop", drops))
+        else:
+            found += knobs.drop_knobs(goal)
+        return [*found, *knobs.margin_knobs(goal, likely=0), *knobs.harmonics_knobs(goal)]
+
+    def pilot(self, nodes: np.ndarray, setting: Setting) -> Charges:
+        """Where W is to be converged, the pilot must have it."""
+        cutoffs = self._cheap(setting) if self.goal.W else self._whole(setting)
+        return self._charges(nodes, cutoffs, _LEAST_PILOT_N, self.goal.sigma, self._fermi_range)
+
+    def sampling_knobs(self) -> list[Knob]:
+        sea = looking_back(SEA, "sea_N", tuning.SEA_GRIDS, first=2)
+        return [grid_knob(self._pilot_N + 1, 2 * self._pilot_N, tuning.GRID_SIZES), sea]
+
+    def at(self, nodes: np.ndarray, setting: Setting) -> Charges:
+        on_the_grid = partial(
+            self._charges, nodes, N=setting.get("N", self._dos.N), sigma=self.goal.sigma, fermi_range=self._fermi_range
+        )
+        if self.is_given:
+            return on_the_grid(self._whole(setting))
+        own, sea = together(partial(on_the_grid, self._cheap(setting)), partial(self._of_the_sea, nodes, setting))
+        return own._replace(fields=own.fields + sea)
+
+    def _of_the_sea(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
+        """What the whole matrix adds to the cheap one. Neither needs a long L for that."""
+        known, short = setting.get("sea_nodes", self._sea_nodes), {**setting, "margin": tuning.MARGINS[0]}
+        known = padded(known, nodes.shape[1])
+        at = partial(self._charges, known, N=setting["sea_N"], sigma=self._rough_sigma, fermi_range=self._fermi_range)
+        whole, cheap = together(partial(at, self._whole(short)), partial(at, self._cheap(short)))
+        return at_other_nodes(known, (whole.fields - cheap.fields)[:, None], nodes)[:, 0]
+
+    def _charges(
+        self, nodes: np.ndarray, cutoffs: Cutoffs, N: int, sigma: float, fermi_range: tuple[float, float]
+    ) -> Charges:
+        def at(node: tuple[float, ...]) -> Charges:
+            key = "on a grid", self.goal.hamiltonian, self.goal.hartree, cutoffs, N, sigma, fermi_range, node
+            found = partial(self._at_a_node, cutoffs.but(added=node), N, sigma, fermi_range)
+            return self._requests.remembered((key, self.is_given, self._densities.tobytes()), found)
+
+        return Charges.joined(together(*(partial(at, node) for node in map(tuple, nodes.tolist()))))
+
+    def _at_a_node(self, cutoffs: Cutoffs, N: int, sigma: float, fermi_range: tuple[float, float]) -> Charges:
+        """The range of energies is widened until it holds every density."""
+        from scipy.interpolate import make_interp_spline  # it is slow to import
+
+        system, step, layers = self.goal.system, round(_STEP * sigma, 7), len(self.goal.system.layers)
+        for widening in _WIDENINGS:
+            spare = 2 * step + tuning.FERMI_SPARE * self.goal.energy_scale + widening * sigma
+            first, last = math.floor((fermi_range[0] - spare) / step), math.ceil((fermi_range[1] + spare) / step)
+            counts = self._counts(cutoffs, N, sigma, round(first * step, 9), step, last - first + 1)
+            total, stray = counts[:layers].sum(axis=0), 1e-6 * all_states(system, cutoffs.W)
+            is_at_the_top = system.material.counts_holes and total[-2] > -stray
+            if total[1] < self._densities.min() and (is_at_the_top or total[-2] > self._densities.max()):
+                fine = step * np.linspace(first, last, 32 * (last - first) + 1)
+                spline = make_interp_spline(step * np.arange(first, last + 1), counts[: len(cutoffs.added)], 5, axis=1)
+                everything = all_states(system, cutoffs.W)
+                return Charges.of_counts(fine, spline(fine)[None], self._densities, sigma, everything, layers)
+        raise RunError(f"The states within W = {cutoffs.W:g} 1/Å do not hold these densities. Raise truncation.W.")
+
+    def _counts(self, cutoffs: Cutoffs, N: int, sigma: float, start: float, step: float, size: int) -> np.ndarray:
+        """Electrons per cm², (fields, energies). They include the next order of modes, which costs nothing."""
+        assert self.goal.hartree
+        problem, rule = self._requests.problem(self.goal, cutoffs), GridRule(N, self._dos.symmetry or not self.is_given)
+        kernel = "gaussian" if self.is_given else "jackson", sigma  # the further moments hardly count
+        summands, order = rule.summands(problem.system), self.goal.hartree.harmonics + 1
+        probes = (
+            PointDensities(tuple(each.probe.label.split()), order, kernel, start, step, size) for each in summands
+        )
+        counts = [each.counts for each in self._requests.solved(problem, probes, Densities)]
+        weights = [each.multiplicity * rule.weights(problem.system)[each.bin] for each in summands]
+        return 1e16 * problem.system.states_per_area * np.tensordot(weights, counts, 1)
+
+    def _whole(self, setting: Setting) -> Cutoffs:
+        goal = self.goal
+        first = {"margin": tuning.MARGINS[1]}
+        if goal.drop is None and not self.is_given:
+            first["drop"] = tuning.RELAXED_DROPS[1] if goal.relaxation else tuning.RIGID_DROPS[0]
+        cutoffs = knobs.cutoffs_at(goal, {**first, **setting}, partial(bounds.paper_L, goal.system))
+        return cutoffs.but(graded="W") if goal.relaxation and goal.drop is None and not self.is_given else cutoffs
+
+    def _cheap(self, setting: Setting) -> Cutoffs:
+        return self._whole({**setting, "W": min(round(base_W(self.goal), 3), self.goal.likely_W)})
