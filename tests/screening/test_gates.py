@@ -110,3 +110,10 @@ def test_a_density_is_read_as_people_write_it(written):
 def test_what_is_refused(settings, said):
     with pytest.raises(trimoire.ConfigError, match=said):
         trimoire.gates(twists=[3], **settings)
+
+
+@allowing("sampling error")
+def test_the_filled_sea_is_whole_where_there_are_more_patches_than_momenta():
+    point = {"twists": [2.5], "model": "continuum", "W": 0.2, "N": 9, "resolution": 0.02, "field": 0.5, "density": 1e12}
+    on_patches, whole = (trimoire.gates(**point, patches=count, band_reach=0.5).potential for count in (15, 0))
+    assert on_patches == pytest.approx(whole, abs=1e-4)

@@ -65,7 +65,7 @@ class Cell(NamedTuple):
     def share_of(self, anchor: Anchor) -> float:
         """Its weight in the mean over the anchors. One on the rim may have none, since an image stands for it."""
         grid = grid_on(self, self.anchors_on_a_side)
-        return float(grid.multiplicity()[grid.patches.get(anchor, slice(0))].sum()) / self.anchors_on_a_side**2
+        return float(grid.multiplicity()[grid.points_of(anchor)].sum()) / self.anchors_on_a_side**2
 
     def patch_radius(self, system: System) -> float:
         """How far a patch reaches from its anchor, in 1/Å."""
@@ -80,6 +80,10 @@ class Grid(NamedTuple):
     point_of: np.ndarray  # (N, N): the point that stands for each
     turns: np.ndarray  # (N, N): the thirds of a turn that take each to its point
     patches: dict[Anchor, slice]  # the points of each
+
+    def points_of(self, anchor: Anchor) -> slice:
+        """A grid that is coarser than the anchors leaves some of them with none."""
+        return self.patches.get(anchor, slice(0, 0))
 
     def multiplicity(self, every: int = 1) -> np.ndarray:
         """How many of the grid's momenta each point stands for, or how many of a coarser grid within it."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from trimoire.crystal.bloch import check_dense_size
-from trimoire.crystal.cell import Cell, Grid, grid_on
+from trimoire.crystal.cell import Anchor, Cell, Grid, grid_on
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.interval import Interval
@@ -35,6 +35,7 @@ class PatchedGrid(NamedTuple):
     cell: Cell
     N: int
     reach: float
+    needs_every_anchor: bool = False  # as the filled sea does, which is summed over the anchors themselves
 
     @classmethod
     def of(cls, goal: Goal, cutoffs: Cutoffs, N: int, use_c3: bool = True) -> "PatchedGrid":
@@ -48,9 +49,14 @@ class PatchedGrid(NamedTuple):
     def grid(self) -> Grid:
         return grid_on(self.cell, self.N)
 
+    @property
+    def anchors(self) -> list[Anchor]:
+        """Those of its patches, in the order of the grid's points, and then any others that are needed."""
+        others = grid_on(self.cell, self.cell.anchors_on_a_side).patches if self.needs_every_anchor and self.reach else {}
+        return list(self.grid.patches | others)
+
     def probes(self, kind: Callable[..., P], window: tuple[float, float], *arguments: Any) -> list[P]:
-        """One for each patch, in the order of the grid's points."""
-        return [kind(anchor, self.N, tuple(self.cell), window, self.reach, *arguments) for anchor in self.grid.patches]
+        return [kind(anchor, self.N, tuple(self.cell), window, self.reach, *arguments) for anchor in self.anchors]
 
 
 def kernel_interval(goal: Goal, requests: Requests) -> Interval:

@@ -91,8 +91,8 @@ class PatchCounts(GridProbe):
         near, nodes, (low, high) = near_the_window(patch, self.reach), np.array(self.nodes), self.window
         energy, weight = _at_nodes(patch, momenta, nodes, near.stop, self.with_weights)
         # Bands that stay outside the window are not stored.
-        first = int(np.searchsorted(energy.max(axis=(0, 1)), low))
-        end = max(first, int(np.searchsorted(energy.min(axis=(0, 1)), high)))
+        first = int(np.searchsorted(energy.max(axis=(0, 1), initial=-np.inf), low))
+        end = max(first, int(np.searchsorted(energy.min(axis=(0, 1), initial=np.inf), high)))
         weight_below = -weight[..., first:].sum(axis=-1) @ multiplicity  # of holes, whose window reaches the top
         if patch.sea:
             softly = self._softly_filled

@@ -61,17 +61,17 @@ class GridProbe(DenseProbe):
 
     def momenta(self, problem: Problem) -> np.ndarray:
         grid = self.grid(problem)
-        return momentum_at(problem.system, grid.places[grid.patches[self.anchor]])
+        return momentum_at(problem.system, grid.places[grid.points_of(self.anchor)])
 
     def multiplicity(self, problem: Problem) -> np.ndarray:
         grid = self.grid(problem)
-        return grid.multiplicity()[grid.patches[self.anchor]]
+        return grid.multiplicity()[grid.points_of(self.anchor)]
 
     def patch(self, problem: Problem, **focus: Any) -> Patch:
         return patch_of(problem, Cell(*self.cell), self.anchor, Focus(self.reach, self.window, **focus))
 
     def point_count(self, problem: Problem) -> int:
-        span = self.grid(problem).patches[self.anchor]
+        span = self.grid(problem).points_of(self.anchor)
         return span.stop - span.start
 
     def kept_bands(self, problem: Problem) -> float:

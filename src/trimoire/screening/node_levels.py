@@ -135,6 +135,7 @@ class LevelsAtNodes(NamedTuple):
         for base in np.unique(bases, axis=0):
             members = np.flatnonzero((bases == base).all(axis=1))
             grid = PatchedGrid.of(self.goal, cutoffs.but(added=tuple(base.tolist())), rule.N, rule.symmetry)
+            grid = grid._replace(needs_every_anchor=self.with_weights)
             for some in np.array_split(members, math.ceil(len(members) / _NODES_IN_A_TASK)):
                 changes = tuple(map(tuple, rounded(nodes[some] - base).tolist()))
                 tasks = [
@@ -150,7 +151,7 @@ class LevelsAtNodes(NamedTuple):
     def _binned(self, grid: PatchedGrid, patches: list[Counts], window: Window) -> Iterator[NodeLevels]:
         system, multiplicity, (low, high) = self.goal.system, grid.grid.multiplicity(), window
         one = system.material.flavours * density_of_one(system.larger.cell_area) / grid.N**2
-        spans = zip(patches, grid.grid.patches.values(), strict=True)
+        spans = zip(patches, map(grid.grid.points_of, grid.anchors), strict=True)
         times = one * np.concatenate([np.repeat(multiplicity[span], each.energy.shape[-1]) for each, span in spans])
         energies = np.hstack([each.energy.reshape(len(each.energy), -1) for each in patches]).astype(float)
         if self.with_weights:
