@@ -218,13 +218,11 @@ def potential_knobs(goal: Goal, uncertainty: Uncertainty, nudge: float = NUDGE) 
     return [Knob(parts.POTENTIALS, [Rung({}, (check,))]) for check in checks]
 
 
-def settle_hartree_harmonics(
-    search: Search, goal: Goal, tail: tuple[float, ...], measure: Measure, nudge: float = NUDGE
-) -> None:
+def settle_hartree_harmonics(search: Search, goal: Goal, tail: tuple[float, ...], measure: Measure) -> None:
     """Measures what V's further harmonics would do. If that is too much, it asks for them."""
     if not (goal.hartree and any(tail)):
         return
-    size = float(np.linalg.norm(tail))
+    size, nudge = float(np.linalg.norm(tail)), goal.sigma / 4 if goal.has_L else NUDGE  # `drop` would hide a small one
     node = (np.array(tail) * nudge / size).round(7) + 0.0
     knob = Knob(parts.HARTREE, [Rung({}, (Check({"added": tuple(node.tolist())}, {}, tuning.TAIL * size / nudge),))])
     search.settle([knob], measure, "the error of the potentials", tuning.HARTREE_SHARE)
@@ -241,7 +239,7 @@ def settle_potentials(search: Search, goal: Goal, measure: Measure) -> None:
         return
     settle_hartree_harmonics(search, goal, uncertainty.tail, measure)
     knobs = potential_knobs(goal, uncertainty)
-    search.settle(knobs, measure, "the error of the potentials", tuning.POTENTIALS_SHARE)
-    excess = search.error_of(knobs) / (tuning.POTENTIALS_SHARE * search.aim)
+    search.settle(knobs, measure, "the error of the potentials", uncertainty.share)
+    excess = search.error_of(knobs) / (uncertainty.share * search.aim)
     if excess > 1 and uncertainty.can_be_lowered:
         raise RoughPotentials(0.8 * max(uncertainty.error, uncertainty.hartree_error) / excess)

@@ -8,6 +8,7 @@ import numpy as np
 from trimoire import tuning
 
 MOST_STEPS = 40
+_MOST_DAMPING = 30  # a step that is shorter than its miss by more than this is not trusted
 Map = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from the vectors of some equations, and their numbers
 
 
@@ -17,6 +18,7 @@ class FixedPoints(NamedTuple):
     x: np.ndarray
     miss: np.ndarray  # map(x) − x
     step_of_miss: np.ndarray  # (equations, n, n): what has been learnt of the inverse Jacobian
+    knows_the_slopes: bool = False  # so that the next step is a better measure of the error than the miss
 
     @classmethod
     def starting_at(cls, x: np.ndarray) -> "FixedPoints":
@@ -28,13 +30,16 @@ class FixedPoints(NamedTuple):
 
     def unsolved(self, enough: float) -> np.ndarray:
         """The numbers of the equations that miss by more than this."""
-        return np.flatnonzero(~(np.abs(self.miss).max(axis=1) <= enough))
+        miss = np.abs(self.miss)
+        if self.knows_the_slopes:
+            miss = np.maximum(np.abs(self.next_step), miss / _MOST_DAMPING)
+        return np.flatnonzero(~(miss.max(axis=1) <= enough))
 
 
 def fixed_point(map_: Map, start: FixedPoints, enough: float) -> FixedPoints:
     """Steps until each miss is small enough, or for MOST_STEPS. `start` may be the solution of a similar map."""
     x, inverse = start.x.copy(), start.step_of_miss.copy()
-    found = FixedPoints(x, map_(x, np.arange(len(x))) - x, inverse)
+    found = start._replace(x=x, miss=map_(x, np.arange(len(x))) - x, step_of_miss=inverse)
     longest = np.full(len(x), tuning.LONGEST_MIXING_STEP)
     for _ in range(MOST_STEPS):
         if not len(open_ := found.unsolved(enough)):

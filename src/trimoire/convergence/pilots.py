@@ -83,7 +83,7 @@ class DosPilots:
         if part == parts.W:
             L = L_at(max(coarse["W"], fine["W"]))
             both = [self._cheap(each["W"], L) for each in (coarse, fine)]
-        elif part == parts.POTENTIALS:
+        elif part in parts.OF_THE_GATES:
             both = [
                 self._cheap(goal.likely_W, L_at(goal.likely_W)).but(added=each.get("added", ()))
                 for each in (coarse, fine)

@@ -7,6 +7,7 @@ CUTOFF_PARTS = (W, L, ARITHMETIC)
 CUTOFFS = "cut-offs"  # the same parts, where they are measured as one
 POTENTIALS = "potentials"  # those that the gates have found
 HARTREE = "Hartree harmonics"
+OF_THE_GATES = POTENTIALS, HARTREE
 INTERPOLATION = "interpolation"
 REMEDIES = {
     W: "Raise truncation.W, or set it to auto.",

@@ -35,8 +35,9 @@ class Uncertainty(NamedTuple):
 
     error: float  # of each layer's, in eV
     can_be_lowered: bool
-    hartree_error: float = 0.0  # the root mean square of V's, in eV
+    hartree_error: float = 0.0  # that of V, in eV, by the measure of `Feedback.error`
     tail: tuple[float, ...] = ()  # the node that V's next order of harmonics would add
+    share: float = tuning.POTENTIALS_SHARE  # of a tolerance, beyond which they are to be lowered
 
 
 class HartreeGoal(NamedTuple):
@@ -91,7 +92,7 @@ class Goal:
             half_width=config.spectrum.half_width,
             patches=config.compute.patches,
             band_reach=config.compute.band_reach,
-            graded=(config.relaxation_constants and config.compute.grading) or "",
+            graded=((config.relaxation_constants or config.hartree) and config.compute.grading) or "",
             hartree=HartreeGoal.of(config.hartree) if config.hartree else None,
         )
 

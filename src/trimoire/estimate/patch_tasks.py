@@ -52,7 +52,9 @@ class PatchedGrid(NamedTuple):
     @property
     def anchors(self) -> list[Anchor]:
         """Those of its patches, in the order of the grid's points, and then any others that are needed."""
-        others = grid_on(self.cell, self.cell.anchors_on_a_side).patches if self.needs_every_anchor and self.reach else {}
+        others = (
+            grid_on(self.cell, self.cell.anchors_on_a_side).patches if self.needs_every_anchor and self.reach else {}
+        )
         return list(self.grid.patches | others)
 
     def probes(self, kind: Callable[..., P], window: tuple[float, float], *arguments: Any) -> list[P]:

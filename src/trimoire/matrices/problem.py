@@ -95,7 +95,7 @@ class Problem(MatrixCutoffs):
         """This is hashed into the names of stored tasks, so its keys and the spelling of its numbers are fixed."""
         data = self.hamiltonian.to_dict() | {"W": float(self.W), "L": float(self.L), "drop": float(self.drop)}
         data |= {"precision": self.precision, "interval": [float(value) for value in self.interval]}
-        if self.hamiltonian.relaxation:
+        if self.hamiltonian.relaxation or self.hamiltonian.hartree:
             data["graded"] = self.graded
         if self.ceiling:
             data["ceiling"] = float(self.ceiling)

@@ -11,7 +11,7 @@ from trimoire.matrices.problem import Problem
 from trimoire.physics import bounds
 from trimoire.physics.model import Model
 from trimoire.physics.system import System
-from trimoire.physics.terms.grading import amplitude, least_amplitudes
+from trimoire.physics.terms.grading import Grading, amplitude, least_amplitudes
 from trimoire.physics.terms.relaxed_bonds import relaxed_bonds
 from trimoire.physics.terms.satellites import satellites
 
@@ -21,6 +21,7 @@ _MOST_RELAXED_BYTES = 2.5e9  # of one task, so that two fit a laptop
 # Small matrices go to a GPU together, up to this many, this many rows, and this much memory on the host.
 _MOST_IN_A_LAUNCH, _ROWS_IN_A_LAUNCH, _BYTES_IN_A_LAUNCH = 16, 200_000, 400e6
 _L_GRADING = 15  # measured at twists near 1.5°: by how much grading in L raises the `drop` of a typical site
+_HARTREE_WITHIN_L = 0.6  # the share of V's hops that the L cut leaves
 _SAMPLES, _DISC_POINTS = 6, 128
 
 
@@ -117,7 +118,11 @@ def _within_sheets(problem: Problem) -> float:
     untwisted = len(system.couplings) - len(system.twisted_couplings)
     count = (2 * untwisted + 4 * len(system.hbn)) / len(system.layers)
     if hartree and hartree.amplitudes:
-        count += _overlap(np.linalg.norm(hartree.harmonics(system)[0] @ system.generators.T, axis=1) / problem.W).sum()
+        term = hartree.term(system, problem.drop, Grading(system, problem.W) if problem.graded else None)
+        distance = np.linalg.norm(term.g[term.V != 0] @ system.generators.T, axis=1) / problem.W
+        if term.least_amplitudes is None:
+            return count + _HARTREE_WITHIN_L * float(_overlap(distance).sum())
+        count += _HARTREE_WITHIN_L * _graded_share(distance, term.least_amplitudes[term.V != 0]).sum()
     return count
 
 
@@ -129,7 +134,9 @@ def _relaxed_couplings(problem: Problem) -> float:
     typical_drop = problem.drop * (_L_GRADING if "L" in problem.graded else 1)
 
     def kept(distance: np.ndarray, index_steps: np.ndarray, size: np.ndarray) -> np.ndarray:
-        within = _graded_share(distance / W, size, typical_drop) if problem.graded else _overlap(distance / W)
+        within = _overlap(distance / W)
+        if problem.graded:
+            within = _graded_share(distance / W, least_amplitudes(size, typical_drop))
         if not problem.L:
             return within
         along = np.sqrt(system.material.squared_length(index_steps @ system.smaller.lift)) * bounds.stretch(system)
@@ -143,12 +150,12 @@ def _relaxed_couplings(problem: Problem) -> float:
     return 2 / len(system.layers) * float(count)
 
 
-def _graded_share(distance: np.ndarray, size: np.ndarray, drop: float) -> np.ndarray:
+def _graded_share(distance: np.ndarray, least: np.ndarray) -> np.ndarray:
     """The share of the sites of a unit disc for which a hop ends inside it and is strong enough."""
     index = np.arange(_DISC_POINTS) + 0.5
     points = np.sqrt(index / _DISC_POINTS) * np.exp(2.39996j * index)  # a sunflower
     radius = np.abs(points + distance[:, None])
-    strong = amplitude(np.abs(points)) * amplitude(radius) >= least_amplitudes(size, drop)[:, None]
+    strong = amplitude(np.abs(points)) * amplitude(radius) >= least[:, None]
     return (strong & (radius < 1)).mean(axis=1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from trimoire.physics.basis import Basis
-from trimoire.physics.hartree import HartreePotential, HartreeTerm, Modes
+from trimoire.physics.hartree import HartreePotential, Modes
 from trimoire.physics.model import Model
 from trimoire.physics.models import MODELS
 from trimoire.physics.relaxation import Relaxation
@@ -87,7 +87,7 @@ class StackHamiltonian:
         model, system, relaxation = self.model, self.system, self.relaxation
         layers = [Onsite(model, system), *model.own_terms(system)]
         if self.hartree and self.hartree.amplitudes:
-            layers.append(HartreeTerm(system, *self.hartree.harmonics(system)))
+            layers.append(self.hartree.term(system, drop, grading))
         if not relaxation:
             return [*layers, rigid_interlayer(model, system, W, drop)]
         between = relaxed_interlayer(model, system, self.displacement, relaxation, W, drop, grading)

@@ -20,10 +20,14 @@ from trimoire.physics.basis import Basis, site_keys
 from trimoire.physics.lattice import TIE, harmonic_indices, index_length, turned
 from trimoire.physics.system import System
 from trimoire.physics.terms import Blocks
-from trimoire.physics.terms.hops import pairs
+from trimoire.physics.terms.grading import GradedSites, Grading
+from trimoire.physics.terms.hops import graded_pairs, pairs
 
 _CHARGE_SQUARED = 14.399645  # e²/4πε₀, in eV·Å
 _PER_CM2 = 1e-16  # in 1/Å²
+# V acts on a state to the first order, and a weak coupling only to the second. So its harmonics are left out only under
+# this share of `drop`, and with no grading only under this many eV. Stored tasks depend on both.
+_OF_DROP, _ALWAYS_KEPT = 0.1, 3e-5
 FIRST_HARMONICS = 2
 
 
@@ -82,10 +86,23 @@ class HartreePotential:
         total = padded_sum(np.array(self.amplitudes), amplitudes).round(7) + 0.0
         return HartreePotential(self.centre, self.is_even, tuple(np.trim_zeros(total, "b").tolist()))
 
-    def harmonics(self, system: System) -> tuple[np.ndarray, np.ndarray]:
-        """g and V(G)."""
+    def term(self, system: System, drop: float, grading: Grading | None) -> "HartreeTerm":
+        """An aperiodic stack has hundreds of harmonics, so there the weak ones beyond the first stars are thinned out.
+
+        With a grading they are kept only between sites of low energy. Without one they fade out and do not vanish at
+        once, so that the charges stay a continuous function of V.
+        """
         modes = self.first_modes(system, len(self.amplitudes))
-        return modes.g, np.array(self.amplitudes) @ modes.shapes
+        amplitudes, least = np.array(self.amplitudes), 0.0 if system.is_crystal else _OF_DROP * drop
+        size = np.where(modes.is_leading, np.inf, np.abs(amplitudes) * np.abs(modes.shapes).max(axis=1))
+        if least and not grading:
+            amplitudes = amplitudes * np.clip(2 * size / min(least, _ALWAYS_KEPT) - 1, 0, 1)
+        V = amplitudes @ modes.shapes
+        if not (least and grading):
+            return HartreeTerm(system, modes.g, V)
+        is_leading = modes.shapes[modes.is_leading].any(axis=0)
+        needed = np.where(is_leading, 0, least / np.maximum(np.abs(V), least / 2))
+        return HartreeTerm(system, modes.g, V * (needed <= 1), grading, needed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +112,18 @@ class HartreeTerm:
     system: System
     g: np.ndarray
     V: np.ndarray
+    grading: Grading | None = None
+    least_amplitudes: np.ndarray | None = None  # with a grading: the w·w′ that each harmonic needs
 
     def blocks(self, basis: Basis) -> Iterator[Blocks]:
         kept = np.flatnonzero(self.V[: len(self.V) // 2])
         values = self.V[kept, None, None] * np.eye(self.system.material.orbitals)
+        sites = GradedSites(self.grading, basis) if self.grading and len(kept) else None
         for layer in range(len(self.system.layers)):
-            for hop, column, row in pairs(basis, layer, layer, self.g[kept]):
+            found = pairs(basis, layer, layer, self.g[kept])
+            if sites and self.least_amplitudes is not None:
+                found = graded_pairs(basis, layer, layer, self.g[kept], sites, self.least_amplitudes[kept])
+            for hop, column, row in found:
                 yield Blocks(row, column, values[hop])
 
 

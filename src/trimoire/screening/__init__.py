@@ -10,6 +10,7 @@ crystal_charges.py        those of a crystal, from its levels
 moment_charges.py         those of any other stack, from moments
 grid_charges.py           the same with a Hartree potential, from step functions on grids
 feedback.py               the potentials that charges make
+scaffold.py               the few points that are solved first, on cheap charges
 potentials.py             the potentials that reproduce themselves, at one point or at all of a map
 fermi_dos.py              the DoS at the Fermi energy at a node, for each density
 fermi_dos_on_levels.py    the same for an aperiodic stack, on levels

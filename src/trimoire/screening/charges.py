@@ -105,7 +105,6 @@ class ChargeSums(ABC):
     """Asks for the tasks behind the charges. Its settings are chosen by the knobs that it names."""
 
     likely_refinements = 1  # of a map's table
-    lag = 0.0  # the error of the potentials over their distance from the scaffold, where a part of the sums stays
 
     def __init__(
         self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
@@ -118,6 +117,10 @@ class ChargeSums(ABC):
     @abstractmethod
     def rough(self, nodes: np.ndarray) -> Charges:
         """The cheapest charges, which only find the way."""
+
+    def for_slopes(self, nodes: np.ndarray) -> tuple[Callable[[np.ndarray], Charges], np.ndarray]:
+        """Cheap charges that respond to the potentials as the true ones do at these nodes, and where to nudge them."""
+        return self.rough, nodes
 
     def closer(self) -> Callable[[np.ndarray], Charges] | None:
         """Any charges that take the scaffold from the rough solution nearer to the true one, for far less than `at`."""

@@ -1,5 +1,6 @@
 """The layers' charges in a crystal, from its levels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,12 +36,22 @@ class CrystalCharges(ChargeSums):
         self._first_reach = knobs.first_band_reach(replace(self.goal, window=tuple(self._fermi_range)), _ROUGH_LEVELS)
         self._slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
         self._rough_N = int(np.clip(resolving_N(system, self._slope, self._rough_sigma), _LEAST_ROUGH_N, _MOST_ROUGH_N))
+        patches = Cell.of(system).anchors_on_a_side
+        self._rough_cutoffs = self.goal.given_cutoffs().but(patches=patches, band_reach=self._first_reach)
 
     def rough(self, nodes: np.ndarray) -> Charges:
-        cutoffs = self.goal.given_cutoffs().but(
-            patches=Cell.of(self.goal.system).anchors_on_a_side, band_reach=self._first_reach
-        )
-        return self._charges(nodes, cutoffs, GridRule(self._rough_N), self._rough_sigma, "few")
+        return self._charges(nodes, self._rough_cutoffs, GridRule(self._rough_N), self._rough_sigma, "few")
+
+    def for_slopes(self, nodes: np.ndarray) -> tuple[Callable[[np.ndarray], Charges], np.ndarray]:
+        """At a broad σ, a gap would screen as a metal does."""
+        return self._at_the_true_sigma, nodes
+
+    def closer(self) -> Callable[[np.ndarray], Charges] | None:
+        """Unlike the layers' charges, those within a layer depend much on σ."""
+        return self._at_the_true_sigma if self.goal.hartree else None
+
+    def _at_the_true_sigma(self, nodes: np.ndarray) -> Charges:
+        return self._charges(nodes, self._rough_cutoffs, GridRule(2 * self._rough_N), self.goal.sigma, "few")
 
     def prepare_for(self, nodes: np.ndarray, fermi_energies: np.ndarray) -> None:
         spare = 0.015 * self.goal.energy_scale

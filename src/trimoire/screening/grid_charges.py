@@ -1,12 +1,13 @@
 """The charges of the layers and of V's modes from step functions on grids, where no matrix can be diagonalised.
 
-As without V, a small matrix holds most of the charge that moves. What the whole one adds is found at the nodes of the
-scaffold, on a coarse grid and at a broad σ.
+A cheap matrix has a small W, and V's weak harmonics only near K. It holds most of the charge that moves. What the whole
+one adds is smooth, so it is found at a broad σ, and for a map only at the nodes of its scaffold.
 """
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -26,10 +27,11 @@ from trimoire.physics.hartree import padded
 from trimoire.probes.densities import Densities, PointDensities
 from trimoire.sampling.grid import GridRule, resolving_N
 from trimoire.screening.charges import Charges, ChargeSums, all_states, free_fermi_range
-from trimoire.screening.moment_charges import SEA
+from trimoire.screening.moment_charges import SEA, sea_node_knobs
 from trimoire.screening.table import at_other_nodes
 
 _ROUGH_N, _LEAST_PILOT_N = 3, 4
+_USUAL_ORDER = 4  # of the modes that every task gives, so that a search for the order shares them
 _STEP = 0.7  # σ between the energies of the steps. A quintic spline through them is then good to 1e-4 of a step.
 _WIDENINGS = 0, 2, 6, 16, 50  # σ
 
@@ -41,23 +43,29 @@ class GridCharges(ChargeSums):
         self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests, is_for_a_map: bool
     ) -> None:
         super().__init__(goal, dos, densities, requests, is_for_a_map)
-        self.lag = 0.0 if self.is_given else tuning.SEA_FOLLOWS
-        self._fermi_range = free_fermi_range(goal, densities)
+        self._fermi_range = self._free_range = free_fermi_range(goal, densities)
         slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
         least = max(_LEAST_PILOT_N, resolving_N(goal.system, slope, goal.sigma) / 4)
         self._pilot_N = next((N for N in tuning.GRID_SIZES if least <= N), tuning.GRID_SIZES[-2])
 
     def rough(self, nodes: np.ndarray) -> Charges:
-        return self._charges(
-            nodes, self._cheap({}), _ROUGH_N, self._rough_sigma, free_fermi_range(self.goal, self._densities)
+        return self._charges(nodes, self._small({}), _ROUGH_N, self._rough_sigma, self._free_range)
+
+    def for_slopes(self, nodes: np.ndarray) -> tuple[Callable[[np.ndarray], Charges], np.ndarray]:
+        """The slopes hardly depend on V, and without it the matrices are sparse."""
+        charges_at = partial(
+            self._charges,
+            cutoffs=self._small({}),
+            N=_LEAST_PILOT_N,
+            sigma=self.goal.sigma,
+            fermi_range=self._fermi_range,
         )
+        return charges_at, padded(nodes[:, : len(self.goal.system.layers)], nodes.shape[1])
 
     def closer(self) -> Callable[[np.ndarray], Charges] | None:
         if self.is_given:
             return None
-        return partial(
-            self.at, setting={"N": self._pilot_N, "sea_N": tuning.SEA_GRIDS[1], "sea_nodes": self._sea_nodes}
-        )
+        return partial(self.at, setting={"N": self._pilot_N, "sea_N": tuning.SEA_GRIDS[1], "known": self._sea_nodes})
 
     def prepare_for(self, nodes: np.ndarray, fermi_energies: np.ndarray) -> None:
         self._sea_nodes, self._fermi_range = nodes, (float(fermi_energies.min()), float(fermi_energies.max()))
@@ -70,16 +78,17 @@ class GridCharges(ChargeSums):
             found.append(looking_ahead(parts.ARITHMETIC, "drop", drops))
         else:
             found += knobs.drop_knobs(goal)
-        return [*found, *knobs.margin_knobs(goal, likely=0), *knobs.harmonics_knobs(goal)]
+        return [*found, *knobs.margin_knobs(goal, first=2, likely=0), *knobs.harmonics_knobs(goal)]
 
     def pilot(self, nodes: np.ndarray, setting: Setting) -> Charges:
         """Where W is to be converged, the pilot must have it."""
-        cutoffs = self._cheap(setting) if self.goal.W else self._whole(setting)
+        cutoffs = self._small(setting) if self.goal.W else self._whole(setting)
         return self._charges(nodes, cutoffs, _LEAST_PILOT_N, self.goal.sigma, self._fermi_range)
 
     def sampling_knobs(self) -> list[Knob]:
-        sea = looking_back(SEA, "sea_N", tuning.SEA_GRIDS, first=2)
-        return [grid_knob(self._pilot_N + 1, 2 * self._pilot_N, tuning.GRID_SIZES), sea]
+        found = [grid_knob(self._pilot_N + 1, 2 * self._pilot_N, tuning.GRID_SIZES)]
+        found.append(looking_back(SEA, "sea_N", tuning.SEA_GRIDS, likely=1))
+        return found + (sea_node_knobs(len(self._sea_nodes)) if self._is_for_a_map else [])
 
     def at(self, nodes: np.ndarray, setting: Setting) -> Charges:
         on_the_grid = partial(
@@ -91,11 +100,13 @@ class GridCharges(ChargeSums):
         return own._replace(fields=own.fields + sea)
 
     def _of_the_sea(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
-        """What the whole matrix adds to the cheap one. Neither needs a long L for that."""
-        known, short = setting.get("sea_nodes", self._sea_nodes), {**setting, "margin": tuning.MARGINS[0]}
-        known = padded(known, nodes.shape[1])
-        at = partial(self._charges, known, N=setting["sea_N"], sigma=self._rough_sigma, fermi_range=self._fermi_range)
-        whole, cheap = together(partial(at, self._whole(short)), partial(at, self._cheap(short)))
+        """The cheap matrix has so few sites that their number varies much over the cell. So it keeps its fine grid."""
+        known = setting.get("known", self._sea_nodes[: setting.get("sea_nodes")] if self._is_for_a_map else nodes)
+        short = {**setting, "margin": tuning.MARGINS[0]}
+        at = partial(self._charges, known, sigma=4 * self._rough_sigma, fermi_range=self._fermi_range)
+        whole, cheap = together(
+            partial(at, self._whole(short), setting["sea_N"]), partial(at, self._cheap(short), setting["N"])
+        )
         return at_other_nodes(known, (whole.fields - cheap.fields)[:, None], nodes)[:, 0]
 
     def _charges(
@@ -127,11 +138,11 @@ class GridCharges(ChargeSums):
         raise RunError(f"The states within W = {cutoffs.W:g} 1/Å do not hold these densities. Raise truncation.W.")
 
     def _counts(self, cutoffs: Cutoffs, N: int, sigma: float, start: float, step: float, size: int) -> np.ndarray:
-        """Electrons per cm², (fields, energies). They include the next order of modes, which costs nothing."""
+        """Electrons per cm², (fields, energies). They include further orders of modes, which cost nothing."""
         assert self.goal.hartree
         problem, rule = self._requests.problem(self.goal, cutoffs), GridRule(N, self._dos.symmetry or not self.is_given)
         kernel = "gaussian" if self.is_given else "jackson", sigma  # the further moments hardly count
-        summands, order = rule.summands(problem.system), self.goal.hartree.harmonics + 1
+        summands, order = rule.summands(problem.system), max(self.goal.hartree.harmonics + 1, _USUAL_ORDER)
         probes = (
             PointDensities(tuple(each.probe.label.split()), order, kernel, start, step, size) for each in summands
         )
@@ -141,11 +152,15 @@ class GridCharges(ChargeSums):
 
     def _whole(self, setting: Setting) -> Cutoffs:
         goal = self.goal
-        first = {"margin": tuning.MARGINS[1]}
+        first: dict[str, Any] = {"margin": tuning.MARGINS[0]}
         if goal.drop is None and not self.is_given:
             first["drop"] = tuning.RELAXED_DROPS[1] if goal.relaxation else tuning.RIGID_DROPS[0]
-        cutoffs = knobs.cutoffs_at(goal, {**first, **setting}, partial(bounds.paper_L, goal.system))
-        return cutoffs.but(graded="W") if goal.relaxation and goal.drop is None and not self.is_given else cutoffs
+        first["graded"] = "W" if goal.relaxation and goal.drop is None and not self.is_given else ""
+        return knobs.cutoffs_at(goal, {**first, **setting}, partial(bounds.paper_L, goal.system))
+
+    def _small(self, setting: Setting) -> Cutoffs:
+        return self._whole({**setting, "W": min(round(base_W(self.goal), 3), self.goal.likely_W)})
 
     def _cheap(self, setting: Setting) -> Cutoffs:
-        return self._whole({**setting, "W": min(round(base_W(self.goal), 3), self.goal.likely_W)})
+        small = self._small(setting)
+        return small.but(graded="W", drop=small.drop if self.goal.relaxation else tuning.TWO_SHELLS)

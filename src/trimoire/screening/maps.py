@@ -57,11 +57,14 @@ class FermiMap:
         """Chooses all settings, and returns the finest problem."""
         goal, search, dos, rough = self._goal, self._search, self._dos, self._screening.rough
         goal.check_window(goal.W or goal.system.material.W_limit)
-        dos.settle_cutoffs(search, rough)
-        pilots = dos.settle_sampling(search, rough)
+        of_the_dos = Search(self._requests, (tuning.DOS_SHARE_WITH_V if goal.hartree else 1) * goal.tolerance)
+        dos.settle_cutoffs(of_the_dos, rough)
+        pilots = dos.settle_sampling(of_the_dos, rough)
+        search.setting |= of_the_dos.setting
+        search.include(of_the_dos.budget)
         of_potentials = dos.sensitivity(pilots)
         if not self._screening.is_given:
-            settle_hartree_harmonics(search, goal, self._screening.tail, of_potentials, dos.nudge)
+            settle_hartree_harmonics(search, goal, self._screening.tail, of_potentials)
         self._screened = self._screening.solve(0 if self._screening.is_given else self._bearable_error(of_potentials))
         self._steps = dos.first_nodes(pilots, self._screened)
         if self._screened.uncertainty:
@@ -102,7 +105,10 @@ class FermiMap:
         )
         if not (for_one_eV := total(trial.budget)):
             return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)
-        room = self._dos.table.potentials_share * allowance(goal.tolerance, total(self._search.budget))
+        spent = total(self._search.budget)
+        room = self._dos.table.potentials_share * allowance(goal.tolerance, spent)
+        if goal.hartree:
+            room = max(room, tuning.MOST_SPENT * goal.tolerance - spent)
         return min(POTENTIAL_TOLERANCE, float(f"{room / for_one_eV:.2g}"))
 
     def _spacing_knob(self, key: str) -> Knob:

@@ -56,6 +56,12 @@ def likely_map_samples(goal: Goal, disc: SeedDisc) -> int:
     return int(np.clip(samples, FEWEST_ON_LEVEL_0, MOST_SAMPLES))
 
 
+def sea_node_knobs(most: int) -> list[Knob]:
+    """The knob for the number of nodes at which the whole matrix is computed, if there is a choice."""
+    counts = sorted({min(count, most) for count in tuning.SEA_NODES})
+    return [looking_back(parts.INTERPOLATION, "sea_nodes", counts, tuning.HALVED_SPACING)] if len(counts) > 1 else []
+
+
 class MomentCharges(ChargeSums):
     """Each node has tasks of its own, all with the same momenta and seeds.
 
@@ -102,10 +108,7 @@ class MomentCharges(ChargeSums):
         likely = bisect_left(samples, 2 * likely_map_samples(goal, self._disc)) if self._is_for_a_map else 1
         found = [of_width, with_its_own_bar(parts.SAMPLING, "samples", samples, leap=leap, likely=likely)]
         found.append(with_its_own_bar(SEA, "sea_samples", tuning.SEA_SAMPLES, likely=int(self._is_for_a_map)))
-        counts = sorted({min(count, len(self._sea_nodes)) for count in tuning.SEA_NODES})
-        if len(counts) > 1:
-            found.append(looking_back(parts.INTERPOLATION, "sea_nodes", counts, tuning.HALVED_SPACING))
-        return found
+        return found + sea_node_knobs(len(self._sea_nodes))
 
     def at(self, nodes: np.ndarray, setting: Setting) -> Charges:
         sigma, N = setting.get("sigma", self.goal.sigma), setting.get("N", self._dos.N)

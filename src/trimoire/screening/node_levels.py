@@ -87,10 +87,11 @@ def _bases(nodes: np.ndarray, layers: int, step: float, kind: Bases) -> np.ndarr
     if not step:
         return np.zeros_like(nodes)
     (potentials, amplitudes), step = np.split(nodes, [layers], axis=1), 3 * step if kind == "few" else step
-    of_modes = step * np.rint(amplitudes / step)
+    mode_step = tuning.MODE_SPACING * step
+    of_modes = mode_step * np.rint(amplitudes / mode_step)
     if kind == "farthest":
         of_layers = potentials - step / 2 * np.sign(np.arange(layers) - layers // 2)
-        of_modes = amplitudes - np.clip(amplitudes, -step / 2, step / 2)
+        of_modes = amplitudes - np.clip(amplitudes, -mode_step / 2, mode_step / 2)
     else:
         of_layers = step * np.rint((potentials - potentials[:, [layers // 2]]) / step)
     return rounded(np.hstack([of_layers - of_layers.mean(axis=1, keepdims=True), of_modes]))

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 _VALUES_AT_ONCE = 1_000_000
+_SURFACE = 2  # dimensions. A slope across the surface would be fitted to next to nothing, and be wild.
+_RANGE = 4  # times the nodes' extent
 _DECIMALS = 7  # of a node, in eV, so that the last bits of an iteration cannot rename its tasks
 
 
@@ -46,17 +48,19 @@ def further_nodes(points: np.ndarray, nodes: np.ndarray, spacing: float, most: i
 
 
 class Table:
-    """The cubic spline Σ c·|u − node|³ + a + b·u through values (nodes, densities, quantities).
+    """The spline Σ c·φ(|u − node|) + a + b·u through values (nodes, densities, quantities).
 
-    On a line it is the natural spline. Along a direction in which the nodes do not differ it is constant.
+    φ is Matérn's kernel with a long range, so that it is all but the cubic spline. b lies in the nodes' main plane.
+    Along a direction in which the nodes do not differ it is nearly constant.
     """
 
     def __init__(self, nodes: np.ndarray, values: np.ndarray) -> None:
         self._centre, self._scale = nodes.mean(axis=0), max(float(np.ptp(nodes, axis=0).max()), 1e-3)
         self._nodes = (nodes - self._centre) / self._scale
+        self._axes = np.linalg.svd(self._nodes, full_matrices=False)[2][:_SURFACE].T
         top = self._basis(nodes)
         affine = top[:, len(nodes) :].T
-        matrix = np.block([[top], [affine, -1e-8 * np.diag([0, *np.ones(nodes.shape[1])])]])
+        matrix = np.block([[top], [affine, -1e-8 * np.diag([0, *np.ones(self._axes.shape[1])])]])
         wanted = np.vstack([values.reshape(len(nodes), -1), np.zeros((len(affine), values[0].size))])
         coefficients = np.linalg.solve(matrix, wanted).reshape(len(matrix), *values.shape[1:])
         self._coefficients = np.ascontiguousarray(coefficients.swapaxes(0, 1))
@@ -68,8 +72,8 @@ class Table:
 
     def _basis(self, potentials: np.ndarray) -> np.ndarray:
         u = (potentials - self._centre) / self._scale
-        r = distances(u, self._nodes)
-        return np.hstack([r * r * r, np.ones((len(u), 1)), u])
+        r = distances(u, self._nodes) / _RANGE
+        return np.hstack([3 * _RANGE**3 * ((1 + r) * np.exp(-r) - 1), np.ones((len(u), 1)), u @ self._axes])
 
 
 def _pieces(rows: np.ndarray, values_of_each: int) -> list[np.ndarray]:

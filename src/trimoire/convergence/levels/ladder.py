@@ -124,7 +124,7 @@ def levels_for(goal: Goal, disc: SeedDisc, start: Start) -> Levels:
 
 def _own_cutoffs(goal: Goal, start: Start, level: int) -> tuple[float, float, float, Graded]:
     """W, the margin, `drop` and its grading. A given `drop` holds on all levels, but level 0 may be coarser."""
-    graded: Graded = "W" if goal.relaxation else ""
+    graded: Graded = "W" if goal.relaxation or goal.hartree else ""
     if start.narrowing == "fold" and level < len(tuning.FOLDED_W):
         factor, margin, drop = tuning.FOLDED_W[level], tuning.FOLDED_MARGINS[level], tuning.FOLDED_DROPS[level]
     elif goal.relaxation:

@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from trimoire import tuning
 from trimoire.config.dos import dos_section
 from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.schema import Config
-from trimoire.convergence.cutoffs import FewHarmonics
 from trimoire.convergence.knob import Setting, with_its_own_bar
 from trimoire.convergence.search import Search
 from trimoire.errors import ConfigError
@@ -27,6 +25,7 @@ from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.total_dos import check_dos, estimate_dos
 
 _BEARABLE = 6  # times σ and the tolerance: at a fixed density, the Fermi energy follows the peaks as the potentials err
+_BEARABLE_WITH_V, _SHARE_OF_V = 1.2, 0.45
 
 
 class Gates(Leader[GatesResult]):
@@ -66,8 +65,6 @@ class Gates(Leader[GatesResult]):
         screened, search = _screened(config, goal, requests), Search(requests, goal.tolerance)
         gated = goal.with_added(screened.points.potentials[0])
         if screened.uncertainty:
-            # The layers' errors have a formula at the Fermi energy. That of V is measured.
-            gated = replace(gated, uncertainty=screened.uncertainty._replace(error=0) if goal.hartree else None)
             (low, high), (lowest, highest) = window_for(goal, *screened.fermi_range), goal.window
             gated = replace(gated, window=(min(low, lowest), max(high, highest)))
         try:
@@ -76,12 +73,17 @@ class Gates(Leader[GatesResult]):
             raise ConfigError(f"The gates put the Fermi energy at {screened.fermi_range[0]:.3f} eV. {error}") from None
 
         def dos_at(setting: Setting) -> DosEstimate:
-            return estimate_dos(
-                replace(gated, tolerance=setting["share"] * goal.tolerance), dos_section(config), requests
-            )
+            own = replace(gated, tolerance=setting["share"] * goal.tolerance)
+            # The layers' errors have a formula at the Fermi energy. That of V is measured, on the first DoS.
+            if goal.hartree and screened.uncertainty and setting["share"] == 1:
+                own = replace(own, uncertainty=screened.uncertainty._replace(error=0, share=_SHARE_OF_V))
+            return estimate_dos(own, dos_section(config), requests)
+
+        def result_at(setting: Setting) -> GatesResult:
+            return result_of(config, _point_of(config), screened, dos_at(setting), dos_at({"share": 1}))
 
         def measure(part: str, coarse: Setting, fine: Setting) -> Error:
-            budget = result_of(config, _point_of(config), screened, dos_at(fine)).budget
+            budget = result_at(fine).budget
             of_potentials = budget.pop(POTENTIALS, 0)
             return Error(of_potentials if part == POTENTIALS else sum(budget.values()))
 
@@ -89,9 +91,7 @@ class Gates(Leader[GatesResult]):
         search.settle(knobs, measure, "the DoS at the Fermi energy")
         dos = dos_at(search.setting)
         title = "The potentials between gates, and the DoS there"
-        return Estimate(
-            title, dos.finest, lambda: result_of(config, _point_of(config), screened, dos), remarks=dos.remarks
-        )
+        return Estimate(title, dos.finest, lambda: result_at(search.setting), remarks=dos.remarks)
 
     def figures(self) -> type[Figures[GatesResult]]:
         from trimoire.observables.gates.figures import GatesFigures
@@ -107,9 +107,7 @@ def _screened(config: Config, goal: Goal, requests: Requests) -> Screened:
     gates = _point_of(config)
     point = np.array([gates.density_in(config.system)]), np.array([gates.field or 0.0])
     screening = Screening(goal, dos_section(config), capacitor_of(config), *point, requests)
-    aim = min(goal.potential_aim, _BEARABLE * goal.tolerance * goal.sigma)
-    if goal.hartree and goal.hartree.can_rise and np.linalg.norm(screening.tail) > tuning.BEARABLE_TAIL * aim:
-        raise FewHarmonics
+    aim = min(goal.potential_aim, (_BEARABLE_WITH_V if goal.hartree else _BEARABLE) * goal.tolerance * goal.sigma)
     found = screening.solve(aim)
     potentials = screening.on_the_map(found.points.potentials, are_layers=True)[0]
     return found._replace(points=found.points._replace(potentials=potentials))

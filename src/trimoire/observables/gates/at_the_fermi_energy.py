@@ -7,7 +7,7 @@ import numpy as np
 from trimoire import tuning
 from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.schema import Config
-from trimoire.estimate.budget import POTENTIALS, W, total
+from trimoire.estimate.budget import OF_THE_GATES, POTENTIALS, W, total
 from trimoire.observables.gates.result import GatesResult
 from trimoire.results.gated import gated_config
 from trimoire.screening.potentials import Screened
@@ -15,7 +15,10 @@ from trimoire.spectra.dos_curve import DosCurve
 from trimoire.spectra.dos_estimates import DosEstimate
 
 
-def result_of(config: Config, gates: GatesSection, screened: Screened, dos: DosEstimate) -> GatesResult:
+def result_of(
+    config: Config, gates: GatesSection, screened: Screened, dos: DosEstimate, first: DosEstimate
+) -> GatesResult:
+    """The `first` DoS has measured what the error of any V does."""
     capacitor, curve = capacitor_of(config), dos.curve
     added, amplitudes = np.split(screened.points.potentials[0], [len(config.system.layers)])
     density = gates.density_in(config.system)
@@ -38,14 +41,16 @@ def result_of(config: Config, gates: GatesSection, screened: Screened, dos: DosE
             of_hartree = screened.uncertainty.hartree_error + tuning.TAIL * float(
                 np.linalg.norm(screened.uncertainty.tail)
             )
-            arrays["hartree_error"] = of_hartree
+            arrays["hartree_error"] = of_hartree + (1 / tuning.WEAK_MODES - 1) * screened.uncertainty.hartree_error
         if W in dos.cut_errors and len(dos.deviations):
             values, bar = curve.at(dos.goal.energies())
             peak = float(np.abs(values).max())
+            own = total({part: error for part, error in dos.cut_errors.items() if part not in OF_THE_GATES})
+            of_V = total({part: error for part, error in first.cut_errors.items() if part in OF_THE_GATES})
             errors = {
-                "dos": curve.per_area * float(bar.max() + total(dos.cut_errors) * peak),
+                "dos": curve.per_area * float(bar.max() + own * peak),
                 "Fermi energy": float(np.abs(nearby - nearby[16]).max()),
-                POTENTIALS: curve.per_area * _of_potentials(curve, fermi.energy, error, peak),
+                POTENTIALS: curve.per_area * (_of_potentials(curve, fermi.energy, error, peak) + of_V * peak),
             }
             arrays["fermi_energy_error"] = float(fermi.error[0] + error + of_hartree)
             arrays["dos_per_area_error"] = sum(errors.values())

@@ -97,7 +97,7 @@ class AperiodicMaps:
             cheap, whole = self._cheap({**setting, "margin": setting["short_margin"]}), self._whole(setting)
             if part == parts.W:
                 return self._places(cheap.but(W=whole.W), self._pilot_N)
-            return self._places(cheap if part == parts.POTENTIALS else whole.but(W=cheap.W), self._pilot_N)
+            return self._places(cheap if part in parts.OF_THE_GATES else whole.but(W=cheap.W), self._pilot_N)
 
         return comparing(pilot)(part, coarse, fine)
 
