@@ -85,8 +85,8 @@ FERMI_SPARE = 0.006  # how far the Fermi energies may lie from those of the scaf
 BEARABLE_TAIL, BEARABLE_APERIODIC_TAIL = 6, 3
 LIKELY_AMPLITUDE = 3e-4  # of a mode of V, for `trimoire plan`
 SEA_GRIDS = 2, 3, 4, 6, 8, 12  # the same with a Hartree potential, whose charges come from grids
-DOS_SHARE_WITH_V = 0.55  # for the cut-offs and the sampling of a map: with V, its potentials cost the most
-MOST_SPENT = 0.78  # before its table is refined
+# With V, a map's potentials cost the most. So its grid has a small share, and they have the rest up to MOST_SPENT.
+GRID_SHARE_WITH_V, MOST_SPENT = 0.22, 0.78
 MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.
 MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 16, 6  # at 3% and 8 meV; level 0 is needed at so many times the pilots' nodes
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV

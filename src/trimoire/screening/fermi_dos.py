@@ -124,7 +124,8 @@ class CrystalFermiDos(FermiDos):
         pilots, N = Pilots.among(rough.points, self.table.pilots), self._dos.N
         if not (N and self._goal.basis_is_given):
             knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 3)
-            search.settle([knob], self.measure(pilots), "grid", _DOS_SHARE)
+            share = tuning.GRID_SHARE_WITH_V if self._goal.hartree else _DOS_SHARE
+            search.settle([knob], self.measure(pilots), "grid", share)
         return pilots
 
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:

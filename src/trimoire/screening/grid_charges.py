@@ -14,7 +14,6 @@ import numpy as np
 from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence import cutoffs as knobs
-from trimoire.convergence.grids import grid_knob
 from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
 from trimoire.convergence.levels.ladder import base_W
 from trimoire.errors import RunError
@@ -45,7 +44,7 @@ class GridCharges(ChargeSums):
         super().__init__(goal, dos, densities, requests, is_for_a_map)
         self._fermi_range = self._free_range = free_fermi_range(goal, densities)
         slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
-        least = max(_LEAST_PILOT_N, resolving_N(goal.system, slope, goal.sigma) / 4)
+        least = max(_LEAST_PILOT_N, resolving_N(goal.system, slope, goal.sigma) / 3)
         self._pilot_N = next((N for N in tuning.GRID_SIZES if least <= N), tuning.GRID_SIZES[-2])
 
     def rough(self, nodes: np.ndarray) -> Charges:
@@ -86,7 +85,8 @@ class GridCharges(ChargeSums):
         return self._charges(nodes, cutoffs, _LEAST_PILOT_N, self.goal.sigma, self._fermi_range)
 
     def sampling_knobs(self) -> list[Knob]:
-        found = [grid_knob(self._pilot_N + 1, 2 * self._pilot_N, tuning.GRID_SIZES)]
+        # A grid that resolves σ gains a digit with each step, so a leap would overshoot.
+        found = [looking_back(parts.SAMPLING, "N", tuning.GRID_SIZES[tuning.GRID_SIZES.index(self._pilot_N) :])]
         found.append(looking_back(SEA, "sea_N", tuning.SEA_GRIDS, likely=1))
         return found + (sea_node_knobs(len(self._sea_nodes)) if self._is_for_a_map else [])
 

@@ -57,11 +57,8 @@ class FermiMap:
         """Chooses all settings, and returns the finest problem."""
         goal, search, dos, rough = self._goal, self._search, self._dos, self._screening.rough
         goal.check_window(goal.W or goal.system.material.W_limit)
-        of_the_dos = Search(self._requests, (tuning.DOS_SHARE_WITH_V if goal.hartree else 1) * goal.tolerance)
-        dos.settle_cutoffs(of_the_dos, rough)
-        pilots = dos.settle_sampling(of_the_dos, rough)
-        search.setting |= of_the_dos.setting
-        search.include(of_the_dos.budget)
+        dos.settle_cutoffs(search, rough)
+        pilots = dos.settle_sampling(search, rough)
         of_potentials = dos.sensitivity(pilots)
         if not self._screening.is_given:
             settle_hartree_harmonics(search, goal, self._screening.tail, of_potentials)
