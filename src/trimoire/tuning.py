@@ -28,6 +28,7 @@ LEAST_FOLDED_TAIL = 0.6  # folded levels take shorter steps in W
 # Cost: the shares of a tolerance. From the whole runs of benchmarks/cases.py.
 HARMONICS_SHARE = 0.25
 POTENTIALS_SHARE = 0.25
+SHARE_OF_V = 0.4  # in `gates`, for the error of its Hartree potential
 HARTREE_SHARE = 0.3  # for the harmonics that V lacks
 CUTOFFS_SHARE = 0.5
 SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps overlap, and are confirmed together
@@ -79,12 +80,11 @@ ROUGH_SIGMA = 0.024  # at a fixed density, the layers' charges hardly depend on 
 CHARGE_SIGMAS = 0.009, 0.005, 0.0025
 CHARGE_SAMPLES = 8, 12, 16, 24, 32, 48, 72, 96, 144, 216, 312, 456
 SEA_SAMPLES = 4, 8, 16, 32, 64  # for the difference between the whole matrix and the cheap one
+SEA_GRIDS = 2, 3, 4, 6, 8, 12  # the same with a Hartree potential, whose charges come from grids
 SEA_NODES = 4, 6, 10
 FERMI_SPARE = 0.006  # how far the Fermi energies may lie from those of the scaffold
-# Times σ and the tolerance: an order of V's harmonics that leaves out more is not worth trying.
-BEARABLE_TAIL, BEARABLE_APERIODIC_TAIL = 6, 3
+BEARABLE_TAIL = 10  # times σ and the tolerance: an order of V's harmonics that leaves out more is not worth trying
 LIKELY_AMPLITUDE = 3e-4  # of a mode of V, for `trimoire plan`
-SEA_GRIDS = 2, 3, 4, 6, 8, 12  # the same with a Hartree potential, whose charges come from grids
 # With V, a map's potentials cost the most. So its grid has a small share, and they have the rest up to MOST_SPENT.
 GRID_SHARE_WITH_V, MOST_SPENT = 0.22, 0.78
 MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.

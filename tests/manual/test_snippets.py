@@ -89,3 +89,8 @@ def test_the_example_notebook_runs_in_a_kernel(monkeypatch):
 def test_the_notebook_is_stored_with_its_outputs():
     cells = [cell for cell in nbformat.read(ROOT / "examples/tour.ipynb", 4).cells if cell.cell_type == "code"]
     assert all(cell.outputs for cell in cells)
+
+
+def test_the_example_of_form_factors_runs():
+    (exchange,) = re.findall(r"(-[\d.]+) meV for each hole", run_page(ROOT / "docs/bloch-states.md"))
+    assert -40 < float(exchange) < -10

@@ -230,7 +230,7 @@ def settle_hartree_harmonics(search: Search, goal: Goal, tail: tuple[float, ...]
         raise FewHarmonics
 
 
-def settle_potentials(search: Search, goal: Goal, measure: Measure) -> None:
+def settle_potentials(search: Search, goal: Goal, measure: Measure, nudge: float = NUDGE) -> None:
     """Between gates, it measures the error that their potentials leave.
 
     If that is too large, it asks for better ones.
@@ -238,7 +238,7 @@ def settle_potentials(search: Search, goal: Goal, measure: Measure) -> None:
     if not (uncertainty := goal.uncertainty):
         return
     settle_hartree_harmonics(search, goal, uncertainty.tail, measure)
-    knobs = potential_knobs(goal, uncertainty)
+    knobs = potential_knobs(goal, uncertainty, nudge)
     search.settle(knobs, measure, "the error of the potentials", uncertainty.share)
     excess = search.error_of(knobs) / (uncertainty.share * search.aim)
     if excess > 1 and uncertainty.can_be_lowered:

@@ -27,7 +27,7 @@ _CHARGE_SQUARED = 14.399645  # e²/4πε₀, in eV·Å
 _PER_CM2 = 1e-16  # in 1/Å²
 # V acts on a state to the first order, and a weak coupling only to the second. So its harmonics are left out only under
 # this share of `drop`, and with no grading only under this many eV. Stored tasks depend on both.
-_OF_DROP, _ALWAYS_KEPT = 0.1, 3e-5
+_OF_DROP, _ALWAYS_KEPT = 0.03, 3e-5
 FIRST_HARMONICS = 2
 
 

@@ -162,5 +162,4 @@ class GridCharges(ChargeSums):
         return self._whole({**setting, "W": min(round(base_W(self.goal), 3), self.goal.likely_W)})
 
     def _cheap(self, setting: Setting) -> Cutoffs:
-        small = self._small(setting)
-        return small.but(graded="W", drop=small.drop if self.goal.relaxation else tuning.TWO_SHELLS)
+        return self._small(setting).but(graded="W")

@@ -142,10 +142,7 @@ class Screening:
 
         This saves trying an order that is sure to fail.
         """
-        goal = self._goal
-        bearable = (
-            (tuning.BEARABLE_APERIODIC_TAIL if goal.has_L else tuning.BEARABLE_TAIL) * goal.tolerance * goal.sigma
-        )
+        goal, bearable = self._goal, tuning.BEARABLE_TAIL * self._goal.tolerance * self._goal.sigma
         if goal.hartree and goal.hartree.can_rise and np.linalg.norm(self.tail) > bearable:
             raise FewHarmonics
 

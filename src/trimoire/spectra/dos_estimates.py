@@ -13,7 +13,9 @@ from trimoire.estimate.requests import Requests
 from trimoire.estimate.studies import StudyPlan
 from trimoire.estimate.sums import Sum, summed
 from trimoire.kpm.interval import Interval
+from trimoire.matrices.problem import Cutoffs
 from trimoire.sampling.grid import GridRule
+from trimoire.sampling.rule import Rule
 from trimoire.sampling.stochastic import StochasticRule
 from trimoire.spectra.dos_curve import DosCurve
 
@@ -51,6 +53,10 @@ class DosEstimate(ABC):
     @abstractmethod
     def deviations(self) -> np.ndarray:
         """Moments whose curves give the sampling error."""
+
+    def pilot(self) -> tuple[Cutoffs, Rule]:
+        """A sum that is like it, for seeing what a change of the potentials does."""
+        return self.finest.cutoffs, self.finest.rule
 
     @abstractmethod
     def free_studies(self) -> dict[str, StudyPlan]:

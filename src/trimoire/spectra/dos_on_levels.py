@@ -27,11 +27,14 @@ from trimoire.kpm.interval import Interval
 from trimoire.matrices.problem import Cutoffs
 from trimoire.physics import bounds
 from trimoire.probes.moments import SeedDisc
+from trimoire.sampling.rule import Rule
+from trimoire.sampling.stochastic import StochasticRule
 from trimoire.spectra.dos_estimates import DosEstimate, SampledEstimate
 from trimoire.tasks.names import digest, problem_key
 
 _NEEDS_THREE_FOLDED = 0.02  # under this tolerance two levels never do, and the second would be computed twice
 _FIRST_FOLDED = FEWEST_ON_LEVEL_0, 4, 2  # samples: those on top are dear, and have little variance
+_PILOT_SAMPLES = 4
 _LEAST_L_STEP = 1.9  # 1/Å of margin: two levels that differ by less do not show the error of L
 _LAST_MOMENTS, _SAFETY = 1.5, 1.5  # the span that is looked at, over the one that is left out; and a factor for beats
 REUSED = (
@@ -157,6 +160,12 @@ class LevelEstimate(DosEstimate):
     @property
     def deviations(self) -> np.ndarray:
         return self._levels.deviations
+
+    def pilot(self) -> tuple[Cutoffs, Rule]:
+        """A few samples of level 0, with the weak harmonics of V that its `drop` would hide."""
+        cutoffs = self._levels.sums[0].cutoffs
+        rule = StochasticRule(_PILOT_SAMPLES, self._levels.disc, self._levels.seed)
+        return cutoffs.but(drop=min(cutoffs.drop, tuning.TWO_SHELLS)), rule
 
     def free_studies(self) -> dict[str, StudyPlan]:
         """Level 0 has the moments for its own interval only if the resolution is given."""

@@ -13,7 +13,7 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.budget import POTENTIALS, Error
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
-from trimoire.observables.gates.at_the_fermi_energy import result_of
+from trimoire.observables.gates.at_the_fermi_energy import error_from_hartree, result_of
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.gates.views import GatesProse, GatesTables
 from trimoire.results.observable import OBSERVABLES, Estimate, Leader, Settled
@@ -25,7 +25,7 @@ from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.total_dos import check_dos, estimate_dos
 
 _BEARABLE = 6  # times σ and the tolerance: at a fixed density, the Fermi energy follows the peaks as the potentials err
-_BEARABLE_WITH_V, _SHARE_OF_V = 1.2, 0.45
+_BEARABLE_WITH_V = 2.5
 
 
 class Gates(Leader[GatesResult]):
@@ -74,20 +74,23 @@ class Gates(Leader[GatesResult]):
 
         def dos_at(setting: Setting) -> DosEstimate:
             own = replace(gated, tolerance=setting["share"] * goal.tolerance)
-            # The layers' errors have a formula at the Fermi energy. That of V is measured, on the first DoS.
-            if goal.hartree and screened.uncertainty and setting["share"] == 1:
-                own = replace(own, uncertainty=screened.uncertainty._replace(error=0, share=_SHARE_OF_V))
             return estimate_dos(own, dos_section(config), requests)
 
+        gates = _point_of(config)
+        of_V = error_from_hartree(goal, dos_at({"share": 1}), screened, gates.density_in(config.system), requests)
+
         def result_at(setting: Setting) -> GatesResult:
-            return result_of(config, _point_of(config), screened, dos_at(setting), dos_at({"share": 1}))
+            return result_of(config, gates, screened, dos_at(setting), of_V)
 
         def measure(part: str, coarse: Setting, fine: Setting) -> Error:
             budget = result_at(fine).budget
             of_potentials = budget.pop(POTENTIALS, 0)
             return Error(of_potentials if part == POTENTIALS else sum(budget.values()))
 
-        knobs = [with_its_own_bar("dos", "share", (1, 0.5, 0.25)), with_its_own_bar(POTENTIALS, "potentials", [None])]
+        knobs = [
+            with_its_own_bar("dos", "share", (1, 0.5, 0.42, 0.35, 0.3, 0.25)),
+            with_its_own_bar(POTENTIALS, "potentials", [None]),
+        ]
         search.settle(knobs, measure, "the DoS at the Fermi energy")
         dos = dos_at(search.setting)
         title = "The potentials between gates, and the DoS there"

@@ -1,5 +1,6 @@
 """From the potentials and the DoS at them to the Fermi energy, the DoS there, and their errors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,13 @@ import numpy as np
 from trimoire import tuning
 from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.schema import Config
-from trimoire.estimate.budget import OF_THE_GATES, POTENTIALS, W, total
+from trimoire.convergence.cutoffs import settle_potentials
+from trimoire.convergence.knob import Setting
+from trimoire.convergence.search import Search
+from trimoire.estimate.budget import POTENTIALS, Error, W, total
+from trimoire.estimate.goal import Goal
+from trimoire.estimate.requests import Requests
+from trimoire.estimate.sums import common_interval, comparable
 from trimoire.observables.gates.result import GatesResult
 from trimoire.results.gated import gated_config
 from trimoire.screening.potentials import Screened
@@ -15,10 +22,33 @@ from trimoire.spectra.dos_curve import DosCurve
 from trimoire.spectra.dos_estimates import DosEstimate
 
 
-def result_of(
-    config: Config, gates: GatesSection, screened: Screened, dos: DosEstimate, first: DosEstimate
-) -> GatesResult:
-    """The `first` DoS has measured what the error of any V does."""
+def error_from_hartree(goal: Goal, dos: DosEstimate, screened: Screened, density: float, requests: Requests) -> float:
+    """What the error of V does to the DoS at this density, over the curve's peak. The layers' has a formula instead.
+
+    If it is too large, it asks for a better V.
+    """
+    if not (goal.hartree and screened.uncertainty):
+        return 0.0
+    (cutoffs, rule), own = dos.pilot(), dos.goal.at_sigma
+
+    def measure(part: str, coarse: Setting, fine: Setting) -> Error:
+        """Two more densities, half a σ away, guard against a change that is zero by chance."""
+        sums = comparable(requests, own, [(cutoffs.but(added=each.get("added", ())), rule) for each in (coarse, fine)])
+        interval = common_interval(sums)
+        rows = np.array([each.on(interval, own.kernel.moments_needed(interval)).sum(axis=(0, 1)) for each in sums])
+        curve = DosCurve(own.system, own.kernel, interval, rows[1:], rows[:0])
+        fermi = curve.fermi_energies(np.array([density])).energy
+        step = 1e14 * curve.per_area * float(curve.values(fermi)[0]) * own.sigma / 2
+        before, after = curve.at_densities(density + step * np.array([-1, 0, 1]), rows)
+        return Error(float(np.abs(after - before).max() / (curve.per_area * curve.values(own.energies()).max())))
+
+    search = Search(requests, goal.tolerance)
+    uncertainty = screened.uncertainty._replace(error=0, share=tuning.SHARE_OF_V)
+    settle_potentials(search, replace(own, uncertainty=uncertainty), measure, nudge=round(own.sigma / 4, 6))
+    return total(search.budget)
+
+
+def result_of(config: Config, gates: GatesSection, screened: Screened, dos: DosEstimate, of_V: float) -> GatesResult:
     capacitor, curve = capacitor_of(config), dos.curve
     added, amplitudes = np.split(screened.points.potentials[0], [len(config.system.layers)])
     density = gates.density_in(config.system)
@@ -45,10 +75,8 @@ def result_of(
         if W in dos.cut_errors and len(dos.deviations):
             values, bar = curve.at(dos.goal.energies())
             peak = float(np.abs(values).max())
-            own = total({part: error for part, error in dos.cut_errors.items() if part not in OF_THE_GATES})
-            of_V = total({part: error for part, error in first.cut_errors.items() if part in OF_THE_GATES})
             errors = {
-                "dos": curve.per_area * float(bar.max() + own * peak),
+                "dos": curve.per_area * float(bar.max() + total(dos.cut_errors) * peak),
                 "Fermi energy": float(np.abs(nearby - nearby[16]).max()),
                 POTENTIALS: curve.per_area * (_of_potentials(curve, fermi.energy, error, peak) + of_V * peak),
             }
