@@ -53,7 +53,8 @@ def bilayer_on_hbn() -> Figure:
 def hartree_bands() -> Figure:
     found, figure = points("hartree-bands", "bands", "gates.filling"), style.new_figure(style.PAGE, 2.4)
     for axes, (filling, bands) in zip(figure.subplots(1, len(found), sharey=True), found, strict=True):
-        bands.plot(axes, color=style.INK).set(title=f"ν = {filling:g}".replace("-", "−"), ylim=(-45, 45))
+        bands.plot(axes, color=style.INK).set(title=f"ν = {filling:g}".replace("-", "−"), ylim=(-60, 60))
+        axes.set_xticks(axes.get_xticks(), ["Γ", "K₁", "", "K₂", "Γ", "M"])
         axes.get_legend().remove()
         axes.label_outer()
     return figure

@@ -1,4 +1,4 @@
-# Rhombohedral pentalayer graphene on hBN, with its Chern numbers. The field pushes electrons away from hBN, then to it.
+# Rhombohedral pentalayer graphene on hBN, with its Chern numbers. The field pushes electrons to the hBN, then away.
 output: results/pentalayer-hbn
 stack:
   sheets: [hBN, ABCAB]

@@ -30,7 +30,7 @@ HARMONICS_SHARE = 0.25
 POTENTIALS_SHARE = 0.25
 SHARE_OF_V = 0.4  # in `gates`, for the error of its Hartree potential
 HARTREE_SHARE = 0.3  # for the harmonics that V lacks
-CUTOFFS_SHARE = 0.5
+CUTOFFS_SHARE, CUTOFFS_SHARE_WITH_V = 0.5, 0.65  # the second for a map's charges: more patches treble their cost
 SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps overlap, and are confirmed together
 
 # Cost: first guesses and ladders. From the errors that benchmarks/auto_check.py measures at twists of 1° to 3°.
@@ -85,8 +85,7 @@ SEA_NODES = 4, 6, 10
 FERMI_SPARE = 0.006  # how far the Fermi energies may lie from those of the scaffold
 BEARABLE_TAIL = 10  # times σ and the tolerance: an order of V's harmonics that leaves out more is not worth trying
 LIKELY_AMPLITUDE = 3e-4  # of a mode of V, for `trimoire plan`
-# With V, a map's potentials cost the most. So its grid has a small share, and they have the rest up to MOST_SPENT.
-GRID_SHARE_WITH_V, MOST_SPENT = 0.22, 0.78
+LEAST_WEIGHT, WEIGHT_SPREAD = 0.25, 0.02  # of the potentials' error at a density; a share of a map's range of densities
 MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.
 MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 16, 6  # at 3% and 8 meV; level 0 is needed at so many times the pilots' nodes
 FIRST_MIXING, LONGEST_MIXING_STEP = 0.6, 0.1  # of the miss, and in eV
@@ -101,7 +100,10 @@ class MapTable(NamedTuple):
     steps_back: int = 2  # its error is `factor` times its change in so many steps
     factor: float = HALVED_SPACING
     likely_further_steps: int = 0  # beyond what the spread of the potentials suggests
+    cutoffs_share: float = 0.35  # of the tolerance, in a crystal
+    sampling_share: float = 0.45  # of what those leave, where the sampling is one knob
 
 
 CRYSTAL_TABLE, MOMENTS_TABLE = MapTable(pilots=8), MapTable(pilots=4)
+HARTREE_TABLE = MapTable(pilots=8, potentials_share=0.52, cutoffs_share=0.25, sampling_share=0.22)  # dear potentials
 LEVELS_TABLE = MapTable(pilots=5, potentials_share=0.52, steps_back=1, factor=1.0, likely_further_steps=1)  # dear nodes

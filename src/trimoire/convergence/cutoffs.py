@@ -202,20 +202,26 @@ def patch_knobs(goal: Goal, energy_error: float, against_whole: bool = False) ->
     return [Knob(parts.ARITHMETIC, rungs if goal.patches or goal.band_reach else [*rungs, Rung({"patches": 0}, ())])]
 
 
-def potential_knobs(goal: Goal, uncertainty: Uncertainty, nudge: float = NUDGE) -> list[Knob]:
-    """What these errors of the gates' potentials do.
+def potential_directions(goal: Goal) -> list[np.ndarray]:
+    """The nodes along which the gates' potentials can be wrong.
 
-    The layers' add up to zero, so each can move against one layer's. All of V's is put in turn into each mode of a
-    moiré's first star, since states follow those most.
+    The layers' add up to zero, so each can move against one layer's. All of V's error is put in turn into each mode of
+    a moiré's first star, since states follow those most.
     """
-    layers, errors = np.eye(len(goal.system.layers)), []
-    for direction in np.delete(layers - layers[len(layers) // 2], len(layers) // 2, axis=0):
-        errors.append((direction, uncertainty.error))
-    if modes := goal.hartree_modes():
-        for mode in np.flatnonzero(modes.is_leading).tolist():
-            errors.append((np.eye(len(layers) + mode + 1)[-1], uncertainty.hartree_error))
-    checks = (Check({"added": tuple((nudge * way).tolist())}, {}, error / nudge) for way, error in errors if error)
-    return [Knob(parts.POTENTIALS, [Rung({}, (check,))]) for check in checks]
+    layers, modes = np.eye(len(goal.system.layers)), goal.hartree_modes()
+    leading = np.flatnonzero(modes.is_leading).tolist() if modes else []
+    of_layers = np.delete(layers - layers[len(layers) // 2], len(layers) // 2, axis=0)
+    return [*of_layers, *(np.eye(len(layers) + mode + 1)[-1] for mode in leading)]
+
+
+def potential_knobs(goal: Goal, uncertainty: Uncertainty, nudge: float = NUDGE) -> list[Knob]:
+    """What these errors of the gates' potentials do."""
+    knobs = []
+    for way in potential_directions(goal):
+        if error := uncertainty.error if len(way) == len(goal.system.layers) else uncertainty.hartree_error:
+            check = Check({"added": tuple((nudge * way).tolist())}, {}, error / nudge)
+            knobs.append(Knob(parts.POTENTIALS, [Rung({}, (check,))]))
+    return knobs
 
 
 def settle_hartree_harmonics(search: Search, goal: Goal, tail: tuple[float, ...], measure: Measure) -> None:

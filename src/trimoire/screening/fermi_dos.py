@@ -6,7 +6,7 @@ Values are (nodes, densities, columns): that DoS, that energy, and any replicate
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,6 @@ from trimoire.spectra.fermi import TAIL, Count
 from trimoire.spectra.total_dos import estimate_dos
 
 DOS, FERMI_ENERGY, NOISE = 0, 1, 2
-_DOS_SHARE = 0.45  # of what the cut-offs leave. The potentials and the interpolation have the rest.
 _TIGHTENINGS = 1, 1.3, 1.7, 2.2, 3, 4, 5.5, 7.5, 10
 
 
@@ -68,8 +67,9 @@ def largest_change(before: np.ndarray, after: np.ndarray) -> Error:
 class FermiDos(ABC):
     """Asks for the tasks. The window of its goal is likely to hold every Fermi energy."""
 
-    table = tuning.CRYSTAL_TABLE
+    table: tuning.MapTable
     nudge = knobs.NUDGE  # of the potentials, to see what their error does
+    for_sensitivity: ClassVar[Setting] = {}  # what is cheaper in the runs that are nudged
     has_correction = False  # whether `at` leaves out a small part, which needs fewer nodes
 
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
@@ -88,7 +88,15 @@ class FermiDos(ABC):
 
     def sensitivity(self, pilots: Pilots) -> Measure:
         """The measure for the error of the potentials."""
-        return self.measure(pilots)
+        return at_setting(self.measure(pilots), **self.for_sensitivity)
+
+    def changes_by_density(self, pilots: Pilots, setting: Setting, added: tuple[float, ...]) -> np.ndarray:
+        """The most that the DoS changes at each density, when this is added to the potentials."""
+        setting = {**setting, **self.for_sensitivity}
+        before, after = together(*(partial(self._at_pilots, pilots, setting | {"added": each}) for each in ((), added)))
+        found = np.zeros(len(self._densities))
+        np.maximum.at(found, pilots.density, np.abs(after - before)[:, DOS])
+        return found
 
     @abstractmethod
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray: ...
@@ -100,14 +108,19 @@ class FermiDos(ABC):
     def finest(self, setting: Setting) -> Problem: ...
 
     def measure(self, pilots: Pilots) -> Measure:
-        def values(setting: Setting) -> np.ndarray:
-            return pilots.read(self.at(rounded(padded_sum(pilots.nodes, np.array(setting.get("added", ())))), setting))
-
+        values = partial(self._at_pilots, pilots)
         return lambda part, coarse, fine: largest_change(*together(partial(values, coarse), partial(values, fine)))
+
+    def _at_pilots(self, pilots: Pilots, setting: Setting) -> np.ndarray:
+        return pilots.read(self.at(rounded(padded_sum(pilots.nodes, np.array(setting.get("added", ())))), setting))
 
 
 class CrystalFermiDos(FermiDos):
     """From the levels of patches."""
+
+    def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
+        super().__init__(goal, dos, densities, requests)
+        self.table = tuning.HARTREE_TABLE if goal.hartree else tuning.CRYSTAL_TABLE
 
     def settle_cutoffs(self, search: Search, rough: Screened) -> None:
         goal = self._goal
@@ -118,14 +131,15 @@ class CrystalFermiDos(FermiDos):
         if not (self._dos.N and goal.basis_is_given):
             N = pilot_grid(goal, most=self._dos.N or 108)
             pilots = at_setting(self.measure(Pilots.among(rough.points, 2)), N=N, bases="farthest")
-            search.settle(crystal_knobs(goal), pilots, "trying cut-offs", 0.35, knobs.affordable(goal))
+            search.settle(
+                crystal_knobs(goal), pilots, "trying cut-offs", self.table.cutoffs_share, knobs.affordable(goal)
+            )
 
     def settle_sampling(self, search: Search, rough: Screened) -> Pilots:
         pilots, N = Pilots.among(rough.points, self.table.pilots), self._dos.N
         if not (N and self._goal.basis_is_given):
             knob = given_grid(N) if N else grid_knob(first_grid(self._goal), likely=self._goal.resolving_N / 3)
-            share = tuning.GRID_SHARE_WITH_V if self._goal.hartree else _DOS_SHARE
-            search.settle([knob], self.measure(pilots), "grid", share)
+            search.settle([knob], self.measure(pilots), "grid", self.table.sampling_share)
         return pilots
 
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
@@ -178,7 +192,7 @@ class MomentFermiDos(FermiDos):
         if not (self._dos.N and self._goal.basis_is_given):
             ladder = _TIGHTENINGS[:1] if self._dos.N else _TIGHTENINGS
             knob = with_its_own_bar(SAMPLING, "tightening", ladder, leap=by_a_power(ladder, 1, most=3))
-            search.settle([knob], measure, "samples", _DOS_SHARE)
+            search.settle([knob], measure, "samples", self.table.sampling_share)
         return pilots
 
     def finest(self, setting: Setting) -> Problem:

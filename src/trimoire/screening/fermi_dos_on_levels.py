@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from trimoire.convergence.levels.allocation import FEWEST, FEWEST_ON_LEVEL_0
 from trimoire.convergence.levels.ladder import Levels, levels_for, seed_disc, start_for
 from trimoire.convergence.levels.telescope import Telescope
 from trimoire.convergence.pilots import settle_dos_harmonics
-from trimoire.convergence.search import Measure, Search, at_setting
+from trimoire.convergence.search import Search
 from trimoire.estimate.budget import ARITHMETIC, CUTOFFS, SAMPLING, Budget, Error, added, total
 from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.goal import Goal
@@ -108,6 +108,7 @@ class LevelFermiDos(FermiDos):
     """Its nodes begin with those of the charges, whose tasks are often its own."""
 
     table, has_correction = tuning.LEVELS_TABLE, True
+    for_sensitivity: ClassVar = {"counts": (_SENSITIVITY_SAMPLES,)}
 
     def __init__(self, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         goal = with_fewer_moments(goal)
@@ -149,9 +150,6 @@ class LevelFermiDos(FermiDos):
     def first_nodes(self, pilots: Pilots, screened: Screened) -> list[np.ndarray]:
         scaffold, *refinements = screened.nodes
         return [pilots.nodes, scaffold[len(pilots.nodes) :], *refinements]
-
-    def sensitivity(self, pilots: Pilots) -> Measure:
-        return at_setting(self.measure(pilots), counts=(_SENSITIVITY_SAMPLES,))
 
     def at(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         return np.array(

@@ -9,7 +9,7 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.config.dos import DosSection
-from trimoire.convergence.cutoffs import potential_knobs, settle_hartree_harmonics
+from trimoire.convergence.cutoffs import potential_directions, potential_knobs, settle_hartree_harmonics
 from trimoire.convergence.knob import Check, Knob, Rung, Setting
 from trimoire.convergence.search import Measure, Search
 from trimoire.estimate.budget import HARTREE, INTERPOLATION, POTENTIALS, Error, allowance, total
@@ -17,7 +17,15 @@ from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal, Uncertainty
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
 from trimoire.screening.charges import window_for
-from trimoire.screening.fermi_dos import DOS, FERMI_ENERGY, CrystalFermiDos, FermiDos, MomentFermiDos, largest_change
+from trimoire.screening.fermi_dos import (
+    DOS,
+    FERMI_ENERGY,
+    CrystalFermiDos,
+    FermiDos,
+    MomentFermiDos,
+    Pilots,
+    largest_change,
+)
 from trimoire.screening.fermi_dos_on_levels import LevelFermiDos
 from trimoire.screening.potentials import Screened, Screening
 from trimoire.screening.table import Table, further_nodes, nearest
@@ -51,6 +59,7 @@ class FermiMap:
         self._dos = _best_kind(self._goal, dos)(self._goal, dos, screening.densities, requests)
         self._search = Search(requests, goal.tolerance)
         self._screened: Screened
+        self._weights: np.ndarray  # of the potentials' error at each density
         self._steps: list[np.ndarray]  # the nodes that each step adds
 
     def settle(self) -> Problem:
@@ -60,9 +69,15 @@ class FermiMap:
         dos.settle_cutoffs(search, rough)
         pilots = dos.settle_sampling(search, rough)
         of_potentials = dos.sensitivity(pilots)
+        aim, self._weights = 0.0, np.ones(len(self._screening.densities))
         if not self._screening.is_given:
             settle_hartree_harmonics(search, goal, self._screening.tail, of_potentials)
-        self._screened = self._screening.solve(0 if self._screening.is_given else self._bearable_error(of_potentials))
+            aim = self._bearable_error(of_potentials)
+            if goal.hartree:
+                self._weights = self._requests.or_guess(
+                    partial(self._sensitivities, pilots, aim), lambda: self._weights
+                )
+        self._screened = self._screening.solve(aim, self._weights)
         self._steps = dos.first_nodes(pilots, self._screened)
         if self._screened.uncertainty:
             search.settle(potential_knobs(goal, self._screened.uncertainty, dos.nudge), of_potentials, "potentials")
@@ -89,7 +104,9 @@ class FermiMap:
         own |= {HARTREE: errors.pop(HARTREE).relative} if HARTREE in errors else {}
         budget = {part: float(error) for part, error in ({"dos": total(errors)} | own).items()}
         arrays["error"] = np.full(dos.shape, sum(budget.values()) * np.nanmax(dos))
-        return arrays | {"potential_error": np.full(dos.shape, self._screened.uncertainty.error)}, budget
+        return arrays | {
+            "potential_error": np.full(dos.shape, self._screened.uncertainty.error) / self._weights
+        }, budget
 
     def _bearable_error(self, measure: Measure) -> float:
         goal, trial = self._goal, Search(self._requests, self._goal.tolerance)
@@ -102,11 +119,22 @@ class FermiMap:
         )
         if not (for_one_eV := total(trial.budget)):
             return min(POTENTIAL_TOLERANCE, _LIKELY_BEARABLE * goal.tolerance * goal.sigma)
-        spent = total(self._search.budget)
-        room = self._dos.table.potentials_share * allowance(goal.tolerance, spent)
-        if goal.hartree:
-            room = max(room, tuning.MOST_SPENT * goal.tolerance - spent)
+        room = self._dos.table.potentials_share * allowance(goal.tolerance, total(self._search.budget))
         return min(POTENTIAL_TOLERANCE, float(f"{room / for_one_eV:.2g}"))
+
+    def _sensitivities(self, pilots: Pilots, aim: float) -> np.ndarray:
+        """How much the DoS depends on the potentials near each density, over the most that it does.
+
+        V is dear to find where few states screen it, and there it matters least.
+        """
+        nudges = [tuple((self._dos.nudge * way).tolist()) for way in potential_directions(self._goal)]
+        changes = together(
+            *(partial(self._dos.changes_by_density, pilots, self._search.setting, each) for each in nudges)
+        )
+        whole = np.sum(changes, axis=0)
+        spread = math.ceil(tuning.WEIGHT_SPREAD * len(whole))
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(whole, spread), 2 * spread + 1).max(axis=1)
+        return np.clip(nearby / (nearby.max() or 1), max(tuning.LEAST_WEIGHT, aim / POTENTIAL_TOLERANCE), 1).round(2)
 
     def _spacing_knob(self, key: str) -> Knob:
         """A table is compared with an earlier one, which has fewer nodes."""

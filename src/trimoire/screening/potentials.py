@@ -78,6 +78,7 @@ class Screening:
         self._is_tabulated = len(self._points.of_the_scaffold) < len(self._points.all)
         self._sums = _kind_of_sums(goal)(goal, dos, densities, requests, self._is_tabulated)
         self._scaffold = Scaffold(goal, self._points, self._sums, self._feedback, requests)
+        self._weights = np.ones(len(densities))
         self._key = goal.hamiltonian, self._sums.goal, dos, capacitor, densities.tobytes(), fields.tobytes()
 
     @property
@@ -111,8 +112,12 @@ class Screening:
             )
         return Screened(Points(solution.x, self._points.density), fermi_range, (nodes,))
 
-    def solve(self, aim: float) -> Screened:
-        """`aim` is in eV."""
+    def solve(self, aim: float, weights: np.ndarray | float = 1.0) -> Screened:
+        """`aim` is in eV.
+
+        It and the error that is found are those of the potentials times a weight for each density.
+        """
+        self._weights = np.broadcast_to(weights, len(self.densities))
         aim, rough = SOLVED if self.is_given else max(aim, _LEAST_AIM), self.rough
         search = Search(self._requests, aim, is_relative=False)
         if not self.is_given:
@@ -121,7 +126,7 @@ class Screening:
                 self._sums.cutoff_knobs(aim),
                 partial(self._of_cutoffs, farthest),
                 "cut-offs of the charges",
-                tuning.CUTOFFS_SHARE,
+                tuning.CUTOFFS_SHARE_WITH_V if self._goal.hartree and self._is_tabulated else tuning.CUTOFFS_SHARE,
             )
             search.settle(self._sums.sampling_knobs(), self._of_sampling, "sampling the charges", share=0.7)
         self._requests.phase = "screening"
@@ -148,7 +153,9 @@ class Screening:
 
     def _of_cutoffs(self, nodes: np.ndarray, part: str, coarse: Setting, fine: Setting) -> Error:
         before, after = together(*(partial(self._sums.pilot, nodes, each) for each in (coarse, fine)))
-        return Error(float(self._feedback.error(self._scaffold.screened(after.fields - before.fields)).max()))
+        return Error(
+            float((self._weights * self._feedback.error(self._scaffold.screened(after.fields - before.fields))).max())
+        )
 
     def _of_sampling(self, part: str, coarse: Setting, fine: Setting) -> Error:
         """Each point takes the error of the scaffold's nearest node, at its own density."""
@@ -158,7 +165,7 @@ class Screening:
         else:
             before, after = together(*(partial(self._sums.at, self._scaffold.nodes, each) for each in (coarse, fine)))
             errors = self._scaffold.screened(after.fields - before.fields)
-        return Error(float(self._feedback.error(errors)[node, self._points.density].max()))
+        return Error(float((self._weights * self._feedback.error(errors))[node, self._points.density].max()))
 
     def _directly(self, search: Search, enough: float) -> tuple[FixedPoints, float]:
         """The solution, and the error that it adds. The last step is taken unchecked, so half of it counts."""
@@ -175,7 +182,10 @@ class Screening:
         def change(part: str, coarse: Setting, fine: Setting) -> Error:
             before, after = (self._refined(sums, each["refinements"]).solution for each in (coarse, fine))
             unsolved = after.unsolved(SOLVED)
-            moved, miss = (np.delete(self._feedback.error(each), unsolved) for each in (after.x - before.x, after.miss))
+            moved, miss = (
+                np.delete(self._weights[self._points.density] * self._feedback.error(each), unsolved)
+                for each in (after.x - before.x, after.miss)
+            )
             return Error(float(moved.max(initial=0) + miss.max(initial=0)))
 
         knob = looking_back(INTERPOLATION, "refinements", range(_REFINEMENTS), tuning.HALVED_SPACING / 2)
