@@ -340,3 +340,17 @@ def test_stm_maps_on_the_gpu_back_end_equal_those_on_a_cpu(driver):
     with warnings.catch_warnings(action="ignore"):
         on_a_gpu, on_a_cpu = (trimoire.stm(**keys, backend=backend) for backend in ("gpu", "cpu"))
     assert driver.counts["launches"] and 0 < difference(on_a_gpu.maps, on_a_cpu.maps) < 1e-4
+
+
+@allowing("sampling error", "under the bound", "under the rule", "sum rule")
+@pytest.mark.parametrize(
+    "keys",
+    [{"sheets": "hBN-ABC-AB", "twists": [3, 5]}, {"twists": [4, -5.5], "hartree": {"harmonics": 1}}],
+    ids=["five layers on hBN", "a Hartree potential"],
+)
+def test_gates_are_the_same_on_both_back_ends(driver, keys):
+    given = {"model": "continuum", "W": 0.15, "L": 4, "N": 1, "resolution": 0.06, "density": 4e12, "field": 0.3}
+    on_cpu, on_gpu = (trimoire.gates(**given, **keys, backend=backend) for backend in ("cpu", "gpu"))
+    assert driver.used_devices
+    assert on_gpu.potential == pytest.approx(on_cpu.potential, abs=2e-6)
+    assert on_gpu.hartree_real == pytest.approx(on_cpu.hartree_real, abs=2e-6)

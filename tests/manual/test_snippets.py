@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
 from browser import chromium, faults
 from snippets import run_gallery, run_page
@@ -91,6 +92,7 @@ def test_the_notebook_is_stored_with_its_outputs():
     assert all(cell.outputs for cell in cells)
 
 
-def test_the_example_of_form_factors_runs():
+def test_the_example_of_form_factors_gives_about_the_exchange_of_a_landau_level():
     (exchange,) = re.findall(r"(-[\d.]+) meV for each hole", run_page(ROOT / "docs/bloch-states.md"))
-    assert -40 < float(exchange) < -10
+    magnetic_length = 3.52 / np.radians(3.89) * np.sqrt(np.sqrt(3) / (4 * np.pi))  # with one flux quantum in a cell
+    assert float(exchange) == pytest.approx(-1000 * np.sqrt(np.pi / 8) * 14.4 / (10 * magnetic_length), rel=0.1)

@@ -140,3 +140,13 @@ def test_the_error_of_a_map_holds_against_single_points():
         point = trimoire.gates(**keys, density=found.density[column], field=found.field[row], tolerance=0.005)
         assert abs(found.dos_per_area[row, column] - point.dos_per_area) <= found.error[row, column]
         assert np.abs(found.potential[:, row, column] - point.potential).max() <= found.potential_error[row, column]
+
+
+@pytest.mark.long
+def test_the_error_of_V_holds_in_an_aperiodic_stack():
+    keys = {"twists": [2.6, -3.5], "model": "continuum", "W": 0.22, "resolution": 0.03, "density": 6e12, "field": 0.3}
+    found = trimoire.gates(**keys, hartree=True, tolerance=0.03)
+    exact = trimoire.gates(**keys, hartree={"harmonics": 2}, L=10, N=8)
+    assert found.converged and found.config["hartree"]["harmonics"] == 2
+    assert np.linalg.norm(potential(found) - potential(exact)) <= found.hartree_error < np.linalg.norm(potential(exact))
+    assert (np.abs(found.potential - exact.potential) <= found.potential_error).all()

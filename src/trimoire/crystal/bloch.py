@@ -99,7 +99,7 @@ def solved(
 
 def _about(matrix: np.ndarray, zero: int, ranks: range | None, single: bool) -> tuple[np.ndarray, np.ndarray, int]:
     """Eigenpairs that include these ranks from `zero`, with the rank of the first."""
-    if single and not ranks:
+    if single and not ranks and len(matrix):
         return *single_eigenpairs(matrix), -zero
     if not ranks or 2 * (len(ranks) + 2 * _SPARE) >= len(matrix):
         return *np.linalg.eigh(matrix), -zero

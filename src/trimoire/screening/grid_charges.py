@@ -14,7 +14,7 @@ import numpy as np
 from trimoire import tuning
 from trimoire.config.dos import DosSection
 from trimoire.convergence import cutoffs as knobs
-from trimoire.convergence.knob import Knob, Setting, looking_ahead, looking_back
+from trimoire.convergence.knob import Knob, Setting, looking_back
 from trimoire.convergence.levels.ladder import base_W
 from trimoire.errors import RunError
 from trimoire.estimate import budget as parts
@@ -26,12 +26,12 @@ from trimoire.physics.hartree import padded
 from trimoire.probes.densities import Densities, PointDensities
 from trimoire.sampling.grid import GridRule, resolving_N
 from trimoire.screening.charges import Charges, ChargeSums, all_states, free_fermi_range
-from trimoire.screening.moment_charges import SEA, sea_node_knobs
+from trimoire.screening.moment_charges import SEA, sea_node_knobs, sparse_knobs
 from trimoire.screening.table import at_other_nodes
 
 _ROUGH_N, _LEAST_PILOT_N = 3, 4
 _USUAL_ORDER = 4  # of the modes that every task gives, so that a search for the order shares them
-_STEP = 0.7  # σ between the energies of the steps. A quintic spline through them is then good to 1e-4 of a step.
+_STEP = 0.7  # σ between the energies of the steps, through which a quintic spline is laid
 _WIDENINGS = 0, 2, 6, 16, 50  # σ
 
 
@@ -45,7 +45,7 @@ class GridCharges(ChargeSums):
         self._fermi_range = self._free_range = free_fermi_range(goal, densities)
         slope = goal.model.dispersion.slope_at(float(np.ptp(self._fermi_range)) / 2)
         least = max(_LEAST_PILOT_N, resolving_N(goal.system, slope, goal.sigma) / 3)
-        self._pilot_N = next((N for N in tuning.GRID_SIZES if least <= N), tuning.GRID_SIZES[-2])
+        self._pilot_N = next((N for N in tuning.GRID_SIZES[:-1] if least <= N), tuning.GRID_SIZES[-2])
 
     def rough(self, nodes: np.ndarray) -> Charges:
         return self._charges(nodes, self._small({}), _ROUGH_N, self._rough_sigma, self._free_range)
@@ -72,12 +72,7 @@ class GridCharges(ChargeSums):
     def cutoff_knobs(self, aim: float) -> list[Knob]:
         goal = self.goal
         found = [] if goal.W else [knobs.W_knob(goal)]
-        if goal.drop is None:
-            drops = tuning.RELAXED_DROPS[1:] if goal.relaxation else tuning.RIGID_DROPS
-            found.append(looking_ahead(parts.ARITHMETIC, "drop", drops))
-        else:
-            found += knobs.drop_knobs(goal)
-        return [*found, *knobs.margin_knobs(goal, first=2, likely=0), *knobs.harmonics_knobs(goal)]
+        return found + sparse_knobs(goal)
 
     def pilot(self, nodes: np.ndarray, setting: Setting) -> Charges:
         """Where W is to be converged, the pilot must have it."""
@@ -86,7 +81,8 @@ class GridCharges(ChargeSums):
 
     def sampling_knobs(self) -> list[Knob]:
         # A grid that resolves σ gains a digit with each step, so a leap would overshoot.
-        found = [looking_back(parts.SAMPLING, "N", tuning.GRID_SIZES[tuning.GRID_SIZES.index(self._pilot_N) :])]
+        sizes = tuning.GRID_SIZES[tuning.GRID_SIZES.index(self._pilot_N) :]
+        found = [looking_back(parts.SAMPLING, "N", sizes, likely=3 if self._is_for_a_map else 2)]
         found.append(looking_back(SEA, "sea_N", tuning.SEA_GRIDS, likely=1))
         return found + (sea_node_knobs(len(self._sea_nodes)) if self._is_for_a_map else [])
 

@@ -56,6 +56,13 @@ def likely_map_samples(goal: Goal, disc: SeedDisc) -> int:
     return int(np.clip(samples, FEWEST_ON_LEVEL_0, MOST_SAMPLES))
 
 
+def sparse_knobs(goal: Goal) -> list[Knob]:
+    """The cut-offs of the charges of a sparse matrix, all but W."""
+    drops = tuning.RELAXED_DROPS[1:] if goal.relaxation else tuning.RIGID_DROPS
+    of_drop = [looking_ahead(parts.ARITHMETIC, "drop", drops)] if goal.drop is None else knobs.drop_knobs(goal)
+    return [*of_drop, *knobs.margin_knobs(goal, first=2, likely=0), *knobs.harmonics_knobs(goal)]
+
+
 def sea_node_knobs(most: int) -> list[Knob]:
     """The knob for the number of nodes at which the whole matrix is computed, if there is a choice."""
     counts = sorted({min(count, most) for count in tuning.SEA_NODES})
@@ -84,12 +91,7 @@ class MomentCharges(ChargeSums):
     def cutoff_knobs(self, aim: float) -> list[Knob]:
         goal = self.goal
         found = [knobs.W_knob(goal)] if goal.system.material.counts_holes else []
-        if goal.drop is None:
-            drops = tuning.RELAXED_DROPS[1:] if goal.relaxation else tuning.RIGID_DROPS
-            found.append(looking_ahead(parts.ARITHMETIC, "drop", drops))
-        else:
-            found += knobs.drop_knobs(goal)
-        return [*found, *knobs.margin_knobs(goal, first=2, likely=0), *knobs.harmonics_knobs(goal)]
+        return found + sparse_knobs(goal)
 
     def pilot(self, nodes: np.ndarray, setting: Setting) -> Charges:
         return self._charges(nodes, self._whole(setting), self._rule(_ROUGH_SAMPLES, _ROUGH_N), self._rough_sigma)

@@ -113,10 +113,7 @@ class Screening:
         return Screened(Points(solution.x, self._points.density), fermi_range, (nodes,))
 
     def solve(self, aim: float, weights: np.ndarray | float = 1.0) -> Screened:
-        """`aim` is in eV.
-
-        It and the error that is found are those of the potentials times a weight for each density.
-        """
+        """`aim`, in eV, is for the error of the potentials times a weight for each density. So is the error found."""
         self._weights = np.broadcast_to(weights, len(self.densities))
         aim, rough = SOLVED if self.is_given else max(aim, _LEAST_AIM), self.rough
         search = Search(self._requests, aim, is_relative=False)
@@ -143,19 +140,15 @@ class Screening:
         return Screened(points, rough.fermi_range, nodes, uncertainty, tuple(unsolved.tolist()))
 
     def _check_the_harmonics(self) -> None:
-        """What is computed with V measures what its order leaves out.
-
-        This saves trying an order that is sure to fail.
-        """
+        """It saves trying an order of V that is sure to fail. Each observable measures what the order leaves out."""
         goal, bearable = self._goal, tuning.BEARABLE_TAIL * self._goal.tolerance * self._goal.sigma
         if goal.hartree and goal.hartree.can_rise and np.linalg.norm(self.tail) > bearable:
             raise FewHarmonics
 
     def _of_cutoffs(self, nodes: np.ndarray, part: str, coarse: Setting, fine: Setting) -> Error:
         before, after = together(*(partial(self._sums.pilot, nodes, each) for each in (coarse, fine)))
-        return Error(
-            float((self._weights * self._feedback.error(self._scaffold.screened(after.fields - before.fields))).max())
-        )
+        errors = self._feedback.error(self._scaffold.screened(after.fields - before.fields))
+        return Error(float((self._weights * errors).max()))
 
     def _of_sampling(self, part: str, coarse: Setting, fine: Setting) -> Error:
         """Each point takes the error of the scaffold's nearest node, at its own density."""
@@ -243,12 +236,11 @@ class Screening:
         """The points that a map leaves out. If no other is left, that is an error."""
         unsolved = solution.unsolved(np.inf if self._requests.is_guess else enough)
         if len(unsolved) == len(solution.x):
+            point = f"a density of {self.densities[0]:.3g} cm⁻² and a field of {self._points.field[0]:g} V/nm"
             raise UnsolvedError(
-                f"The {'layer ' * (not self._goal.hartree)}potentials at a density of {self.densities[0]:.3g} cm⁻² and "
-                f"a field of {self._points.field[0]:g} V/nm do not converge: after {MOST_STEPS} steps they still "
-                "change by "
-                f"{1000 * np.abs(solution.miss[0]).max():.2g} meV. Use a coarser spectrum.resolution, or a larger "
-                "dos.N."
+                f"The {'layer ' * (not self._goal.hartree)}potentials at {point} do not converge: after {MOST_STEPS} "
+                f"steps they still change by {1000 * np.abs(solution.miss[0]).max():.2g} meV. Use a coarser "
+                "spectrum.resolution, or a larger dos.N."
             )
         return unsolved
 
