@@ -89,6 +89,15 @@ def logs():
     return "".join(path.read_text() for path in Path("results/logs").glob("*.log"))
 
 
+def second_rank():
+    """The process of rank 1 of the job that runs in this test's folder."""
+    for process in psutil.process_iter(["cwd", "cmdline", "environ"]):
+        ours = process.info["cwd"] == str(Path.cwd()) and "mpi4py" in (process.info["cmdline"] or [])
+        if ours and (process.info["environ"] or {}).get("PMI_RANK") == "1":
+            return process
+    return None
+
+
 def is_pending(login):
     return "PD" in command(*login, "squeue", "-ho", "%t")
 
@@ -107,7 +116,9 @@ def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_r
     write_config(config(document, compute={"ranks": 2, "batches": 1}))
     snakemake = *login, "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--profile", "slurm"
     with in_the_background(*snakemake, PYTHONPATH=EMULATED_GPU) as run:
-        wait_for(lambda: run.poll() is not None or checkpoints())
+        rank = wait_for(second_rank)
+        wait_for(checkpoints)
+        rank.suspend()  # the job is short, and must not finish before scancel reaches it
         command(*login, "scancel", "--partition=gpu")
         ends_well(run)
     victim = Path("results/batches", min(batch_times()))
@@ -130,15 +141,6 @@ def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_r
     assert np.array_equal(dataset("calm/dos.h5", "dos_layer"), after_cancel)
     assert np.array_equal(dataset("results/dos.h5", "dos_layer"), after_cancel)
     assert 0 < difference(after_cancel, trimoire.dos(config(document, compute={"backend": "cpu"})).dos_layer) < 1e-4
-
-
-def second_rank():
-    """The process of rank 1 of the job that runs in this test's folder."""
-    for process in psutil.process_iter(["cwd", "cmdline", "environ"]):
-        ours = process.info["cwd"] == str(Path.cwd()) and "mpi4py" in (process.info["cmdline"] or [])
-        if ours and (process.info["environ"] or {}).get("PMI_RANK") == "1":
-            return process
-    return None
 
 
 def test_a_killed_rank_does_not_hang_its_job(login):
