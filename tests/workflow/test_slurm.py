@@ -112,7 +112,8 @@ SLOW = config(truncation={"W": 0.3, "L": 16}, spectrum={"resolution": 0.002, "po
 
 
 def test_a_cancelled_job_and_a_truncated_batch_end_in_the_bits_of_a_calm_local_run(login):
-    document = config(truncation={"L": 5}, compute={"backend": "auto"}, dos={"N": 5})
+    # The grid is large enough for the job to last until its tasks are worth saving.
+    document = config(truncation={"L": 5}, compute={"backend": "auto"}, dos={"N": 10})
     write_config(config(document, compute={"ranks": 2, "batches": 1}))
     snakemake = *login, "snakemake", "--snakefile", str(ROOT / "Snakefile"), "--profile", "slurm"
     with in_the_background(*snakemake, PYTHONPATH=EMULATED_GPU) as run:
