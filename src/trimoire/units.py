@@ -117,6 +117,7 @@ class Quantity:
 
 read_angle, read_energy, read_length = Quantity(_DEGREES), Quantity(_ENERGIES), Quantity(_LENGTHS)
 read_density, read_field = Quantity(_DENSITIES), Quantity({"V/nm": 1.0, "mV/nm": 1e-3, "V/Å": 10.0})
+read_magnetic_field = Quantity({"T": 1.0, "mT": 1e-3, "tesla": 1.0, "kG": 0.1, "gauss": 1e-4})
 Count = Annotated[int, BeforeValidator(read_count)]
 Fraction = Annotated[float, BeforeValidator(Quantity({"%": 0.01}))]
 Angle = Annotated[float, BeforeValidator(read_angle)]
@@ -127,6 +128,7 @@ Velocity = Annotated[float, BeforeValidator(Quantity(_VELOCITIES))]
 Pressure = Annotated[float, BeforeValidator(Quantity({"GPa": 1.0, "MPa": 1e-3, "kbar": 0.1}))]
 Density = Annotated[float, BeforeValidator(read_density)]
 ElectricField = Annotated[float, BeforeValidator(read_field)]
+MagneticField = Annotated[float, BeforeValidator(read_magnetic_field)]
 Minutes = Annotated[float, BeforeValidator(Quantity({"min": 1.0, "h": 60.0, "s": 1 / 60}))]
 Gigabytes = Annotated[float, BeforeValidator(Quantity({"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
 Number = Annotated[float, BeforeValidator(Quantity({}))]

@@ -1,6 +1,6 @@
 """The Python interface."""
 
-from trimoire.api.computing import bands, berry, bloch_states, dos, gate_map, gates, ldos, run, stm
+from trimoire.api.computing import bands, berry, bloch_states, dos, gate_map, gates, landau, ldos, run, stm
 from trimoire.api.eigenstates import States, states
 from trimoire.api.loading import Results, load
 from trimoire.api.matrix import Geometry, Hamiltonian, geometry, hamiltonian
@@ -10,6 +10,7 @@ from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
+from trimoire.observables.landau.result import LandauResult
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.stm.result import StmResult
 
@@ -22,6 +23,7 @@ __all__ = [
     "GatesResult",
     "Geometry",
     "Hamiltonian",
+    "LandauResult",
     "LdosResult",
     "Results",
     "States",
@@ -34,6 +36,7 @@ __all__ = [
     "gates",
     "geometry",
     "hamiltonian",
+    "landau",
     "ldos",
     "load",
     "run",

@@ -18,6 +18,7 @@ from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
 from trimoire.observables.gate_map.result import GateMapResult
 from trimoire.observables.gates.result import GatesResult
+from trimoire.observables.landau.result import LandauResult
 from trimoire.observables.ldos.result import LdosResult
 from trimoire.observables.stm.result import StmResult
 from trimoire.workflow import session
@@ -183,6 +184,22 @@ def bloch_states(
     >>> trimoire.bloch_states(twists=[1.1], bands=[-1, 1], points=12).form_factors((1, 0))
     """
     return compute_one("bloch_states", config, cores, folder, progress, settings)
+
+
+@_documented
+def landau(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> LandauResult:
+    """The Landau fan of a periodic stack, on `points=` fields in the range `magnetic_field=`, or at each `flux=`.
+
+    >>> trimoire.landau(twists=[1.1], magnetic_field=[2, 14], window="±60 meV", resolution="1 meV").plot()
+    """
+    return compute_one("landau", config, cores, folder, progress, settings)
 
 
 @_documented

@@ -5,6 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
 from trimoire.campaign.forecast import Forecast, forecast
 from trimoire.campaign.rounds import Campaign
 from trimoire.cli.words import Words
@@ -15,12 +18,14 @@ from trimoire.execute.hardware import Hardware, threads_that_fit
 from trimoire.execute.job import Job
 from trimoire.execute.limits import usable_memory
 from trimoire.execute.packing import pack
+from trimoire.kpm.dense import all_eigenpairs
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import steps_for
 from trimoire.matrices.costs import Cpu
 from trimoire.matrices.sizes import matrix_size, reachable_sites
 from trimoire.physics import bounds
 from trimoire.physics.basis import truncated_basis
+from trimoire.probes.base import EigenProbe
 from trimoire.probes.moments import CellPoint, RandomSample, SeedDisc
 from trimoire.probes.patches import DenseProbe
 from trimoire.results.observable import Estimate
@@ -32,7 +37,7 @@ from trimoire.workflow.progress import say
 from trimoire.workflow.site import Request, cluster_hardware
 
 _COUNTED_SITES = 500_000  # larger bases are only estimated
-_TIMED_SITES = 30_000
+_TIMED_SITES, _TIMED_ROWS = 30_000, 800
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
 _PLANNING = 1.5e-3  # seconds to plan, store and read one task
 _RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
@@ -121,7 +126,7 @@ def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, star
         timing += f"the longest batch {duration(longest.seconds / longest.ranks(ranks))}"
     else:
         dearest = max(tasks, key=Task.seconds)
-        cpu = replace(measured_cpu(dearest), dense_slowness=found.dense_slowness)
+        cpu = measured_cpu(dearest, found.dense_slowness)
         cores = threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
         seconds = seconds_in_one_process(found.others, cpu) / cores + found.tried_seconds + _OVERHEAD * start_up
         seconds += _PLANNING * len(found.others)
@@ -139,11 +144,15 @@ def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, star
     return lines
 
 
-def measured_cpu(task: Task) -> Cpu:
+def measured_cpu(task: Task, dense_slowness: float = 1) -> Cpu:
     """This machine's speed, from a few steps on a matrix like the task's. It absorbs the error of the size model."""
     problem = task.problem
     if isinstance(task.probe, DenseProbe):
-        return Cpu()
+        return Cpu(dense_slowness=dense_slowness)
+    if isinstance(task.probe, EigenProbe):
+        return Cpu(
+            dense_slowness=_seconds_to_diagonalise(_TIMED_ROWS) / Cpu().whole_solution_seconds(_TIMED_ROWS, False)
+        )
     shrink = min(1.0, _TIMED_SITES / reachable_sites(problem.system, problem.W, problem.L)) ** 0.5
     problem = replace(problem, L=problem.L * shrink)
     size, engine, probe = (
@@ -160,4 +169,15 @@ def measured_cpu(task: Task) -> Cpu:
     setup = time.perf_counter() - start
     engine.moments(matrix, seeds, wide, order)
     kernel = time.perf_counter() - start - setup
-    return Cpu(kernel / (size.blocks * seeds.count * size.itemsize / 4 * steps_for(order)), setup / size.blocks)
+    of_a_block = kernel / (size.blocks * seeds.count * size.itemsize / 4 * steps_for(order))
+    return Cpu(of_a_block, setup / size.blocks, dense_slowness)
+
+
+def _seconds_to_diagonalise(rows: int) -> float:
+    """It reads only one triangle, so any matrix will do."""
+    matrix = np.random.default_rng(0).normal(size=(rows, 2 * rows)).astype(np.float32).view(np.complex64)
+    all_eigenpairs(matrix[:50, :50].copy())
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        all_eigenpairs(matrix)
+        return time.perf_counter() - start

@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from trimoire.config.reader import parse_config
 from trimoire.errors import RunError, TrimoireWarning
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
-from trimoire.execute.engines import CHECK_TOLERANCE, Engine, choose_engine
+from trimoire.execute.engines import CHECK_TOLERANCE, Engine, check_diagonaliser, choose_engine
 from trimoire.execute.threads import compute
 from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
 from trimoire.kpm.reference import reference_moments
@@ -101,7 +102,7 @@ def test_gpu(small: bool) -> Iterator[Row]:
 def run_step(step: str, small: bool) -> None:
     """In the process of one step: prints its rows."""
     steps: dict[str, Callable[[], Iterator[Row]]] = {
-        "tasks": lambda: _tasks(CASES, 70 if small else 200),
+        "tasks": lambda: chain(_tasks(CASES, 70 if small else 200), _diagonalisation()),
         "memcheck": lambda: _tasks(CASES[:1] if small else CASES, 70),
         "racecheck": lambda: _tasks(CASES[:1] if small else CASES[:4], 4),
         "dos": lambda: _whole_dos(small),
@@ -145,6 +146,13 @@ def _tasks(cases: list[Case], order: int) -> Iterator[Row]:
         off = max(np.abs(found[task] - expected[task]).max() / np.abs(expected[task]).max() for task in tasks)
         is_right = off <= CHECK_TOLERANCE[cutoffs.precision]
         yield Row(name, "ok" if is_right else "FAILED", f"{gpu.name} differs from SciPy by {off:.0e}")
+
+
+def _diagonalisation() -> Iterator[Row]:
+    """A difference that is too large ends the step, with its message."""
+    gpu = choose_engine("gpu", 0.9)
+    off = max(check_diagonaliser(gpu, "single"), check_diagonaliser(gpu, "double"))
+    yield Row("Diagonalisation, for Landau fans", "ok", f"{gpu.name} differs from NumPy by {off:.0e}")
 
 
 def _whole_dos(small: bool) -> Iterator[Row]:

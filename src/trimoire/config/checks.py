@@ -11,6 +11,7 @@ from trimoire.errors import ConfigError
 from trimoire.matrices.sizes import check_matrix_size
 from trimoire.physics import bounds
 from trimoire.physics.model import Model
+from trimoire.physics.ratios import fitted, ratio_of_domains
 from trimoire.physics.system import System
 
 _LARGE_STEP = 0.15  # eV between neighbouring layers: over 2 V/nm, at which hBN breaks down
@@ -22,6 +23,22 @@ def check(config: Config) -> None:
     check_stack(config)
     check_cutoffs(config)
     check_spectrum(config, config.truncation.W)
+
+
+def require_a_crystal(config: Config, name: str, lacking: str = "there are no bands") -> None:
+    """Refuses an aperiodic stack, and names the nearest crystal."""
+    if (system := config.system).is_crystal:
+        return
+    remedy = "Use two sheets, or twists in a whole ratio with stack.shift (AA, AB or BA)."
+    if system.hbn:
+        remedy = "Aligned hBN adds a moiré. Leave it out, or put it on a single sheet."
+    elif system.is_only_twisted and (ratio := ratio_of_domains(system)):
+        twists = np.degrees(np.diff([fitted(system, ratio).lattices[sheet].angle for sheet in system.sheets]))
+        remedy = (
+            f"The nearest small ratio is {abs(ratio[0])} : {abs(ratio[1])}, whose domains are crystals. For one, "
+            f"give stack.twists [{', '.join(f'{twist:.6g}' for twist in twists)}] and stack.shift (AA, AB or BA)."
+        )
+    raise ConfigError(f"{name} needs a periodic stack. With two independent moirés {lacking}. {remedy}")
 
 
 def check_spectrum(config: Config, W: float | None) -> None:

@@ -22,6 +22,9 @@ _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "
     "displacement_field": "gates.field",
     "stacking_order": "stack.sheets",
     "h_bn": "hbn",
+    **dict.fromkeys(["b", "b_field", "bfield", "bz", "b_z", "b_perp", "magnetic"], "landau.magnetic_field"),
+    **dict.fromkeys(["hofstadter", "butterfly", "fan", "landau_fan", "landau_levels"], "landau"),
+    "zeeman": "landau.g_factor",
     "doping": "gates.density",
     "center": "ldos.map.centre",
     "heterostrain": "strain.uniaxial",
@@ -29,7 +32,7 @@ _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "
     "relaxed": "relaxation",
 }
 _NOT_SUPPORTED = {
-    r"magnet\w*|b|b_?(field|z|perp\w*|par\w*)|flux|landau\w*|zeeman|hofstadter": "trimoire has no magnetic field",
+    r"b_?(x|y|par\w*)|(in_?plane|parallel)_?field": "the magnetic field of `landau` is across the layers",
     r"valley\w*": "one valley is computed, and time reversal gives the other at −q. A DoS holds both",
     r"spin\w*|soc|rashba|ising": "there is no spin-orbit coupling and no spin polarisation",
     r"temperature|t|kt|kelvin": "results are for zero temperature, broadened by spectrum.resolution",

@@ -11,6 +11,7 @@ import numpy as np
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device, NoGpuError, visible_gpus
+from trimoire.kpm.dense import Diagonaliser, all_eigenpairs
 from trimoire.kpm.filters import Filter, cpu_filtered
 from trimoire.kpm.gpu import GpuMoments, Item
 from trimoire.kpm.interval import Interval
@@ -24,6 +25,7 @@ from trimoire.physics.system import System
 from trimoire.probes.moments import GridPoint, Origin, RandomSample, SeedDisc
 
 _CHECK_ORDER = 140  # long enough for the GPU to replay its graph of launches
+_CHECK_ROWS = 200
 CHECK_TOLERANCE = {"coarse": 1e-3, "single": 1e-4, "double": 1e-11}
 _MODEL = Continuum.model_validate({})
 _LATTICES = Lattice(-0.04), Lattice(0.0), Lattice(0.05)
@@ -48,6 +50,10 @@ class Engine(NamedTuple):
     @property
     def filtered(self) -> Filter:
         return self.moments.filtered if isinstance(self.moments, GpuMoments) else cpu_filtered
+
+    @property
+    def diagonalised(self) -> Diagonaliser:
+        return self.moments.diagonalised if isinstance(self.moments, GpuMoments) else all_eigenpairs
 
     def several(self, items: Sequence[Item], interval: Interval, order: int) -> tuple[list[np.ndarray], float]:
         """The moments of each, and the seconds that the processor took for all."""
@@ -108,7 +114,20 @@ def self_check(engine: Engine, precision: Precision) -> float:
     series = np.cos(np.outer(np.arange(_CHECK_ORDER // 2), [0.5, 1.4])) / _CHECK_ORDER
     to_filter = matrix, seeds.vectors, problem.interval, series, np.arange(0, matrix.rows, 3)
     differences.append(np.abs(engine.filtered(*to_filter) - reference_filtered(*to_filter)).max())
-    if not (difference := float(np.max(differences))) <= CHECK_TOLERANCE[precision]:
+    return _accepted(engine, precision, float(np.max(differences)))
+
+
+def check_diagonaliser(engine: Engine, precision: Precision) -> float:
+    """The same for the eigenpairs of a random matrix, relative to its largest eigenvalue."""
+    entries = np.random.default_rng(0).normal(size=(_CHECK_ROWS, 2 * _CHECK_ROWS)).view(complex)
+    matrix = entries + entries.conj().T
+    values, vectors = engine.diagonalised(matrix.astype(np.complex128 if precision == "double" else np.complex64))
+    differences = values - np.linalg.eigvalsh(matrix), (vectors * values) @ vectors.conj().T - matrix
+    return _accepted(engine, precision, float(max(np.abs(each).max() for each in differences) / np.abs(values).max()))
+
+
+def _accepted(engine: Engine, precision: Precision, difference: float) -> float:
+    if not difference <= CHECK_TOLERANCE[precision]:
         raise RunError(
             f"The device {engine.name} differs from the CPU reference by {difference:.1e} in {precision} precision, "
             "so nothing was computed on it. Try another node or driver, or set compute.backend to cpu."

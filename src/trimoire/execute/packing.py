@@ -13,6 +13,7 @@ from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_size
 from trimoire.physics.bounds import stripes_remark
 from trimoire.probes import Probe
+from trimoire.probes.base import EigenProbe
 from trimoire.store.folder import Folder
 from trimoire.tasks.batch import Batch, share_out
 from trimoire.tasks.names import digest
@@ -33,8 +34,9 @@ def check_sizes(tasks: Iterable[Task], compute: ComputeSection, hardware: Hardwa
 
 
 def _kinds(tasks: Iterable[Task]) -> list[tuple[Problem, Probe]]:
-    """One of the tasks for each problem and kind of probe, which have the same need of memory."""
-    return list({(task.key[0], task.probe.kind): (task.problem, task.probe) for task in tasks}.values())
+    """One of the tasks for each need of memory. Only in a field does that depend on more than a probe's kind."""
+    kinds = {task.key if isinstance(task.probe, EigenProbe) else (task.key[0], task.probe.kind): task for task in tasks}
+    return [(task.problem, task.probe) for task in kinds.values()]
 
 
 def pack(missing: dict[TaskKey, Task], compute: ComputeSection, hardware: Hardware, folder: Folder | None) -> list[Job]:
@@ -54,11 +56,15 @@ def _new_jobs(tasks: list[Task], compute: ComputeSection, hardware: Hardware, sp
     for share in share_out(costs, min(_batch_count(sum(costs), compute, hardware), len(tasks))):
         chosen = tuple(tasks[index] for index in share)
         largest = max(
-            probe.host_bytes(problem) * (matrix_size(problem).in_a_launch if hardware.gpu else 1)
+            probe.host_bytes(problem) * (_in_a_launch(problem, probe) if hardware.gpu else 1)
             for problem, probe in _kinds(chosen)
         )
         jobs.append(Job(Batch(chosen), sum(costs[index] for index in share), largest, splitting))
     return jobs
+
+
+def _in_a_launch(problem: Problem, probe: Probe) -> int:
+    return 1 if isinstance(probe, EigenProbe) else matrix_size(problem).in_a_launch
 
 
 def _batch_count(seconds: float, compute: ComputeSection, hardware: Hardware) -> int:

@@ -16,7 +16,7 @@ from trimoire.kpm.interval import moments_escape, spectrum_edges
 from trimoire.matrices.intervals import estimate_interval, too_narrow_error
 from trimoire.matrices.problem import Problem
 from trimoire.matrices.sizes import matrix_size
-from trimoire.probes.base import FilterProbe, HostProbe, IntervalTooNarrowError, SeededProbe
+from trimoire.probes.base import EigenProbe, FilterProbe, HostProbe, IntervalTooNarrowError, SeededProbe
 from trimoire.tasks.task import Record, Task
 
 T = TypeVar("T")
@@ -92,6 +92,8 @@ def _by_itself(task: Task, engine: Engine) -> Record:
     try:
         if isinstance(task.probe, FilterProbe):
             outcome = tuple(task.probe.solve(task.problem, engine.filtered))
+        elif isinstance(task.probe, EigenProbe):
+            outcome = tuple(task.probe.solve(task.problem, engine.diagonalised))
         else:
             outcome = tuple(cast(HostProbe, task.probe).solve(task.problem))
     except IntervalTooNarrowError:

@@ -13,12 +13,13 @@ from pathlib import Path
 from types import FrameType
 
 from trimoire.errors import ConfigError, RunError
-from trimoire.execute.engines import Engine, choose_engine, cpu_engine, self_check
+from trimoire.execute.engines import Engine, check_diagonaliser, choose_engine, cpu_engine, self_check
 from trimoire.execute.hardware import tasks_in_memory, threads_that_fit
 from trimoire.execute.job import LEAST_GPU_THREADS, Job
 from trimoire.execute.mpi import World
 from trimoire.execute.threads import compute
 from trimoire.physics.relaxation.solutions import Displacements
+from trimoire.probes.base import EigenProbe
 from trimoire.store.atomic import write_text
 from trimoire.store.attempts import FAILED, FINISHED, STARTED, record_attempt
 from trimoire.store.batch_file import is_whole, write_batch
@@ -44,7 +45,7 @@ class Worker:
     displacements: Displacements = field(default_factory=Displacements)
     _adopted: set[Path] = field(default_factory=set)
     _engine: Engine | None = None
-    _checked: set[str] = field(default_factory=set)
+    _checked: set[tuple[bool, str]] = field(default_factory=set)
 
     def engine_for(self, job: Job) -> Engine:
         """A GPU is opened only for a batch that uses it, and is checked against the CPU before its first task."""
@@ -52,9 +53,10 @@ class Worker:
             return cpu_engine()
         if not self._engine:
             self._engine = choose_engine(self.backend, self.gpu_share, self.world.node_rank, self.world.node_size)
-        for precision in {task.problem.precision for task in job.batch.tasks} - self._checked:
-            self_check(self._engine, precision)
-            self._checked.add(precision)
+        needs = {(isinstance(task.probe, EigenProbe), task.problem.precision) for task in job.batch.tasks}
+        for diagonalises, precision in needs - self._checked:
+            (check_diagonaliser if diagonalises else self_check)(self._engine, precision)
+            self._checked.add((diagonalises, precision))
         return self._engine
 
     def threads_for(self, job: Job) -> int:

@@ -120,6 +120,19 @@ class Device:
         self.finish()
         return np.asarray(array.get())
 
+    def eigenpairs(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All those of a Hermitian matrix, in its own precision."""
+        try:
+            values, vectors = self._cupy.linalg.eigh(*self.upload(matrix))
+        except MemoryError:
+            raise
+        except Exception as error:  # CuPy, cuSOLVER and the loader each have their own
+            raise RunError(
+                f"{self.name} could not diagonalise {len(matrix):,} rows ({type(error).__name__}: {error}). "
+                "That needs cuSOLVER, which trimoire's cuda12 and cuda13 extras bring. Or set compute.backend to cpu."
+            ) from error
+        return self.download(values).astype(float), self.download(vectors)
+
     def _wait_for(self, stream: Any) -> None:
         # A blocking event sleeps where a plain wait would spin on the core that assembles the next matrix.
         stream.record(self._cupy.cuda.Event(block=True)).synchronize()

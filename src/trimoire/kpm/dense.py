@@ -5,6 +5,7 @@ called directly.
 """
 
 import ctypes
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from trimoire.errors import RunError
 
+Diagonaliser = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # as `all_eigenpairs`, on any back end
 _FAMILIES = {"f": "ssy", "d": "dsy", "F": "che", "D": "zhe"}
 
 
@@ -31,8 +33,13 @@ def eigenpairs(matrix: np.ndarray, first: int, end: int, single: bool = False) -
 
 def single_eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All of them, in single precision. The eigenvalues are off by about a millionth of the largest."""
-    vectors, n = _in_single_precision(matrix), len(matrix)
-    values, size, status = np.empty(n, np.float32), np.array([n], np.int32), np.zeros(1, np.int32)
+    return all_eigenpairs(_in_single_precision(matrix))
+
+
+def all_eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All of them, in the matrix's own precision. It may overwrite the matrix."""
+    vectors, n = np.asfortranarray(matrix), len(matrix)
+    values, size, status = np.empty(n, matrix.real.dtype), np.array([n], np.int32), np.zeros(1, np.int32)
     arguments = [np.array(b"V"), np.array(b"L"), size, vectors, size, values]
     for kind, length in _workspaces(vectors, 2 * n * n + 70 * n + 1, 5 * n + 3):
         arguments += [np.empty(length, kind), np.array([length], np.int32)]

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from trimoire.errors import RunError
 from trimoire.kpm.cuda import Device
+from trimoire.kpm.dense import all_eigenpairs
 from trimoire.kpm.ellpack import TURNS, WARPS, Sliced, joined, sliced_ellpack
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import BlockMatrix, Seeds, moments_from_products, steps_for
@@ -23,6 +24,7 @@ _THREADS = 32 * WARPS
 _MAX_THREAD_BLOCKS = 1024  # enough to fill any device; fixed, so that the order of the sums is too
 _MAX_TILES = 65535  # CUDA's limit on gridDim.y
 _GRAPH_STEPS = 32  # even, so that x and y are back in their places after each replay
+_COPIES_TO_DIAGONALISE = 6  # the matrix, its eigenvectors, and the room that cuSOLVER asks for
 _ROUNDING_UP = 8192  # bytes, for all allocations of a launch
 
 
@@ -132,6 +134,15 @@ class GpuMoments:
         shared = _Recurrence(packed.team, turns, matrix.parts, _Series(packed.position[rows], coefficients))
         tiles, _ = self._run(packed.matrix, _launches({0: packed}, at_once=1), shared)
         return np.concatenate(tiles, axis=2)[:, :, : seeds.shape[1]]
+
+    def diagonalised(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The `Diagonaliser` of this device. A matrix for which it has no room is left to the host."""
+        needed = _COPIES_TO_DIAGONALISE * matrix.nbytes + _ROUNDING_UP
+        if needed <= self._budget:
+            with self._reserving(needed), self._device.active(self._budget), self._lock, suppress(MemoryError):
+                self._device.make_room(needed)
+                return self._device.eigenpairs(matrix)
+        return all_eigenpairs(matrix)
 
     def _pack(
         self,

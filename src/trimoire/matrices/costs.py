@@ -23,6 +23,10 @@ class Cpu:
         real = 2e-6 + 3.6e-8 * rows**2 + 5e-11 * rows**3
         return self.dense_slowness * real * (2.2 if is_complex else 1) * (2.3 if with_vectors else 1)
 
+    def whole_solution_seconds(self, rows: float, is_double: bool) -> float:
+        """The time for all eigenpairs of a large complex matrix. It is fitted from 300 to 3,000 rows."""
+        return self.dense_slowness * (1e-7 * rows**2 + 2.5e-10 * rows**3) * (2 if is_double else 1)
+
     def seconds(self, size: Size, vectors: int, order: int) -> float:
         # Walking the matrix costs as much as about three more vectors, however few there are.
         lanes = vectors * size.itemsize / 4
@@ -43,6 +47,10 @@ class Gpu:
         traffic = size.matrix_bytes * math.ceil(vectors / 64) + (1.5 * size.vector_bytes + gathered) * max(vectors, 8)
         on_device = steps_for(order) * (_LAUNCH_SECONDS + traffic / (self.bandwidth / 2))
         return 0.01 + max(on_device / (1 + size.is_folded), size.blocks * Cpu.assembly_seconds * (1 + size.is_folded))
+
+    def whole_solution_seconds(self, rows: float, is_double: bool) -> float:
+        """Bringing a complex matrix to tridiagonal form reads what is left of it once for each row."""
+        return 0.01 + 2e-5 * rows + (16 if is_double else 8) * rows**3 / 3 / (self.bandwidth / 2)
 
     def check_fits(self, size: Size) -> None:
         needed = 1.3 * size.matrix_bytes + 8 * size.vector_bytes

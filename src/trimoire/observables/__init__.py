@@ -6,6 +6,7 @@ from trimoire.observables.bloch_states import BlochStates
 from trimoire.observables.dos import Dos
 from trimoire.observables.gate_map import GateMap
 from trimoire.observables.gates import Gates
+from trimoire.observables.landau import Landau
 from trimoire.observables.ldos import Ldos
 from trimoire.observables.stm import Stm
 from trimoire.results.observable import OBSERVABLES, register
@@ -18,5 +19,6 @@ register(GateMap())
 register(Stm())
 register(Berry())
 register(BlochStates())
+register(Landau())
 
 __all__ = ["OBSERVABLES", "register"]

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 
+from trimoire.kpm.dense import Diagonaliser
 from trimoire.kpm.filters import Filter
 from trimoire.kpm.matrix import BlockMatrix, Seeds
 from trimoire.matrices.costs import Cpu, Gpu
@@ -123,6 +124,13 @@ class FilterProbe(Probe):
 
     @abstractmethod
     def solve(self, problem: Problem, filtered: Filter) -> Outcome: ...
+
+
+class EigenProbe(Probe):
+    """A probe that diagonalises large matrices, on any back end."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, diagonalised: Diagonaliser) -> Outcome: ...
 
 
 @dataclass(frozen=True)

@@ -85,6 +85,28 @@ def zeros(size, dtype):
     return array
 
 
+def _eigh(matrix):
+    """It holds the room that cuSOLVER would, and works when the stream gets to it."""
+    given = matrix._memory
+    values, vectors = (
+        ndarray(len(given.values), given.values.real.dtype),
+        ndarray(given.values.shape, given.values.dtype),
+    )
+    room, copy = ndarray(3 * given.values.size, given.values.dtype), given.values.copy()
+    assert given.is_written and room.nbytes
+
+    def work():
+        for array, found in zip((values, vectors), np.linalg.eigh(copy), strict=True):
+            array._memory.write(found)
+
+    state.counts["diagonalisations"] += 1
+    here.stream.enqueue(work)
+    return values, vectors
+
+
+linalg = SimpleNamespace(eigh=_eigh)
+
+
 def get_default_memory_pool():
     """It caches nothing. `replaced_driver.py` runs the real one."""
     return SimpleNamespace(

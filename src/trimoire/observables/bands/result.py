@@ -6,10 +6,9 @@ import numpy as np
 
 from trimoire.config.schema import Config
 from trimoire.results.arrays import dataset
-from trimoire.results.base import Result
+from trimoire.results.band_error import WithBandError
 from trimoire.results.files import budget_in
 from trimoire.sampling.path import path_distance
-from trimoire.spectra.band_energies import ENERGY_SCALE
 from trimoire.spectra.band_groups import BandGroup, CentralPair, central_pair
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BandsResult(Result):
+class BandsResult(WithBandError):
     """The central bands of one valley along a path.
 
     Arrays: `q`, `distance`, `energy`, `number`, `weight_layer`, `group_index` and `chern`.
@@ -79,21 +78,6 @@ class BandsResult(Result):
     def chern(self) -> np.ndarray:
         """For each band, the valley Chern number of its whole group, or NaN. Do not add these up: add over `groups`."""
         return np.array([*(group.chern for group in self.groups), np.nan])[self.group_index]
-
-    @property
-    def budget(self) -> dict[str, float]:
-        """Each error that was measured, as the largest error of an energy, in eV."""
-        return dict(self._budget)
-
-    @property
-    def error(self) -> float | None:
-        """Of any energy, in eV. It is None if it was not measured."""
-        return sum(self._budget.values()) if self._budget else None
-
-    @property
-    def converged(self) -> bool | None:
-        """Whether the error is within `tolerance` × 10 meV, or None if it was not measured."""
-        return None if self.error is None else self.error <= self._config.tolerance * ENERGY_SCALE
 
     @dataset("group field", "eV", f"central pair, then isolated groups: {', '.join(BandGroup._fields)}")
     def group_table(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from trimoire.config.checks import require_a_crystal
 from trimoire.config.schema import Config
 from trimoire.config.values import Auto, Section
 from trimoire.crystal.cell import momentum_at
@@ -34,11 +35,7 @@ class Berry(Observable[BerryResult]):
     section, result, tables, prose = BerrySection, BerryResult, BerryTables, BerryProse
 
     def check(self, config: Config) -> list[str]:
-        if not config.system.is_crystal:
-            raise ConfigError(
-                "berry needs a periodic stack. With two independent moirés there are no bands. Use two sheets, or "
-                "twists in a whole ratio with stack.shift (AA, AB or BA)."
-            )
+        require_a_crystal(config, "berry")
         first, last = self.wanted(config).bands or (-1, -1)
         top = -1 if config.model.material.counts_holes else _MOST_BANDS
         if not (first and last and -_MOST_BANDS <= first <= last <= top):

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from trimoire.config.checks import require_a_crystal
 from trimoire.config.schema import Config
 from trimoire.config.values import Auto, Section
 from trimoire.crystal.cell import momentum_at
@@ -55,11 +56,7 @@ class BlochStates(Observable[BlochStatesResult]):
     section, result, tables, prose = BlochStatesSection, BlochStatesResult, BlochStatesTables, BlochStatesProse
 
     def check(self, config: Config) -> list[str]:
-        if not config.system.is_crystal:
-            raise ConfigError(
-                "bloch_states needs a periodic stack. With two independent moirés there are no bands. Use two sheets, "
-                "or twists in a whole ratio with stack.shift (AA, AB or BA)."
-            )
+        require_a_crystal(config, "bloch_states")
         section, material = self.wanted(config), config.model.material
         (first, last), top = section.ends(material), -1 if material.counts_holes else _MOST_BANDS
         if not (first and last and -_MOST_BANDS <= first <= last <= top):

@@ -7,8 +7,8 @@ import numpy as np
 from trimoire.errors import ConfigError
 from trimoire.physics.basis import site_keys
 from trimoire.results.arrays import array, dataset, pristine, stored
+from trimoire.results.band_error import WithBandError
 from trimoire.results.base import StoredArrays
-from trimoire.spectra.band_energies import ENERGY_SCALE
 
 if TYPE_CHECKING:
     import xarray
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MOST_BYTES = 4e9
 
 
-class BlochStatesResult(StoredArrays):
+class BlochStatesResult(StoredArrays, WithBandError):
     """The `energy` (momenta, bands) and the `vectors` (momenta, rows, bands) of one valley, with `form_factors`.
 
     Momentum i·N + j is `q` = K₂ + M₀·(i, j)/N. Rows are as in `trimoire.hamiltonian`, on the `sites` of all momenta
@@ -48,16 +48,6 @@ class BlochStatesResult(StoredArrays):
     def vectors(self) -> np.ndarray:
         """The complex states, (momenta, rows, bands)."""
         return self.vectors_real + 1j * self.vectors_imag
-
-    @property
-    def error(self) -> float | None:
-        """Of any energy, in eV. It is None if it was not measured."""
-        return sum(self._budget.values()) if self._budget else None
-
-    @property
-    def converged(self) -> bool | None:
-        """Whether the error is within `tolerance` × 10 meV, or None if it was not measured."""
-        return None if self.error is None else self.error <= self._config.tolerance * ENERGY_SCALE
 
     def form_factors(self, g: Any = (0, 0), momenta: Any = None, other_momenta: Any = None) -> "xarray.DataArray":
         """Λ = Σ c_m(q, k + G)*·c_n(q′, k), over the layers, orbitals and sites, for G = M₀·g.
