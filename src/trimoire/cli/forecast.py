@@ -78,6 +78,7 @@ def plan_lines(campaign: Campaign, start_up: float) -> list[str]:
         return [*lines, "time:        nothing to compute"]
     jobs = pack(tasks, compute, hardware, None) if found.is_guess or found.tried else round_.jobs
     disk = sum(task.outcome_bytes + _BYTES_OF_A_NAME + len(task.probe.label) for task in tasks.values())
+    disk += len(run.points) * sum(estimate.file_bytes for estimate in found.estimates)
     figures = _REPORT_MEGABYTES + (_STACKING_MEGABYTES if found.point.config.relaxation_constants else 0)
     megabytes = float(f"{disk / 1e6 + figures * min(4, len(run.points)):.2g}")
     return [

@@ -18,7 +18,7 @@ from trimoire.magnetic.orbits import weyl_products
 from trimoire.matrices.problem import Problem
 
 Pieces = dict[tuple[int, int], Any]  # by the two orbitals, counted over all layers. The first is never the higher one.
-_ROUNDING = 100  # times the precision, in eV: sectors that are joined by less are not joined
+_ROUNDING = {np.float32: 1e-5, np.float64: 1e-8}  # eV: sectors that are joined by less are not joined
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,13 @@ class LandauBasis:
             for size in np.unique(z):
                 for key, piece in self._of_a_star(hops.only(z == size), float(size)):
                     sums = pieces if size else local
-                    sums[key] = sums[key] + piece if key in sums else piece
+                    if key in sums:
+                        sums[key] += piece
+                    else:
+                        sums[key] = piece
         span, orbitals = math.prod(self._shape[2:]), range(math.prod(self._shape[:2]))
+        for key, piece in pieces.items():
+            pieces[key] = piece.transpose(0, 2, 1, 3).reshape(span, span)
         local |= {(column, row): piece.conj().T for (row, column), piece in local.items() if row != column}
         empty = sparse.csr_array((span, span), dtype=self.dtype)
         whole = sparse.block_array([[local.get((row, column), empty) for column in orbitals] for row in orbitals])
@@ -93,7 +98,7 @@ class LandauBasis:
         kind = np.ravel_multi_index((layer, orbital, level % 3, centre), kinds)
         states = np.zeros((self.size, math.prod(kinds)), self.dtype)
         states[np.arange(self.size), kind] = np.exp(2j * math.pi * np.random.default_rng(0).random(self.size))
-        is_joined = np.abs(states.conj().T @ (hamiltonian @ states)) > _ROUNDING * np.finfo(self._real).eps
+        is_joined = np.abs(states.conj().T @ (hamiltonian @ states)) > _ROUNDING[self._real]
         count, sector = csgraph.connected_components(is_joined, directed=False)
         found = (np.flatnonzero((sector[kind] == each) & ~has_no_partner) for each in range(count))
         return [rows for rows in found if len(rows)]
@@ -122,9 +127,13 @@ class LandauBasis:
 
 
 def _dense_piece(products: np.ndarray, weights: np.ndarray, angle: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Σ orbit ⊗ centre over some hops. Each orbit is a weighted sum of the products, turned by its angle."""
-    orbits, span = np.tensordot(weights, products, 1), products.shape[1] * centres.shape[1]
+    """Σ orbit ⊗ centre over some hops. It has the axes n, n′, j and j′.
+
+    Each orbit is a weighted sum of the products, turned by its angle.
+    """
+    orbits = np.tensordot(weights, products, 1)
     phases = np.exp(1j * angle * np.arange(products.shape[1])).astype(products.dtype)
     orbits *= phases[:, :, None]
     orbits *= phases[:, None].conj()
-    return np.tensordot(orbits, centres, (0, 0)).transpose(0, 2, 1, 3).reshape(span, span)
+    summed = orbits.reshape(len(orbits), -1).T @ centres.reshape(len(orbits), -1)
+    return summed.reshape(*orbits.shape[1:], *centres.shape[1:])

@@ -7,33 +7,30 @@ is for a real z, since its angle only gives phases.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from trimoire.compiled import compiled
-from trimoire.magnetic.hops import DEGREE
+from trimoire.magnetic.hops import DEGREE, POWERS
 
 _SPARE = DEGREE + 1  # levels, so that the cut does not touch what is kept
 _NOTHING = 1e-12  # smaller entries would make denormal numbers, which are slow
 _LARGE = 1e100
 
 
-def weyl_products(z: float, levels: int, powers: Iterable[tuple[int, int]], dtype: type) -> list[Any]:
+def weyl_products(z: float, levels: int, powers: Sequence[tuple[int, int]], dtype: type) -> list[Any]:
     """a†^j·a^k·D for each (j, k), in Weyl's order. With z = 0 they are sparse."""
     size = levels + _SPARE
     lowering = sparse.diags_array(np.sqrt(np.arange(1, size, dtype=dtype)), offsets=1, format="csr")
     found = {(0, 0): displacement(z, size).astype(dtype) if z else sparse.eye_array(size, dtype=dtype, format="csr")}
-
-    def product(j: int, k: int) -> Any:
-        if (j, k) not in found:
-            factor, rest = (lowering.T, product(j - 1, k)) if j else (lowering, product(j, k - 1))
+    for j, k in POWERS[1:]:
+        if any(j <= most_j and k <= most_k for most_j, most_k in powers):
+            factor, rest = (lowering.T, found[j - 1, k]) if j else (lowering, found[j, k - 1])
             found[j, k] = (factor @ rest + rest @ factor) / 2
-        return found[j, k]
-
-    return [product(j, k)[:levels, :levels] for j, k in powers]
+    return [found[power][:levels, :levels] for power in powers]
 
 
 @compiled

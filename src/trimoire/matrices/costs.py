@@ -25,7 +25,7 @@ class Cpu:
 
     def whole_solution_seconds(self, rows: float, is_double: bool) -> float:
         """The time for all eigenpairs of a large complex matrix. It is fitted from 300 to 3,000 rows."""
-        return self.dense_slowness * (1e-7 * rows**2 + 2.5e-10 * rows**3) * (2 if is_double else 1)
+        return self.dense_slowness * (1e-7 * rows**2 + 1.8e-10 * rows**3) * (2 if is_double else 1)
 
     def seconds(self, size: Size, vectors: int, order: int) -> float:
         # Walking the matrix costs as much as about three more vectors, however few there are.

@@ -28,6 +28,7 @@ class Estimate(Generic[R]):
     result: Callable[[], R]  # it may ask for more tasks, and raise `Pending`
     studies: Mapping[str, StudyPlan] = field(default_factory=dict)
     remarks: Sequence[str] = ()  # what a user must be told that the result alone does not show
+    file_bytes: float = 0  # of the result and its tables, where they are large
 
     @property
     def problem(self) -> Problem:

@@ -56,7 +56,7 @@ class InAField:
     """The search at one flux. The reversed field has the same spectrum, with the valleys swapped."""
 
     def __init__(self, goal: Goal, flux: Fraction, g_factor: float, requests: Requests) -> None:
-        if tuning.ROUNDING_SHARE * goal.tolerance * goal.sigma < _STEEPEST * tuning.SINGLE_LEVEL_ERROR:
+        if _rounding(goal) > tuning.ROUNDING_SHARE * goal.tolerance:
             goal = replace(goal, precision="double")
         self._goal, self.flux, self._requests = goal, abs(flux), requests
         self._zeeman = g_factor * BOHR_MAGNETON * self.flux * field_of_one_quantum(goal.system) / 2
@@ -99,8 +99,7 @@ class InAField:
         shared = [*knobs.dense_drop_knobs(goal, self._bearable_shift), *knobs.harmonics_knobs(goal)]
         search.settle(shared, measure, "trying cut-offs", tuning.HARMONICS_SHARE)
         knobs.settle_potentials(search, goal, measure)
-        rounding = _STEEPEST * tuning.SINGLE_LEVEL_ERROR / goal.sigma if goal.precision != "double" else 0
-        return Settled(search.setting, parts.added(search.budget, {parts.ARITHMETIC: Error(rounding)}))
+        return Settled(search.setting, parts.added(search.budget, {parts.ARITHMETIC: Error(_rounding(goal))}))
 
     def settle(self, shared: Settled) -> None:
         search = self._search
@@ -143,7 +142,7 @@ class InAField:
     def _error_of_W(self, part: str, coarse: Setting, fine: Setting) -> Error:
         before, after = together(partial(self._first_scan, coarse), partial(self._first_scan, fine))
         self._shifts[part] = (tuning.GIVEN_TAIL if self._goal.W else 1) * _largest_shift(before, after)
-        return self._difference(before, after, after)
+        return self._difference(before, after, after).times(1 if self._goal.W else tuning.SHARP_LEVELS)
 
     def _difference(self, one: dict[int, Subbands], other: dict[int, Subbands], best: dict[int, Subbands]) -> Error:
         energy = self._goal.energies()
@@ -233,7 +232,7 @@ class InAField:
 
 def W_knob(goal: Goal, flux: Fraction) -> Knob:
     least = math.sqrt(2 * _LEAST_LEVELS) / magnetic_length(goal.system, flux)
-    first = knobs.first_dense_W(goal, tuning.SHARP_LEVEL_ERROR * goal.tolerance * goal.sigma)
+    first = knobs.first_dense_W(goal, tuning.FIRST_LEVEL_ERROR * goal.tolerance * goal.sigma)
     return knobs.W_knob(goal, next((W for W in goal.W_steps[:-2] if max(first, least) <= W), goal.W_steps[-2]), True)
 
 
@@ -241,6 +240,12 @@ def first_Ws(knob: Knob) -> list[float]:
     """The two values that its first rung compares."""
     own, (check,) = knob.rungs[0]
     return [own["W"], (dict(check.coarse) | dict(check.fine))["W"]]
+
+
+def _rounding(goal: Goal) -> float:
+    """The error of a curve from the precision."""
+    shift = tuning.SINGLE_LEVEL_ERROR * goal.model.likely_half_width(goal.likely_W)
+    return 0.0 if goal.precision == "double" else _STEEPEST * shift / goal.sigma
 
 
 def _largest_shift(one: dict[int, Subbands], other: dict[int, Subbands]) -> float:

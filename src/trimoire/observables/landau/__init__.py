@@ -24,6 +24,7 @@ from trimoire.results.views import Figures
 from trimoire.spectra.in_a_field import InAField
 from trimoire.units import counted
 
+_BYTES_OF_A_POINT = 125  # in the result and in its table
 _PER_NM2 = 1e-14  # in 1/cm²
 
 
@@ -54,9 +55,8 @@ class Landau(Observable[LandauResult]):
             return LandauResult(used, arrays, {part: error.relative for part, error in worst.items()})
 
         dearest = max(fluxes, key=lambda flux: flux.denominator)
-        return Estimate(
-            f"A Landau fan on {counted(len(fluxes), 'field')}; the dearest flux is {dearest}", finest, result
-        )
+        title = f"A Landau fan on {counted(len(fluxes), 'field')}; the dearest flux is {dearest}"
+        return Estimate(title, finest, result, file_bytes=_BYTES_OF_A_POINT * len(fluxes) * config.spectrum.points)
 
     def figures(self) -> type[Figures[LandauResult]]:
         from trimoire.observables.landau.figures import LandauFigures
