@@ -17,9 +17,9 @@ from trimoire.physics.models import MODELS
 SOURCE = ROOT / "src/trimoire"
 LAYERS = [
     *("version", "errors", "terminal", "units", "bundled", "allocator", "caches", "compiled", "memory", "tuning"),
-    *("style", "physics", "kpm", "matrices", "crystal", "probes", "sampling", "config", "tasks", "store", "estimate"),
-    *("convergence", "spectra", "screening", "results", "observables", "execute", "campaign", "report", "workflow"),
-    *("api", "cli", "__main__", "__init__"),
+    *("style", "physics", "kpm", "matrices", "crystal", "magnetic", "probes", "sampling", "config", "tasks", "store"),
+    *("estimate", "convergence", "spectra", "screening", "results", "observables", "execute", "campaign", "report"),
+    *("workflow", "api", "cli", "__main__", "__init__"),
 ]
 
 

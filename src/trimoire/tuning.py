@@ -22,7 +22,7 @@ BETWEEN_MOMENTA = 1.5  # the largest error of bands over the largest at a dozen 
 BETWEEN_CORNERS = 2.0  # the same for patches, each of which is checked at two of its six corners
 BETWEEN_ENERGIES = 1.03  # the same for a curve, at four energies to a σ
 SHARP_LEVELS = 2.0  # times CRYSTAL_W_TAIL, in a field: no shell comes in whole, and a step may leave 0.7 of its change
-BETWEEN_PHASES = 0.6  # of the step to a neighbour: how far a subband may go on between phases, even where it is a cone
+BETWEEN_PHASES = 1.2  # of the step to a neighbour: how far a subband may go on between phases. A cone needs 0.61.
 SINGLE_LEVEL_ERROR = 5e-7  # what single precision does to the levels in a field, over half the spectrum's width
 HALVED_SPACING = 0.5  # the error of a table over its change from one with nodes twice as far apart
 LEAST_LEVEL_TAIL, MOST_LEVEL_TAIL = 0.4, 4.0  # for differences between levels that fall by 3.5 and by 1.25 times
@@ -82,6 +82,7 @@ DIAGONALISED_ROWS = 6000  # a larger matrix is left to the moments
 PHASE_GRID_SIZES = 2, 3, 4, 5, 7, 9, 12, 16, 21, 28, 37, 49, 65, 86, 114, 151, 200
 PILOT_PHASES, PHASES_OF_RESOLVING = 3, 0.3  # the second times the grid that resolves the free bands, over Q
 PHASES_SHARE, ROUNDING_SHARE, SHIFT_SHARE, CUBIC_SHARE = 0.5, 0.1, 0.2, 0.025
+GATES_SHARE_IN_A_FIELD = 0.5  # sharp levels need far better potentials than a DoS does
 PATCH_CHANGE, MAGNETIC_REACH, REACH_STEP = 0.032, 8, 1.6  # of H across a patch, in eV; the reach over that change
 FIRST_LEVEL_ERROR = 40  # times σ and the tolerance, at the smaller of the first two values of W
 

@@ -44,7 +44,8 @@ def test_a_range_is_read_in_its_keys_unit(key, ends, values):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"magnetic_field": 3}, "not supported.*magnetic field"),
+        ({"magnetic_field": 3}, "Did you mean landau.magnetic_field"),
+        ({"b_parallel": 3}, "not supported.*across the layers"),
         ({"stack": {"valley": "K"}}, "not supported.*time reversal"),
         ({"sweep": {"temperature": [1, 4]}}, "not supported.*zero temperature"),
         ({"stack": {"angles": [1, 0, 2, 3]}}, "needs shifts to say which"),

@@ -28,7 +28,7 @@ from support import (
 
 import trimoire
 from trimoire import RunError
-from trimoire.execute.engines import choose_engine, local_backend, self_check
+from trimoire.execute.engines import check_diagonaliser, choose_engine, local_backend, self_check
 from trimoire.kpm import gpu
 from trimoire.kpm.cuda import Device
 from trimoire.kpm.cusparse import cusparse_seconds
@@ -36,7 +36,9 @@ from trimoire.kpm.filters import cpu_filtered
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.matrix import Seeds
 from trimoire.kpm.reference import reference_filtered, reference_moments
+from trimoire.memory import BoundedCache
 from trimoire.physics.graphene.tight_binding import TightBinding
+from trimoire.probes import magnetic
 from trimoire.probes.moments import Origin, RandomSample, SeedDisc
 
 INTERVAL = Interval(-0.1, 1.9)
@@ -273,7 +275,7 @@ print(local_backend("auto")[0], all(map(callable, [
     cuda.MemoryPool.get_limit, cuda.MemoryPool.total_bytes, cuda.MemoryPool.free_bytes,
     cuda.Stream.__enter__, cuda.Stream.begin_capture,
     cuda.Stream.end_capture, cuda.Stream.record, cuda.Graph.launch, cuda.Event.synchronize,
-    cuda.runtime.getDeviceCount, cuda.runtime.getDeviceProperties,
+    cuda.runtime.getDeviceCount, cuda.runtime.getDeviceProperties, cupy.linalg.eigh,
 ])))
 """)
     assert re.search(r"^[cg]pu True$", said, re.MULTILINE)
@@ -354,3 +356,24 @@ def test_gates_are_the_same_on_both_back_ends(driver, keys):
     assert driver.used_devices
     assert on_gpu.potential == pytest.approx(on_cpu.potential, abs=2e-6)
     assert on_gpu.hartree_real == pytest.approx(on_cpu.hartree_real, abs=2e-6)
+
+
+FAN = {"twists": [1.1], "model": "continuum", "window": [-0.06, 0.06], "resolution": 0.002, "tolerance": 0.05}
+
+
+def test_only_the_large_matrices_of_a_fan_are_diagonalised_on_the_device(driver, monkeypatch):
+    trimoire.landau(**FAN, flux="1/3", backend="gpu")
+    assert not driver.counts["diagonalisations"]
+    on_gpu = trimoire.landau(**FAN, flux="1/17", backend="gpu")
+    assert driver.counts["diagonalisations"] == 1 + 3 and driver.used == 0  # the check, and three sectors
+    monkeypatch.setattr(magnetic, "_PATCHES", BoundedCache(0))
+    assert 0 < difference(on_gpu.dos_per_area, trimoire.landau(**FAN, flux="1/17", backend="cpu").dos_per_area) < 1e-3
+
+
+def test_a_wrong_diagonalisation_is_refused_and_a_matrix_with_no_room_is_left_to_the_host(driver, monkeypatch):
+    driver.memory = 1_000_000
+    assert check_diagonaliser(choose_engine("gpu", 0.9), "single") < 1e-5 and not driver.counts["diagonalisations"]
+    driver.memory = 2**30
+    monkeypatch.setenv("EMULATED_FAULT", "1")
+    with pytest.raises(RunError, match="differs from the CPU reference"):
+        check_diagonaliser(choose_engine("gpu", 0.9), "single")

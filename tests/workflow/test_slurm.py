@@ -356,3 +356,11 @@ def test_the_last_element_of_a_job_array_keeps_to_its_own_share(login):
     command(*login, "sbatch", "--array=0-4", "--mem=100", "--wrap", last)
     wait_for(Path("seen").exists)
     assert Path("seen").read_text() == "[(1, 1, 0)]\n"
+
+
+def test_the_fluxes_of_a_fan_are_jobs(login):
+    document = {"stack": {"twists": [2]}, "model": "continuum", "tolerance": 0.1, "landau": {"flux": ["1/5", "1/4"]}}
+    document |= {"spectrum": {"window": [-0.05, 0.05], "points": 51}, "compute": {"ranks": 2}}
+    command(*login, "trimoire", "run", write_config(document), "--profile", "slurm")
+    assert np.array_equal(dataset("results/landau.h5", "density"), trimoire.landau(document).density)
+    assert "rank 1" in logs()

@@ -98,7 +98,20 @@ class InAField:
         measure = at_setting(by_the_levels, W=self._smaller_W, N=tuning.PILOT_PHASES, band_reach=self._reaches()[0])
         shared = [*knobs.dense_drop_knobs(goal, self._bearable_shift), *knobs.harmonics_knobs(goal)]
         search.settle(shared, measure, "trying cut-offs", tuning.HARMONICS_SHARE)
-        knobs.settle_potentials(search, goal, measure)
+
+        def of_the_gates(part: str, coarse: Setting, fine: Setting) -> Error:
+            """No level moves by more than the layers' potentials do, so their directions share that bound."""
+            layers = len(goal.system.layers)
+            is_of_a_layer = len(coarse["added"]) == layers
+            return (
+                Error(_STEEPEST * knobs.NUDGE / (layers - 1) / goal.sigma)
+                if is_of_a_layer
+                else measure(part, coarse, fine)
+            )
+
+        if goal.uncertainty:
+            with_more_room = replace(goal, uncertainty=goal.uncertainty._replace(share=tuning.GATES_SHARE_IN_A_FIELD))
+            knobs.settle_potentials(search, with_more_room, of_the_gates)
         return Settled(search.setting, parts.added(search.budget, {parts.ARITHMETIC: Error(_rounding(goal))}))
 
     def settle(self, shared: Settled) -> None:

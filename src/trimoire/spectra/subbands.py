@@ -54,7 +54,8 @@ class Subbands(NamedTuple):
     def shift_from(self, other: "Subbands") -> float:
         """The most that a level differs from that of another solution on the same grid, in eV."""
         first, end = min(self.below, other.below), max(self.end, other.end)
-        return float(np.abs(self.widened(first, end).energy - other.widened(first, end).energy).max(initial=0))
+        own, others = (each.widened(first, end).energy[each.grid.point_of] for each in (self, other))
+        return float(np.abs(own - others).max(initial=0))
 
     def curves(self, energy: np.ndarray, sigma: float) -> np.ndarray:
         """The levels in an eV, and their count from the zero of density, (2, energies). The energies must rise."""

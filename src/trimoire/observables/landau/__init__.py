@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Landau(Observable[LandauResult]):
         finest = max((each.problem for each in searches), key=lambda problem: problem.W)
 
         def result() -> LandauResult:
-            chosen = {"landau": {"g_factor": g_factor}, "spectrum": {"resolution": goal.sigma, "order": None}}
+            chosen: dict[str, dict[str, Any]] = {"landau": {"g_factor": g_factor}}
+            chosen["spectrum"] = {"resolution": goal.sigma, "order": None, "kernel": "gaussian"}
             chosen |= {"relaxation": {"harmonics": finest.cutoffs.harmonics}} if goal.relaxation else {}
             worst = max((each.budget for each in searches), key=total)
             arrays = _curves(goal, config.spectrum.energies(), fluxes, searches) | _gaps(goal, fluxes, searches)

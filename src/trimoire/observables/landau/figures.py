@@ -18,6 +18,7 @@ from trimoire.units import read_argument, read_magnetic_field
 
 _FIELD_LABEL, _DOS_LABEL = "Magnetic field (T)", "DoS (states/(eV·nm²))"
 _COLUMNS = 1200
+_LONGEST_BREAK = 2  # steps of the field, over which the line of a gap is drawn on
 _LABEL_WIDTH, _LABEL_HEIGHT = 0.1, 0.06  # shares of the axes
 
 
@@ -105,16 +106,27 @@ class LandauFigures(Figures[LandauResult]):
 
     def _label_gaps(self, axes: Axes, of_a_filling: float, count: int) -> None:
         """Each label sits at the highest field of its line at which it covers no other."""
-        result, taken = self.result, np.empty((0, 2))
+        result, fields, taken = self.result, np.sort(self.result.magnetic_field), np.empty((0, 2))
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         size = np.array([_LABEL_WIDTH * (right - left), _LABEL_HEIGHT * (top - bottom)])
         for gap in main_gaps(result)[: max(0, count)]:
             rows = gap.rows[np.argsort(-np.abs(result.gap_field[gap.rows]))]
             points = np.column_stack([of_a_filling * result.gap_filling[rows], result.gap_field[rows]])
-            axes.plot(*points.T, color="white", linewidth=0.5, linestyle=(0, (3, 3)), scalex=False, scaley=False)
+            is_broken = np.abs(np.diff(np.searchsorted(fields, points[:, 1]))) > _LONGEST_BREAK
+            line = np.insert(points, np.flatnonzero(is_broken) + 1, np.nan, axis=0)
+            axes.plot(*line.T, color="white", linewidth=0.5, linestyle=(0, (3, 3)), scalex=False, scaley=False)
             inside = points.clip([left, bottom] + size / 2, [right, top] - size / 2)
             is_free = (np.abs(inside[:, None] - taken) >= size).any(axis=2).all(axis=1)
             if is_free.any():
                 taken = np.vstack([taken, inside[is_free.argmax()]])
                 box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
-                axes.text(taken[-1, 0], taken[-1, 1], gap.name, ha="center", va="center", fontsize="small", bbox=box)
+                axes.text(
+                    taken[-1, 0],
+                    taken[-1, 1],
+                    gap.name,
+                    ha="center",
+                    va="center",
+                    fontsize="small",
+                    bbox=box,
+                    clip_on=True,
+                )

@@ -1,6 +1,7 @@
 """The keys under `landau`."""
 
 import re
+import unicodedata
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -20,7 +21,9 @@ _LARGEST_Q = 10_000
 
 def _fraction(value: Any) -> Fraction:
     """Python and other programs turn 1/7 into a float, which is as good."""
-    number = read_number(re.sub("[⁄∕]", "/", value) if isinstance(value, str) else value, {})
+    number = read_number(
+        re.sub("[⁄∕]", "/", unicodedata.normalize("NFKC", value)) if isinstance(value, str) else value, {}
+    )
     flux = Fraction(number).limit_denominator(_LARGEST_Q)
     if not number:
         raise ValueError("is no field at all. Give a fraction such as 1/7, and use dos for zero field")

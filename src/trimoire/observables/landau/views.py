@@ -120,6 +120,3 @@ class LandauProse(Prose[LandauResult]):
             f"levels were averaged over the magnetic zone and broadened by a Gaussian of "
             f"{1000 * (self.config.spectrum.resolution or 0):.3g} meV, to {percent(sum(self.result.budget.values()))}."
         )
-
-    def unused_keys(self) -> list[str]:
-        return ["spectrum.kernel"]
