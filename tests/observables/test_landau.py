@@ -101,7 +101,8 @@ def test_free_cones_have_the_plateaus_of_graphene_and_a_reversed_field_reverses_
     up, down = (trimoire.landau(SMALL, **sample, flux=[f"{sign}1/9", f"{sign}1/8"]) for sign in "+-")
     assert (up.gap_chern[np.abs(up.gap_energy) < 0.25] % 8 == 4).all()
     assert {-12, -4, 4, 12} <= set(up.gap_chern) and not np.nansum(np.abs(up.gap_zero_field_filling))
-    assert np.array_equal(down.gap_chern, -up.gap_chern) and np.array_equal(down.dos_per_area, up.dos_per_area)
+    assert np.array_equal(down.gap_chern, -up.gap_chern, equal_nan=True)
+    assert np.array_equal(down.dos_per_area, up.dos_per_area)
     assert np.array_equal(down.magnetic_field, -up.magnetic_field)
 
 

@@ -40,6 +40,7 @@ _COUNTED_SITES = 500_000  # larger bases are only estimated
 _TIMED_SITES, _TIMED_ROWS = 30_000, 800
 _OVERHEAD = 3  # the start, the reduction and the report, in units of this process's own start-up
 _PLANNING = 1.5e-3  # seconds to plan, store and read one task
+_WRITING = 8e6  # bytes of results in a second, with their figures
 _RELAXING = 4  # seconds, for the displacements of an aperiodic stack at the harmonics that a guess leaves out
 _BYTES_OF_A_NAME = 200
 _REPORT_MEGABYTES, _STACKING_MEGABYTES = 1.5, 3  # for each point that is drawn; the second if it is relaxed
@@ -130,7 +131,7 @@ def _cost(jobs: list[Job], found: Forecast, ranks: int, hardware: Hardware, star
         cpu = measured_cpu(dearest, found.dense_slowness)
         cores = threads_that_fit(min(hardware.cores, len(tasks)), largest.task_bytes)
         seconds = seconds_in_one_process(found.others, cpu) / cores + found.tried_seconds + _OVERHEAD * start_up
-        seconds += _PLANNING * len(found.others)
+        seconds += _PLANNING * len(found.others) + sum(each.file_bytes for each in found.estimates) / _WRITING
         if found.is_guess and dearest.problem.hamiltonian.relaxation and dearest.problem.L:
             seconds += _RELAXING
         timing = f"about {duration(seconds)} on {cores} core(s) of this machine{label}"

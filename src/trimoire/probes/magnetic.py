@@ -93,8 +93,9 @@ class MagneticLevels(EigenProbe):
         solution = sectors * device.whole_solution_seconds(self.rows / sectors, problem.precision == "double")
         size = matrix_size(problem)
         hops = max(1, size.blocks / size.rows - 1)  # of a site
-        assembly = cpu.dense_slowness * (0.01 + hops * (0.001 + 3e-9 * self.rows**2))
-        return self._solution(problem), solution + assembly
+        assembly = 0.03 + hops * (0.002 + 3e-9 * self.rows**2)
+        projection = 1.5e-10 * self.rows**2 * self._kept(problem, self._reaches[-1])
+        return self._solution(problem), solution + cpu.dense_slowness * (assembly + projection)
 
     def host_bytes(self, problem: Problem) -> float:
         """The pieces of H, the states of all sectors, and LAPACK's room for one."""

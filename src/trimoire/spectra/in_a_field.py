@@ -245,7 +245,8 @@ class InAField:
 
 def W_knob(goal: Goal, flux: Fraction) -> Knob:
     least = math.sqrt(2 * _LEAST_LEVELS) / magnetic_length(goal.system, flux)
-    first = knobs.first_dense_W(goal, tuning.FIRST_LEVEL_ERROR * goal.tolerance * goal.sigma)
+    shift = tuning.FIRST_LEVEL_ERROR * goal.model.energy_scale**2 * goal.tolerance * goal.sigma
+    first = knobs.first_dense_W(goal, shift)
     return knobs.W_knob(goal, next((W for W in goal.W_steps[:-2] if max(first, least) <= W), goal.W_steps[-2]), True)
 
 

@@ -77,7 +77,7 @@ class LandauProse(Prose[LandauResult]):
             return []
         relative = result.error[:, 0] / np.maximum(result.dos_per_area.max(axis=1), 1e-300)
         missed = result.magnetic_field[relative >= min(relative.max(), self.config.tolerance)]
-        part = max(result.budget, key=result.budget.__getitem__)
+        part = max(result.budget, key=lambda part: result.budget[part])
         remedy = "" if part == SAMPLING or (part == "W" and not self.config.truncation.W) else f" {REMEDIES[part]}"
         return [
             f"The tolerance was NOT met at {', '.join(f'{field:.3g}' for field in missed)} T. {self.verdict()}{remedy} "
