@@ -23,6 +23,7 @@ BILAYER, MOTE2 = {"twists": [1.1]}, {"twists": [3.7], "model": "MoTe2"}
 MIRROR = {"twists": [-1.6, 1.6], "shift": "AA", "relaxation": True}
 CALLS = {
     "bands of a rigid bilayer": ("bands", BILAYER),
+    "bands of a rigid bilayer at 3°": ("bands", {"twists": [3]}),
     "bands of the relaxed mirror trilayer": ("bands", MIRROR),
     "bands of MoTe2": ("bands", MOTE2),
     "berry of MoTe2": ("berry", MOTE2),

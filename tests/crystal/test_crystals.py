@@ -21,6 +21,7 @@ from support import (
 import trimoire
 from trimoire import ConfigError, TrimoireWarning
 from trimoire.campaign.run import load_run
+from trimoire.crystal import flux
 from trimoire.crystal.bloch import layer_weights, states_at
 from trimoire.crystal.cell import momentum_at, place_of
 from trimoire.crystal.extremes import CLOSED_GAP
@@ -253,3 +254,10 @@ def test_a_sweep_of_bands_on_two_ranks_fills_its_files():
     assert [float(row["energy"]) for row in table(folder / "bands.csv")] == loaded.energy.ravel().tolist()
     assert float(table(folder / "band-groups.csv")[0]["width"]) == loaded.groups[0].width
     assert Path("results/figures/sweep-band-widths.pdf").exists() and not (folder / "dos.h5").exists()
+
+
+def test_no_flux_is_refined_about_a_gap_that_closes(monkeypatch):
+    solved, solve = [], flux._Mesh.solve
+    monkeypatch.setattr(flux._Mesh, "solve", lambda mesh, nodes: (solved.extend(nodes), solve(mesh, nodes)))
+    groups = trimoire.bands(twists=[3], points=2).groups
+    assert [(group.first, group.last, group.chern) for group in groups] == [(-1, 1, 0)] and 0 < len(solved) < 2000

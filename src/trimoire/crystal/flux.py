@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimoire.crystal.cell import Anchor, Cell, by_patch, momentum_at
+from trimoire.crystal.extremes import CLOSED_GAP
 from trimoire.crystal.nearby import NO_BAND, CentralBands
 from trimoire.crystal.patch import Amplitudes
 
@@ -63,6 +64,7 @@ class _Mesh:
     def __init__(self, bands: CentralBands, part: tuple[int, int]) -> None:
         self._bands, self._part = bands, np.array(part)
         self._solved: dict[Node, _Solved] = {}
+        self._not_isolated: set[Group] = set()
         self._amplitudes: dict[Anchor, Amplitudes] = {}
         self._shared_rows: dict[tuple[Anchor, Anchor], list[np.ndarray]] = {}
         self._overlaps: dict[tuple[Node, Node], np.ndarray] = {}
@@ -71,7 +73,8 @@ class _Mesh:
         (x, y), (first, last), half = corner, group, size // 2
         corners = [(x, y), (x + size, y), (x + size, y + size), (x, y + size)]
         gaps = np.diff([self._solved[node].energy for node in corners])[:, [first - 1, last]]
-        if np.isnan(gaps).any():
+        if group in self._not_isolated or not gaps.min() > CLOSED_GAP:
+            self._not_isolated.add(group)
             return Flux(0, 1, 0)
         links = self._links(corners, group)
         flux = _flux(links)

@@ -91,10 +91,8 @@ class CellSurvey:
         pair = (self._count + 3, self._count + 4) if self._has_mirror else self._pair
         self._requests.phase = "gaps"
         self._search([("gap", column) for column in self._open_gaps()] + self._edges([pair]))
+        self._search_narrow_gaps()  # the flux about a gap that closes costs far more than this search
         spans, chern = self._isolated()
-        if np.isnan(chern).any():  # the flux has met something that the searches did not
-            self._search_narrow_gaps()
-            spans, chern = self._isolated()
         groups = [self._group(*span, number) for span, number in zip(spans, chern, strict=True)]
         within = [group for group in groups if group.first >= -1 and group.last <= 1]
         is_whole = within and (within[0].first, within[-1].last) == (-1, min(1, self._numbers[-1]))
