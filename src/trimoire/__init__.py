@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         BerryResult,
         BlochStatesResult,
         DosResult,
+        FermiSurfaceResult,
         GateMapResult,
         GatesResult,
         Geometry,
@@ -21,10 +22,12 @@ if TYPE_CHECKING:
         Results,
         States,
         StmResult,
+        VoltageMapResult,
         bands,
         berry,
         bloch_states,
         dos,
+        fermi_surface,
         gate_map,
         gates,
         geometry,
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
         run,
         states,
         stm,
+        voltage_map,
     )
 
 __all__ = [
@@ -43,6 +47,7 @@ __all__ = [
     "BlochStatesResult",
     "ConfigError",
     "DosResult",
+    "FermiSurfaceResult",
     "GateMapResult",
     "GatesResult",
     "Geometry",
@@ -54,10 +59,12 @@ __all__ = [
     "States",
     "StmResult",
     "TrimoireWarning",
+    "VoltageMapResult",
     "bands",
     "berry",
     "bloch_states",
     "dos",
+    "fermi_surface",
     "gate_map",
     "gates",
     "geometry",
@@ -68,6 +75,7 @@ __all__ = [
     "run",
     "states",
     "stm",
+    "voltage_map",
 ]
 
 

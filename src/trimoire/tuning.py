@@ -22,6 +22,8 @@ BETWEEN_MOMENTA = 1.5  # the largest error of bands over the largest at a dozen 
 BETWEEN_CORNERS = 2.0  # the same for patches, each of which is checked at two of its six corners
 BETWEEN_ENERGIES = 1.03  # the same for a curve, at four energies to a σ
 SHARP_LEVELS = 2.0  # times CRYSTAL_W_TAIL, in a field: no shell comes in whole, and a step may leave 0.7 of its change
+SQUARE_LAW_TAIL = 1.3  # the error of a grid over its last change, where that falls only as 1/N²
+RISE_SHARE = 0.15  # of the potentials' unscreened part in ∂μ/∂n, for what two tables of the charges both miss
 BETWEEN_PHASES = 1.2  # of the step to a neighbour: how far a subband may go on between phases. A cone needs 0.61.
 SINGLE_LEVEL_ERROR = 5e-7  # what single precision does to the levels in a field, over half the spectrum's width
 HALVED_SPACING = 0.5  # the error of a table over its change from one with nodes twice as far apart
@@ -69,6 +71,8 @@ STM_HARMONICS_BY_MARGIN = (4, 8, 14, 24, 54), (4, 6, 8, 11, 13)  # margins, and 
 
 # Cost: crystals. From benchmarks/crystals.py.
 CRYSTAL_GRID_SIZES = 6, 9, 12, 18, 24, 33, 45, 60, 81, 108, 144, 192, 255, 339, 450, 600  # no two share many momenta
+LEAST_PILOT_GRID = 12  # coarser ones are solved whole, and show nothing of the patches' error
+LEAST_FERMI_GRID = 45  # coarser ones miss small pockets, and the patches' seams in a velocity
 HARMONICS_TIMES_TWIST = 5  # in degrees
 PATCH_ERROR = 0.08  # of a level, over δ³/reach²
 PATCH_STEPS = (1, 1), (1, 1.5), (1.5, 1.5), (1.5, 2.2), (2.5, 3.3), (3.5, 5)  # times the patches, and their reach
@@ -96,6 +100,7 @@ SEA_NODES = 4, 6, 10
 FERMI_SPARE = 0.006  # how far the Fermi energies may lie from those of the scaffold
 BEARABLE_TAIL = 10  # times σ and the tolerance: an order of V's harmonics that leaves out more is not worth trying
 LIKELY_AMPLITUDE = 3e-4  # of a mode of V, for `trimoire plan`
+BEARABLE_BY_SPECTRA = 0.5  # times σ and the tolerance: the error of the potentials, for spectra by filling
 LEAST_WEIGHT, WEIGHT_SPREAD = 0.25, 0.02  # of the potentials' error at a density; a share of a map's range of densities
 MAP_SAMPLING_SHARE = 0.55  # for the levels of an aperiodic map. The potentials and the table have the rest.
 MAP_SAMPLES, LIKELY_NODES_TO_PILOTS = 16, 6  # at 3% and 8 meV; level 0 is needed at so many times the pilots' nodes

@@ -36,6 +36,11 @@ _AREAS = {"cm": 1.0, "nm": 1e14, "m": 1e-4}
 _DENSITIES = {
     form.format(u): size for u, size in _AREAS.items() for form in ("{}^-2", "{}-2", "/{}^2", "/{}2", "1/{}^2")
 }
+_CAPACITANCES = {
+    f"{unit}{power}": size
+    for unit, size in {"μF/cm": 1.0, "uF/cm": 1.0, "nF/cm": 1e-3, "fF/μm": 0.1, "fF/um": 0.1, "F/m": 100.0}.items()
+    for power in ("^2", "2")
+}
 _VELOCITIES = {f"eV{join}{unit}": size for unit, size in _LENGTHS.items() for join in ("*", " ", "")}
 _VELOCITIES |= {"m/s": 6.582119569e-6, "km/s": 6.582119569e-3}  # times ħ
 
@@ -129,6 +134,9 @@ Pressure = Annotated[float, BeforeValidator(Quantity({"GPa": 1.0, "MPa": 1e-3, "
 Density = Annotated[float, BeforeValidator(read_density)]
 ElectricField = Annotated[float, BeforeValidator(read_field)]
 MagneticField = Annotated[float, BeforeValidator(read_magnetic_field)]
+Temperature = Annotated[float, BeforeValidator(Quantity({"K": 1.0, "mK": 1e-3, "kelvin": 1.0}))]
+Voltage = Annotated[float, BeforeValidator(Quantity({"V": 1.0, "mV": 1e-3}))]
+Capacitance = Annotated[float, BeforeValidator(Quantity(_CAPACITANCES))]
 Minutes = Annotated[float, BeforeValidator(Quantity({"min": 1.0, "h": 60.0, "s": 1 / 60}))]
 Gigabytes = Annotated[float, BeforeValidator(Quantity({"GB": 1.0, "MB": 1e-3, "GiB": 1.073741824}))]
 Number = Annotated[float, BeforeValidator(Quantity({}))]

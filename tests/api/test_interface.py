@@ -47,7 +47,8 @@ def _close_figures():
 def test_a_run_says_what_it_does_that_it_is_repeated_and_what_has_moved():
     write_config(config(stack={"mass": [0.017, 0, 0]}, compute={"backend": "auto"}, ldos={"points": 2}))
     first = command("trimoire", "run")
-    opening = "DoS and LDoS. Twists 2.5° and 3.5° (helical), moiré lengths 5.64 and 4.03 nm, tight-binding, rigid."
+    opening = "DoS and LDoS. Twists 2.5° and 3.5° (helical), moiré lengths 5.64 and 4.03 nm, "
+    opening += "full at 14.5 and 28.5·10¹² cm⁻², tight-binding, rigid."
     assert first.splitlines()[0] == opening == command("trimoire", "plan").splitlines()[0]
     assert not re.search("GPU|profile|\x1b", first) and "Round 1" in first
     assert "already finished" in command("trimoire", "run", "--cores", "1", "config.yaml")

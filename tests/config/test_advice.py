@@ -47,7 +47,7 @@ def test_a_range_is_read_in_its_keys_unit(key, ends, values):
         ({"magnetic_field": 3}, "Did you mean landau.magnetic_field"),
         ({"b_parallel": 3}, "not supported.*across the layers"),
         ({"stack": {"valley": "K"}}, "not supported.*time reversal"),
-        ({"sweep": {"temperature": [1, 4]}}, "not supported.*zero temperature"),
+        ({"sweep": {"temperature": [1, 4]}}, "Did you mean spectrum.temperature"),
         ({"stack": {"angles": [1, 0, 2, 3]}}, "needs shifts to say which"),
         ({"ldos": {"path": ["K", "G", "M"]}}, "several meanings.*G12"),
         ({"ldos": {"path": ["K1'"]}}, "other valley.*Write K1"),

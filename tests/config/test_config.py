@@ -279,7 +279,7 @@ def test_the_advice_for_one_strain_has_a_value_for_each_layer(twists, advice):
         load_run({"stack": {"twists": twists}, "strain": {"uniaxial": "0.3%"}})
 
 
-@pytest.mark.parametrize("key", ["compressibility", "capacitance", "fermi_surface", "twist_disorder", "banana"])
+@pytest.mark.parametrize("key", ["conductivity", "magnetisation", "phonons", "twist_disorder", "banana"])
 def test_no_unrelated_key_is_suggested(key):
     with pytest.raises(ConfigError) as refusal:
         load_run({"stack": {"twists": [2]}, key: {}})

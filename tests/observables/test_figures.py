@@ -8,9 +8,9 @@ from support import TINY, allowing, config
 
 import trimoire
 from trimoire.observables.bands.following import curves, successors
-from trimoire.observables.bands.layer_colours import layer_colours
 from trimoire.observables.bands.zone_sketch import zones
 from trimoire.results.key_labels import axis_label, value_label
+from trimoire.results.layer_colours import layer_colours
 from trimoire.sampling.path import corner_momentum
 
 pytestmark = allowing("sampling error")

@@ -1,6 +1,19 @@
 """The Python interface."""
 
-from trimoire.api.computing import bands, berry, bloch_states, dos, gate_map, gates, landau, ldos, run, stm
+from trimoire.api.computing import (
+    bands,
+    berry,
+    bloch_states,
+    dos,
+    fermi_surface,
+    gate_map,
+    gates,
+    landau,
+    ldos,
+    run,
+    stm,
+    voltage_map,
+)
 from trimoire.api.eigenstates import States, states
 from trimoire.api.loading import Results, load
 from trimoire.api.matrix import Geometry, Hamiltonian, geometry, hamiltonian
@@ -8,7 +21,9 @@ from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.berry.result import BerryResult
 from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
+from trimoire.observables.fermi_surface.result import FermiSurfaceResult
 from trimoire.observables.gate_map.result import GateMapResult
+from trimoire.observables.gate_map.voltages import VoltageMapResult
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.landau.result import LandauResult
 from trimoire.observables.ldos.result import LdosResult
@@ -19,6 +34,7 @@ __all__ = [
     "BerryResult",
     "BlochStatesResult",
     "DosResult",
+    "FermiSurfaceResult",
     "GateMapResult",
     "GatesResult",
     "Geometry",
@@ -28,10 +44,12 @@ __all__ = [
     "Results",
     "States",
     "StmResult",
+    "VoltageMapResult",
     "bands",
     "berry",
     "bloch_states",
     "dos",
+    "fermi_surface",
     "gate_map",
     "gates",
     "geometry",
@@ -42,4 +60,5 @@ __all__ = [
     "run",
     "states",
     "stm",
+    "voltage_map",
 ]

@@ -10,6 +10,7 @@ from typing import Any
 from trimoire import observables
 from trimoire.config.document import read_document
 from trimoire.config.dos import DosSection
+from trimoire.config.gates import MAPS
 from trimoire.config.keys import all_keys, known_key, merged
 from trimoire.config.paths import expanded_path
 from trimoire.errors import ConfigError, TrimoireWarning
@@ -18,7 +19,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | None
 _SHARED_SECTIONS = "stack", "model", "truncation", "spectrum", "relaxation", "compute", "strain", "gates", "hbn"
 # The keys of other sections that a function takes. Gates are made of runs of the DoS, and an STM draws its samples.
 _DOS_KEYS = tuple(f"dos.{key}" for key in DosSection.model_fields)
-_BORROWED_KEYS = {"gates": _DOS_KEYS, "gate_map": _DOS_KEYS, "stm": ("dos.seed",)}
+_BORROWED_KEYS = dict.fromkeys(("gates", *MAPS), _DOS_KEYS) | {"stm": ("dos.seed",)}
 
 
 def document_of(config: Source, settings: dict[str, Any], function: str = "") -> dict[str, Any]:

@@ -10,13 +10,16 @@ from trimoire.api.loading import open_folder
 from trimoire.campaign.reduce import cautions_of
 from trimoire.campaign.rounds import Campaign
 from trimoire.campaign.run import Run, load_run
+from trimoire.config.gates import MAPS
 from trimoire.errors import ConfigError
 from trimoire.observables import OBSERVABLES
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.berry.result import BerryResult
 from trimoire.observables.bloch_states.result import BlochStatesResult
 from trimoire.observables.dos.result import DosResult
+from trimoire.observables.fermi_surface.result import FermiSurfaceResult
 from trimoire.observables.gate_map.result import GateMapResult
+from trimoire.observables.gate_map.voltages import VoltageMapResult
 from trimoire.observables.gates.result import GatesResult
 from trimoire.observables.landau.result import LandauResult
 from trimoire.observables.ldos.result import LdosResult
@@ -203,6 +206,39 @@ def landau(
 
 
 @_documented
+def voltage_map(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> VoltageMapResult:
+    """The DoS at the Fermi energy over the voltages `top=` and `bottom=` of the gates that `electrodes=` describes.
+
+    >>> gate = {"thickness": "30 nm", "permittivity": 3.4}
+    >>> trimoire.voltage_map(twists=[1.5], electrodes={"bottom": gate}, bottom=[-8, 8], tolerance="3%").plot()
+    """
+    return compute_one("voltage_map", config, cores, folder, progress, settings)
+
+
+@_documented
+def fermi_surface(
+    config: Source = None,
+    *,
+    cores: int | None = None,
+    folder: Folder = None,
+    progress: bool | None = None,
+    **settings: Any,
+) -> FermiSurfaceResult:
+    """The Fermi surface at an `energy=`, or at the `density=` of the gates: its pockets, and the Hall density.
+
+    >>> trimoire.fermi_surface(twists=[2], energy="25 meV").plot()
+    """
+    return compute_one("fermi_surface", config, cores, folder, progress, settings)
+
+
+@_documented
 def run(
     config: Source = None,
     *,
@@ -237,7 +273,7 @@ def compute_one(
     if document.get("sweep"):
         raise ConfigError("sweep makes many results, and this function returns one. Use trimoire.run.")
     others = OBSERVABLES.keys() - {"gates"}
-    if document.keys() & {"gates", "hartree"} or name in ("gate_map", "stm"):
+    if document.keys() & {"gates", "hartree"} or name in (*MAPS, "stm"):
         others.remove("dos")  # it has the rule for the momenta, and its seed
     loaded = _loaded({key: value for key, value in document.items() if key == name or key not in others}, folder)
     machine = _machine(loaded, cores, use_ranks=False)

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from trimoire.config.checks import check_momenta
+from trimoire.config.gates import MAPS
 from trimoire.config.schema import Config
 from trimoire.convergence.cutoffs import FewHarmonics, RoughPotentials
 from trimoire.estimate.goal import Goal
@@ -25,6 +26,7 @@ class PointEstimates:
     by_observable: dict[str, Estimate[Any]]
     studies: list[Study]
     settled: Settled | None
+    followers: list[str]  # the observables that are computed at its potentials
 
     def results(self) -> dict[str, Result]:
         """It may ask for more tasks, and raise `Pending`."""
@@ -33,15 +35,15 @@ class PointEstimates:
         )
         leaders = [result for name, result in found.items() if isinstance(OBSERVABLES[name], Leader)]
         for name, result in found.items():
-            if self.settled and OBSERVABLES[name].follows:
-                put_between_gates(result, leaders[0].fermi_energy, self.settled.density)
+            if self.settled and name in self.followers:
+                put_between_gates(result, leaders[0].fermi_energy, self.settled.doping.density)
         return found
 
 
 def estimate_all(config: Config, requests: Requests, only: str | None = None) -> PointEstimates:
     """`only` names one observable, and leaves out the studies."""
     wanted = [each for each in wanted_observables(config) if only in (None, each.name) or isinstance(each, Leader)]
-    if only and not OBSERVABLES[only].follows:
+    if only and not OBSERVABLES[only].follows_in(config):
         wanted = [OBSERVABLES[only]]
     goal = Goal.of(config, requests.store.displacements).with_room_for_hartree()
     while True:
@@ -64,7 +66,9 @@ def _estimates(
 
     def estimate(observable: Observable[Any]) -> Estimate[Any]:
         try:
-            return observable.estimate(*((between, gated) if observable.follows else (config, goal)), requests)
+            return observable.estimate(
+                *((between, gated) if observable.follows_in(config) else (config, goal)), requests
+            )
         finally:  # the phase that is shown is that of the first missing tasks
             phases.extend([(requests.phase, requests.error)] if requests.missing else [])
             requests.phase, requests.error = phases[0] if phases else ("computing", None)
@@ -74,7 +78,8 @@ def _estimates(
         estimates |= zip(
             (each.name for each in group), together(*(partial(estimate, each) for each in group)), strict=True
         )
-    return PointEstimates(estimates, _studies(between, gated, requests, estimates) if with_studies else [], settled)
+    studies = _studies(between, gated, requests, estimates) if with_studies else []
+    return PointEstimates(estimates, studies, settled, [each.name for each in wanted if each.follows_in(config)])
 
 
 def _between_gates(config: Config, goal: Goal, settled: Settled) -> tuple[Config, Goal]:
@@ -82,11 +87,11 @@ def _between_gates(config: Config, goal: Goal, settled: Settled) -> tuple[Config
 
     Its `stack.potential` stands for them. No key can stand for V, so with it they stay.
     """
-    goal = replace(goal.with_added(settled.added), uncertainty=settled.uncertainty)
+    goal = replace(goal.with_added(settled.added), uncertainty=settled.uncertainty, doping=settled.doping)
     if goal.hartree:
         return with_gates(config, goal), goal
     stack = config.stack.model_copy(update={"potential": tuple(goal.system.potentials.tolist())})
-    return config.model_copy(update={"stack": stack, "gates": None, "gate_map": None}), goal
+    return config.model_copy(update={"stack": stack, "gates": None} | dict.fromkeys(MAPS)), goal
 
 
 def _studies(config: Config, goal: Goal, requests: Requests, estimates: dict[str, Estimate[Any]]) -> list[Study]:

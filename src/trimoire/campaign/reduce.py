@@ -10,6 +10,7 @@ import numpy as np
 from trimoire.campaign.current_results import mark_current, result_path
 from trimoire.campaign.rounds import Round
 from trimoire.campaign.run import Run, SweepPoint
+from trimoire.config.full_filling import full_fillings
 from trimoire.config.sweep import value_text
 from trimoire.errors import RunError
 from trimoire.estimate.budget import REMEDIES, percent
@@ -86,6 +87,9 @@ def cautions_of(last: Round, point: str) -> list[str]:
 def _reduce_point(run: Run, point: SweepPoint, last: Round) -> Entry:
     prefix, results = f"{point.name}/" if point.name else "", last.results[point.name]
     entry: Entry = {"cautions": list(dict.fromkeys([*point.doubts, *cautions_of(last, point.name)]))}
+    system = point.config.system
+    moires = zip(system.moires, full_fillings(system), strict=True)
+    entry["moires"] = [{"period": moire.period, "full_filling": density} for moire, density in moires]
     for name, result in results.items():
         write_result(result_path(run, f"{prefix}{name}.h5"), result)
         for table, columns in tables_of(result).tables().items():

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trimoire.config.checks import check, doubts, foreign_key_doubts
-from trimoire.config.keys import normalised
+from trimoire.config.keys import ROTATIONS, normalised
 from trimoire.config.paths import expanded_path
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
@@ -55,8 +55,8 @@ class Run:
 def load_run(document: Mapping[str, Any]) -> Run:
     document = normalised(document)
     axes = sweep_axes(document.get("sweep", {}))
-    for name in ("angles", "twists"):
-        if f"stack.{name}" in axes and not document.setdefault("stack", {}).keys() & {"angles", "twists"}:
+    for name in sorted(ROTATIONS):
+        if f"stack.{name}" in axes and not document.setdefault("stack", {}).keys() & ROTATIONS:
             document["stack"][name] = axes[f"stack.{name}"][0]
     base = parse_config(document | {"sweep": axes})
     swept = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]

@@ -2,6 +2,9 @@
 
 from typing import Any, TypeVar
 
+from trimoire.config.electrodes import SIDES, ElectrodesSection, electrodes_for
+from trimoire.config.full_filling import twists_for
+from trimoire.config.gates import MOST_FIELD, GatesSection
 from trimoire.config.keys import two_readings
 from trimoire.config.sample import HbnSection
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
@@ -15,7 +18,7 @@ S = TypeVar("S", bound=Section)
 
 
 def completed(config: Config) -> Config:
-    """It has angles and no twists, one value for each layer, one `beta`, and the defaults of its model."""
+    """It has angles and no twists, no voltages, one value for each layer, one `beta`, and the defaults of its model."""
     stack = _with_angles(config.stack)
     sheets, strain, relaxation = len(stack.angles), config.strain, config.relaxation
     _check_counts(stack)
@@ -23,6 +26,9 @@ def completed(config: Config) -> Config:
     if strain:
         noun = "layer" if stack.is_plain else "sheet"
         strain = _one_for_each(strain, "strain", sheets, noun, ("uniaxial", "direction", "biaxial"))
+    if stack.full_filling:
+        angles = angles_of(twists_for(stack, config.model.material, strain, config.hbn))
+        stack = stack.model_copy(update={"angles": angles, "full_filling": None})
     if strain and relaxation:
         given = sorted({section.beta for section in (strain, relaxation) if "beta" in section.model_fields_set})
         if len(given) > 1:
@@ -37,6 +43,10 @@ def completed(config: Config) -> Config:
     if HBN in stack.letters:
         sections["hbn"] = config.hbn or HbnSection.model_validate({})
     sections |= {name: own.for_sheets(sheets) for name in OBSERVABLE_SECTIONS if (own := config.section(name))}
+    if config.electrodes:
+        config.electrodes.check()
+    if gates := config.section("gates"):
+        sections["gates"] = _with_density_and_field(gates, config.electrodes)
     for name, defaults in model.defaults(stack.potential).items():
         if section := config.section(name):
             given_keys = section.model_fields_set | ({"resolution"} if config.spectrum.order else set())
@@ -44,9 +54,41 @@ def completed(config: Config) -> Config:
     return config.model_copy(update=sections)
 
 
+def _with_density_and_field(gates: GatesSection, electrodes: ElectrodesSection | None) -> GatesSection:
+    """A gate that is given no voltage is at 0 V."""
+    keys = {side: f"gates.{side}_voltage" for side in SIDES if getattr(gates, f"{side}_voltage") is not None}
+    if not keys:
+        return gates
+    if gates.has_point:
+        raise ConfigError(
+            f"{' and '.join(keys.values())} sets both the density and the field. Remove gates.density, gates.filling "
+            "and gates.field, or the voltages."
+        )
+    voltages = gates.top_voltage or 0.0, gates.bottom_voltage or 0.0
+    density, field = electrodes_for(electrodes, keys).density_and_field(*voltages)
+    if abs(field) > MOST_FIELD:
+        raise ConfigError(
+            f"The gates' voltages give a field of {field:.3g} V/nm, and the limit is {MOST_FIELD}. Check the units "
+            "under electrodes: a bare thickness is in Å."
+        )
+    point = {"density": float(round(density, -4)), "field": round(field, 10) + 0.0}
+    return gates.model_copy(update=point | {"top_voltage": None, "bottom_voltage": None})
+
+
 def _with_angles(stack: StackSection) -> StackSection:
     if stack.twists and stack.angles:
         raise ConfigError("stack.angles and stack.twists both set the rotations. Remove one of them.")
+    if stack.full_filling:
+        if stack.twists or stack.angles:
+            raise ConfigError(
+                "stack.full_filling sets the twists by itself. Remove it, or stack.twists and stack.angles."
+            )
+        if stack.sheets and len(stack.sheets) != len(stack.full_filling) + 1:
+            raise ConfigError(
+                f"stack.sheets has {counted(len(stack.sheets), 'sheet')}, and stack.full_filling has "
+                f"{counted(len(stack.full_filling), 'value')}. Give one between each two sheets."
+            )
+        stack = stack.model_copy(update={"twists": (0.0,) * len(stack.full_filling)})  # until the strains are known
     if stack.sheets:
         return _with_angles_of_sheets(stack)
     if stack.twists:

@@ -3,25 +3,19 @@
 import math
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
+from trimoire.config.electrodes import GateVoltage
 from trimoire.config.schema import Config
-from trimoire.config.values import Section, Word
+from trimoire.config.values import CarrierDensity, Section, Word
 from trimoire.errors import ConfigError
 from trimoire.physics.electrostatics import Capacitor, Dielectric
 from trimoire.physics.system import System
-from trimoire.units import Density, ElectricField, Length, Number
+from trimoire.units import ElectricField, Length, Number
 
-
-def _in_a_likely_unit(density: float) -> float:
-    if 0 < abs(density) < 1e4:
-        meant = f"If you meant 10¹² cm⁻², write {density:g}e12" if abs(density) < 1000 else "Write it like 3e12"
-        raise ValueError(f"is next to no electrons in a cm². {meant}")
-    return density
-
-
-CarrierDensity = Annotated[Density, AfterValidator(_in_a_likely_unit)]
-GateField = Annotated[ElectricField, Field(ge=-5, le=5)]
+MAPS = "gate_map", "voltage_map"  # the observables that set the gates at many points
+MOST_FIELD = 5  # V/nm
+GateField = Annotated[ElectricField, Field(ge=-MOST_FIELD, le=MOST_FIELD)]
 
 
 class GatesSection(Section):
@@ -30,6 +24,8 @@ class GatesSection(Section):
     density: CarrierDensity | None = Field(None, description="The carrier density in cm⁻², positive for electrons.")
     filling: Number | None = Field(None, description="Electrons per moiré cell of the smaller twist, instead of it.")
     field: GateField | None = Field(None, description="The displacement field D/ε₀ from layer 1 upwards, in V/nm.")
+    top_voltage: GateVoltage | None = Field(None, description="In V, instead of those. It needs `electrodes`.")
+    bottom_voltage: GateVoltage | None = Field(None, description="The same for the bottom gate.")
     permittivity: Annotated[Number, Field(ge=1, le=100)] | None = Field(
         None, description="That of a layer, across it: 2.6 for graphene, 9.8 for MoTe2 and 7.6 for WSe2."
     )

@@ -24,6 +24,10 @@ _OTHER_NAMES = dict.fromkeys(["sigma", "σ", "broadening", "smearing", "eta"], "
     "h_bn": "hbn",
     **dict.fromkeys(["b", "b_field", "bfield", "bz", "b_z", "b_perp", "magnetic"], "landau.magnetic_field"),
     **dict.fromkeys(["hofstadter", "butterfly", "fan", "landau_fan", "landau_levels"], "landau"),
+    **dict.fromkeys(["t", "kt", "kelvin"], "spectrum.temperature"),
+    **dict.fromkeys(["n_s", "ns", "superlattice_density"], "stack.full_filling"),
+    **dict.fromkeys(["compressibility", "inverse_compressibility", "quantum_capacitance"], "gate_map"),
+    "transport": "fermi_surface",
     "zeeman": "landau.g_factor",
     "doping": "gates.density",
     "center": "ldos.map.centre",
@@ -35,20 +39,16 @@ _NOT_SUPPORTED = {
     r"b_?(x|y|par\w*)|(in_?plane|parallel)_?field": "the magnetic field of `landau` is across the layers",
     r"valley\w*": "one valley is computed, and time reversal gives the other at −q. A DoS holds both",
     r"spin\w*|soc|rashba|ising": "there is no spin-orbit coupling and no spin polarisation",
-    r"temperature|t|kt|kelvin": "results are for zero temperature, broadened by spectrum.resolution",
     r"interact\w*|hubbard\w*|u|(hartree_?)?fock|coulomb|exchange|superconduct\w*|pairing": (
         "electrons interact only through their mean charge, by `gates` between layers and by `hartree` within them"
     ),
-    r"(inverse_)?compressib\w*|(quantum_)?capacitance": (
-        "there is no such result. gate_map gives the DoS at the Fermi energy, which it is compared with"
-    ),
-    r"fermi_?surfaces?": "there is no such result. ldos.map gives the spectral function on a square of momenta",
     r"(twist|angle)_?disorder": "each layer has one angle. To see how a result varies with it, sweep stack.twists",
     r"disorder|impurit\w*|defects?|vacanc\w*": "the layers are perfect, with no disorder",
-    r"phonons?|conductivity|transport|optic\w*": "trimoire computes no phonons and no response functions",
+    r"phonons?|conductivity|optic\w*": "trimoire computes no phonons, no scattering and no response to light",
     r"substrate|encapsulat\w*": "the one substrate is aligned hBN, which is a sheet, as in stack.sheets [hBN, A, A]",
 }
 _ALWAYS_THERE = "stack", "model", "truncation", "spectrum", "convergence", "compute"
+ROTATIONS = {"angles", "twists", "full_filling"}  # the ways to give them under `stack`
 _YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 
 
@@ -196,8 +196,8 @@ def merged(*documents: Mapping[str, Any]) -> dict[str, Any]:
 
 def _overlaid(below: dict[str, Any], above: dict[str, Any], section: str) -> dict[str, Any]:
     result = dict(below)
-    if section == "stack." and len(ways := above.keys() & {"angles", "twists"}) == 1:  # one way replaces the other
-        for key in ("angles", "layers") if "twists" in ways else ("twists",):
+    if section == "stack." and len(ways := above.keys() & ROTATIONS) == 1:  # one way replaces the others
+        for key in ROTATIONS if "angles" in ways else ROTATIONS | {"layers"}:
             result.pop(key, None)
     if section == "stack." and "sheets" in above:
         result.pop("layers", None)

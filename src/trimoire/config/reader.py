@@ -79,7 +79,7 @@ def _validated(kind: type[Config], document: dict[str, Any]) -> Config:
 
 def _sheets_written(stack: dict[str, Any]) -> int:
     """How many sheets the stack seems to have, before it is checked. It serves only for advice."""
-    twists, angles = stack.get("twists"), stack.get("angles")
+    twists, angles = stack.get("twists") or stack.get("full_filling"), stack.get("angles")
     if isinstance(twists, list):
         return len(twists) + 1
     return len(angles) if isinstance(angles, list) else 3

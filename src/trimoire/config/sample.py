@@ -112,13 +112,16 @@ class StrainSection(Section):
         return self.direction if isinstance(self.direction, tuple) else (self.direction,) * len(self.uniaxial)
 
 
+def sheet_strains(strain: StrainSection | None, sheets: int) -> list[tuple[float, float, float]]:
+    if not strain:
+        return [Lattice.strain] * sheets
+    by_sheet = zip(strain.uniaxial, map(math.radians, strain.directions), strain.biaxial, strict=True)
+    return [even_strain(*values, strain.poisson) for values in by_sheet]
+
+
 @lru_cache(maxsize=8192)
 def system_of(material: Material, stack: StackSection, strain: StrainSection | None, hbn: HbnSection | None) -> System:
-    strains = [Lattice.strain] * len(stack.angles)
-    if strain:
-        by_sheet = zip(strain.uniaxial, map(math.radians, strain.directions), strain.biaxial, strict=True)
-        strains = [even_strain(*values, strain.poisson) for values in by_sheet]
-    sheets = list(map(Sheet, stack.letters, stack.angles, strains))
+    sheets = list(map(Sheet, stack.letters, stack.angles, sheet_strains(strain, len(stack.angles))))
     bare = stacked(material, sheets, HbnConstants(**(hbn or HbnSection.model_validate({})).model_dump()))
     by_layer = zip(bare.layers, stack.potential, stack.mass, strict=True)
     system = replace(

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, field_serializer
 
+from trimoire.config.electrodes import ElectrodesSection
+from trimoire.config.full_filling import full_fillings
 from trimoire.config.sample import HartreeSection, HbnSection, RelaxationSection, StrainSection, system_of
 from trimoire.config.stack import StackSection, twists_of
 from trimoire.config.values import (
@@ -22,11 +24,12 @@ from trimoire.config.values import (
     both_sides,
 )
 from trimoire.kpm.kernels import Kernel
+from trimoire.kpm.thermal import BOLTZMANN
 from trimoire.physics.model import Model
 from trimoire.physics.relaxation import Relaxation
 from trimoire.physics.sheets import HBN
 from trimoire.physics.system import System
-from trimoire.units import Count, Energy, Fraction, Gigabytes, Minutes, Number
+from trimoire.units import Count, Energy, Fraction, Gigabytes, Minutes, Number, Temperature
 
 DEFAULT_RESOLUTION = 0.005
 DEFAULT_MODEL = "tight-binding"
@@ -51,14 +54,16 @@ class SpectrumSection(Section):
     half_width: Auto[Annotated[Energy, Field(gt=0, le=100)]] = Field(
         None, description="A number fixes the Chebyshev interval at ± that many eV."
     )
+    temperature: Annotated[Temperature, Field(ge=0, le=500)] | None = Field(
+        None, description="That of the electrons, in K. It broadens every curve and every count of states."
+    )
 
     def energies(self) -> np.ndarray:
         return np.linspace(*self.window, self.points)
 
     def broadening(self) -> Kernel:
-        return Kernel(
-            self.kernel, None if self.order else self.resolution or DEFAULT_RESOLUTION, self.order, self.poles
-        )
+        resolution = None if self.order else self.resolution or DEFAULT_RESOLUTION
+        return Kernel(self.kernel, resolution, self.order, self.poles, BOLTZMANN * (self.temperature or 0))
 
 
 class ConvergenceSection(Section):
@@ -108,6 +113,7 @@ class Config(Section):
     strain: StrainSection | None = None
     relaxation: RelaxationSection | None = None
     hartree: HartreeSection | None = None
+    electrodes: ElectrodesSection | None = None
     model: Model
     truncation: TruncationSection = TruncationSection.model_validate({})
     tolerance: Fraction = Field(
@@ -167,9 +173,11 @@ class Config(Section):
             "s" * (len(twists) > 1),
             " and ".join(f"{each.period / 10:.3g}" for each in self.system.moires),
         )
+        full = " and ".join(f"{each / 1e12:.3g}" for each in full_fillings(self.system))
         return (
             f"Twist{plural} {' and '.join(f'{twist:.4g}°' for twist in twists)} ({kind}), moiré length{plural} "
-            f"{lengths} nm, {''.join(f'periodic at {text}, ' for text in self._shift_text())}"
+            f"{lengths} nm, full at {full}·10¹² cm⁻², "
+            f"{''.join(f'periodic at {text}, ' for text in self._shift_text())}"
             f"{', '.join([self.model.name, *state, *self._loads()])}."
         ).replace(" -", " −")
 
@@ -187,6 +195,7 @@ class Config(Section):
 
     def _loads(self) -> list[str]:
         found = ["Hartree"] if self.hartree else []
+        found += [f"{self.spectrum.temperature:g} K"] if self.spectrum.temperature else []
         found += [f"{self.stack.pressure:g} GPa"] if self.stack.pressure else []
         for name in ("uniaxial", "biaxial") if self.strain else ():
             if any(values := getattr(self.strain, name)):

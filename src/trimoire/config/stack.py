@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WrapValidator
 
-from trimoire.config.values import LayerEnergy, Section
+from trimoire.config.values import CarrierDensity, LayerEnergy, Section, listed
 from trimoire.physics.sheets import HBN, LETTERS
 from trimoire.physics.system import NAMED_SHIFTS
 from trimoire.units import Angle, Count, Number, Pressure
@@ -79,6 +79,11 @@ class StackSection(Section):
     )
     twists: Annotated[tuple[Angle, ...], Field(max_length=MOST_LAYERS - 1)] | None = Field(
         None, description="θ₂ − θ₁, θ₃ − θ₂ and so on in degrees, instead of `angles`. One twist makes a bilayer."
+    )
+    full_filling: (
+        Annotated[tuple[CarrierDensity, ...], Field(max_length=MOST_LAYERS - 1), BeforeValidator(listed)] | None
+    ) = Field(
+        None, description="The density that fills each moiré, in cm⁻² and with its twist's sign, instead of `twists`."
     )
     layers: Annotated[Count, Field(ge=1, le=MOST_LAYERS)] | None = Field(
         None, description="How many layers there are. It is needed only for a bilayer given by two angles."

@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from trimoire.config.keys import known_key, quantity_of, sections, switch
+from trimoire.config.electrodes import SIDES
+from trimoire.config.full_filling import signed_full_fillings
+from trimoire.config.gates import MAPS
+from trimoire.config.keys import ROTATIONS, known_key, quantity_of, sections, switch
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.config.stack import angles_of, twists_of
@@ -87,7 +90,7 @@ def _check_count(key: str, count: float) -> None:
 def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
     """The config with these values of the swept keys."""
     changed: dict[str, Any] = copy.deepcopy(document | {"sweep": {}})
-    if "hartree" in values and not changed.keys() & {"gates", "gate_map"}:
+    if "hartree" in values and not changed.keys() & {"gates", *MAPS}:
         changed["gates"] = {}  # so that all points have the same observables
     for key, value in sorted(values.items()):
         *path, name = key.split(".")
@@ -98,8 +101,14 @@ def config_at(document: dict[str, Any], values: dict[str, Any]) -> Config:
                 raise ConfigError(f"sweep has {key}, and this stack has only {len(by_layer)} such values.")
             by_layer[int(name) - 1] = value
             name, value = path.pop(), by_layer
-        if path == ["stack"] and name in ("angles", "twists") and (name == "twists" or "twists" in changed["stack"]):
+        if (
+            path == ["stack"]
+            and name in ("angles", "twists")
+            and (name == "twists" or "angles" not in changed["stack"])
+        ):
             name, value = "angles", _as_angles(changed, name, value)
+        if path == ["stack"] and name == "full_filling":
+            changed["stack"] = {own: each for own, each in changed["stack"].items() if own not in ROTATIONS}
         if key in _SWITCHES and switch(value):
             value = changed.get(key) or {}  # on keeps the constants that the config gives
         elif key == "relaxation":
@@ -127,6 +136,7 @@ def _as_angles(document: dict[str, Any], name: str, value: Any) -> Any:
     """Swept twists leave the second sheet as it is. The document loses its own twists."""
     before = parse_config(document).stack
     document["stack"].pop("twists", None)
+    document["stack"].pop("full_filling", None)
     if name == "twists":
         value = angles_of(twists_of(parse_config({"stack": {"twists": value}}).stack), before.angles[1])
     is_bilayer = not before.sheets and len(value if name == "twists" else before.angles) == 2
@@ -158,6 +168,11 @@ def value_at(config: Config, key: str) -> Any:
         return "on" if config.section(key) else "off"
     if key == "stack.twists":
         return twists_of(config.stack)
+    if key == "stack.full_filling":
+        return signed_full_fillings(config.system, config.stack)
+    if config.electrodes and (side := {f"gates.{side}_voltage": side for side in SIDES}.get(key)):
+        gates = config.section("gates")
+        return round(config.electrodes.voltage(side, gates.density, gates.field), 6) + 0.0
     whole, _, number = key.rpartition(".")
     if number.isdigit():
         return _list_at(config, whole)[int(number) - 1]

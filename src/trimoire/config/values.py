@@ -3,11 +3,11 @@
 import re
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 from pydantic.json_schema import GetJsonSchemaHandler, JsonSchemaValue
 
 from trimoire.sampling.path import is_named_point
-from trimoire.units import Count, Energy, Momentum
+from trimoire.units import Count, Density, Energy, Momentum
 
 _SOME_POINTS = "K1, K2, K3, G12, G23, M12, M23, M13, M31"
 T = TypeVar("T")
@@ -48,6 +48,24 @@ def both_sides(value: Any) -> Any:
     return value
 
 
+def listed(value: Any) -> Any:
+    """One value is a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def both_ends(value: Any) -> Any:
+    """One value is both ends of a range."""
+    return ends * 2 if len(ends := list(listed(both_sides(value)))) == 1 else ends
+
+
+def _in_a_likely_unit(density: float) -> float:
+    if 0 < abs(density) < 1e4:
+        meant = f"If you meant 10¹² cm⁻², write {density:g}e12" if abs(density) < 1000 else "Write it like 3e12"
+        raise ValueError(f"is next to no electrons in a cm². {meant}")
+    return density
+
+
+CarrierDensity = Annotated[Density, AfterValidator(_in_a_likely_unit)]
 # `auto` is held as None.
 Auto = Annotated[T | None, BeforeValidator(lambda value: None if spelling(value) == "auto" else value), _OrAuto]
 Word = Annotated[T, BeforeValidator(spelling)]

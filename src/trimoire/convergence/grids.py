@@ -70,8 +70,12 @@ def settle_crystal(search: Search, goal: Goal, pilots: Measure) -> None:
     settle_potentials(search, goal, pilots)
 
 
-def settle_resolved_crystal(search: Search, goal: Goal, measure: Measure, two_back: float = 0) -> None:
+def settle_resolved_crystal(
+    search: Search, goal: Goal, measure: Measure, two_back: float = 0, least_N: int = 0
+) -> None:
     """Settles the cut-offs and the grid of what has few states to show, and so needs a grid that resolves σ at once."""
-    grid = grid_knob(goal.resolving_N, likely=goal.resolving_N, two_back=two_back)
-    settle_crystal(search, goal, at_setting(measure, N=grid.rungs[0].checks[0].coarse["N"]))
+    grid = grid_knob(max(least_N, goal.resolving_N), likely=goal.resolving_N, two_back=two_back)
+    settle_crystal(
+        search, goal, at_setting(measure, N=max(tuning.LEAST_PILOT_GRID, grid.rungs[0].checks[0].coarse["N"]))
+    )
     search.settle([grid], measure, "grid")

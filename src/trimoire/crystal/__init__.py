@@ -7,5 +7,6 @@ patch.py       one solution at an anchor, which then serves every momentum and p
 nearby.py      the central states at any q, by the nearest patch or by a solution of their own
 extremes.py    the search for the top or the bottom of a band, or for the least gap
 flux.py        the Berry flux through a part of the cell
+transport.py   the Drude and Hall weights of bands on a grid
 geometry.py    the Berry curvature and the quantum metric
 """

@@ -40,6 +40,13 @@ class Uncertainty(NamedTuple):
     share: float = tuning.POTENTIALS_SHARE  # of a tolerance, beyond which they are to be lowered
 
 
+class Doping(NamedTuple):
+    """The density that the gates set, in cm⁻², and about where it puts the Fermi energy."""
+
+    density: float
+    fermi_range: tuple[float, float]
+
+
 class HartreeGoal(NamedTuple):
     """How the Hartree potential is to be found."""
 
@@ -75,6 +82,7 @@ class Goal:
     empty_below: float = 0  # a curve that stays under this holds no states
     potential_aim: float = POTENTIAL_TOLERANCE  # for the gates, in eV
     uncertainty: Uncertainty | None = None  # for what is computed between them
+    doping: Doping | None = None  # the same
     hartree: HartreeGoal | None = None
 
     @classmethod

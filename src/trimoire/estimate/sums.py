@@ -121,7 +121,8 @@ class PatchSum(Sum):
 def levels_window(goal: Goal) -> tuple[float, float]:
     """The energies at which patches give every level of the grid."""
     usual, centre = _USUAL_WINDOW * goal.model.energy_scale, centre_energy(goal.hamiltonian)
-    low, high = goal.window[0] - 3 * goal.sigma, goal.window[1] + 3 * goal.sigma
+    spare = 3 * goal.sigma + 8 * goal.kernel.thermal
+    low, high = goal.window[0] - spare, goal.window[1] + spare
     return rounded_outwards(min(low, centre - usual), max(high, centre + usual), usual / 8)
 
 

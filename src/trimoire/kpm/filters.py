@@ -28,7 +28,7 @@ def delta_series(kernel: Kernel, interval: Interval, energies: tuple[float, ...]
 @lru_cache(maxsize=16)
 def step_series(kernel: Kernel, interval: Interval, energies: tuple[float, ...], less: float) -> np.ndarray:
     """Those of a Gaussian step at each energy, less a constant. It has the kernel's width and number of terms."""
-    order, gaussian = kernel.moments_needed(interval), Kernel("gaussian", kernel.resolution)
+    order, gaussian = kernel.moments_needed(interval), kernel.counting(kernel.width(interval))
     size = max(order, gaussian.moments_needed(interval))
     pieces = (np.eye(min(256, order - first), size, first) for first in range(0, order, 256))
     series = np.vstack([gaussian.count(piece, interval, np.array(energies)) for piece in pieces])

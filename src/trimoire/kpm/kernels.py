@@ -7,8 +7,8 @@ where the Chebyshev nodes E_k with the weights w_k integrate every polynomial as
 """
 
 import math
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from trimoire.errors import ConfigError
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.reexpansion import fourier_series
+from trimoire.kpm.thermal import THERMAL_TAIL, warmed
 
 KernelName = Literal["jackson", "gaussian", "high-order"]
 _ENERGIES_AT_ONCE = 128
@@ -33,6 +34,17 @@ class Kernel:
     resolution: float | None = None
     order: int | None = None
     poles: int = 4
+    thermal: float = 0.0  # kT in eV
+
+    @property
+    def fields(self) -> tuple[Any, ...]:
+        """Its arguments, as the names of tasks have them."""
+        cold = self.name, self.resolution, self.order, self.poles
+        return (*cold, self.thermal) if self.thermal else cold
+
+    def counting(self, sigma: float) -> "Kernel":
+        """The Gaussian of this width, at the same temperature, by which charges are counted."""
+        return Kernel("gaussian", sigma, thermal=self.thermal)
 
     def moments_needed(self, interval: Interval) -> int:
         if self.resolution is None:
@@ -45,14 +57,32 @@ class Kernel:
 
     def density(self, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
         """ρ(E) in 1/eV, for moments of shape (…, order)."""
-        return self._evaluate(moments, interval, energy, cumulative=False)
+        cold = partial(self._evaluate, moments, interval, cumulative=False)
+        return warmed(cold, energy, self._smooth_within(interval), self.thermal)
 
     def count(self, moments: np.ndarray, interval: Interval, energy: np.ndarray) -> np.ndarray:
         """The integral of ρ up to E."""
-        return self._evaluate(moments, interval, energy, cumulative=True)
+        cold = partial(self._evaluate, moments, interval, cumulative=True)
+        return warmed(cold, energy, self._smooth_within(interval), self.thermal)
 
     def between(self, energy: np.ndarray, levels: np.ndarray, interval: Interval) -> np.ndarray:
         """What a level adds to ρ at an energy. The two arrays are broadcast against each other."""
+        cold = self._between_when_cold(energy, levels, interval)
+        if not self.thermal:
+            return cold
+        return cold + np.interp(energy - levels, *_change_by_warming(self, interval), left=0, right=0)
+
+    def extent(self, share: float, sigma: float) -> float:
+        """The distance in eV beyond which a level has less than this share of its weight, at the width σ."""
+        power = 3 if self.name == "jackson" else self.poles
+        cold = float(-special.ndtri(share / 2)) if self.name == "gaussian" else 3 + share ** (-1 / power)
+        return sigma * cold + self.thermal * math.log(2 / share)
+
+    def _smooth_within(self, interval: Interval) -> float:
+        """The width of a Gaussian whose curves are no smoother."""
+        return self.width(interval) / (4 if self.name == "high-order" else 1)
+
+    def _between_when_cold(self, energy: np.ndarray, levels: np.ndarray, interval: Interval) -> np.ndarray:
         if self.name != "jackson":
             width = self.width(interval)
             return self._shape((energy - levels) / width) / width
@@ -66,12 +96,6 @@ class Kernel:
         )  # the level, and its image beyond the interval
         found = sum(_linearly(table, angle * (len(table) - 1) / math.pi) for angle in both)
         return np.where(own % math.pi > 0, found / (2 * math.pi * interval.half_width * np.sin(own).clip(1e-300)), 0)
-
-    def extent(self, share: float) -> float:
-        """The distance, in widths, beyond which a level has less than this share of its weight."""
-        if self.name == "gaussian":
-            return float(-special.ndtri(share / 2))
-        return 3 + share ** (-1 / (3 if self.name == "jackson" else self.poles))
 
     def _shape(self, x: np.ndarray) -> Any:
         """A convolution's kernel of unit width."""
@@ -124,6 +148,19 @@ class Kernel:
         if cumulative:
             return weights[:, first:end] @ special.ndtr(x) + weights[:, end:].sum(axis=1, keepdims=True)
         return weights[:, first:end] @ self._shape(x) / width
+
+
+@lru_cache(maxsize=8)
+def _change_by_warming(kernel: Kernel, interval: Interval) -> tuple[np.ndarray, np.ndarray]:
+    """Distances from a level, and what the temperature adds there. A Jackson kernel is taken at its widest."""
+    cold, sigma = replace(kernel, thermal=0.0), kernel.width(interval)
+    reach = 40 * sigma + THERMAL_TAIL * kernel.thermal
+    distance = np.linspace(-reach, reach, math.ceil(128 * reach / sigma))
+
+    def shape(x: np.ndarray) -> np.ndarray:
+        return cold.between(np.array(interval.centre), interval.centre - x, interval)
+
+    return distance, warmed(shape, distance, sigma / 4, kernel.thermal) - shape(distance)
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,8 @@ from trimoire.observables.bands import Bands
 from trimoire.observables.berry import Berry
 from trimoire.observables.bloch_states import BlochStates
 from trimoire.observables.dos import Dos
-from trimoire.observables.gate_map import GateMap
+from trimoire.observables.fermi_surface import FermiSurface
+from trimoire.observables.gate_map import GateMap, VoltageMap
 from trimoire.observables.gates import Gates
 from trimoire.observables.landau import Landau
 from trimoire.observables.ldos import Ldos
@@ -20,5 +21,7 @@ register(Stm())
 register(Berry())
 register(BlochStates())
 register(Landau())
+register(VoltageMap())
+register(FermiSurface())
 
 __all__ = ["OBSERVABLES", "register"]

@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-_FIELD_OF_CHARGE = 0.180951e-12  # c = e/ε₀, in V/nm for one electron in a cm²
+FIELD_OF_CHARGE = 0.180951e-12  # c = e/ε₀, in V/nm for one electron in a cm²
 Dielectric = Literal["sheets", "uniform"]
 
 
@@ -29,7 +29,7 @@ class Capacitor(NamedTuple):
     def potentials(self, charges: np.ndarray, field: np.ndarray | float) -> np.ndarray:
         """For charges (…, layers)."""
         below = np.cumsum(np.insert(charges, 0, 0, axis=-1), axis=-1)
-        E = np.asarray(field)[..., None] + _FIELD_OF_CHARGE * (below[..., -1:] / 2 - below)
+        E = np.asarray(field)[..., None] + FIELD_OF_CHARGE * (below[..., -1:] / 2 - below)
         polarising = E[..., 1:-1]
         if self.dielectric == "sheets":
             polarising = (E[..., :-2] + 2 * E[..., 1:-1] + E[..., 2:]) / 4

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from trimoire.config.gates import MAPS
 from trimoire.config.schema import Config
 from trimoire.config.sweep import value_text
 from trimoire.results.arrays import settings_of
@@ -20,8 +21,8 @@ _MODELS = {
     "WSe2": "the valence-band model of Wu et al. [6], by default with the fit of Devakul et al. [8]",
 }
 _CREDITS = {
-    " The layers screened the gates' field as in the model of Slizovskiy et al. [10].": {"gates", "gate_map"},
-    " Spectra came from the kernel polynomial method [12].": {"dos", "ldos", "stm", "gates", "gate_map"},
+    " The layers screened the gates' field as in the model of Slizovskiy et al. [10].": {"gates", *MAPS},
+    " Spectra came from the kernel polynomial method [12].": {"dos", "ldos", "stm", "gates", *MAPS},
 }
 _FITTED = "The parameters were fitted to relaxed bilayers. Using them for more layers is an assumption."
 _LIMITS = {
@@ -55,7 +56,19 @@ def description(configs: list[Config]) -> str:
 def used_settings(name: str, result: Result) -> str:
     """Without the other observables, and without what only shares out the work."""
     config: dict[str, Any] = result.config
-    kept = ["stack", "hbn", "strain", "relaxation", "hartree", "model", "truncation", "tolerance", "spectrum", name]
+    kept = [
+        "stack",
+        "hbn",
+        "strain",
+        "relaxation",
+        "hartree",
+        "electrodes",
+        "model",
+        "truncation",
+        "tolerance",
+        "spectrum",
+        name,
+    ]
     settings = {key: config[key] for key in kept if key in config}
     settings["compute"] = {
         key: value

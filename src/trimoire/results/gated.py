@@ -1,6 +1,6 @@
 """What the results of `gates` and of its map share."""
 
-from trimoire.config.gates import GatesSection, capacitor_of
+from trimoire.config.gates import MAPS, GatesSection, capacitor_of
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.estimate.goal import Goal
@@ -9,12 +9,12 @@ from trimoire.results.base import resolved
 from trimoire.screening.charges import defining_goal
 
 
-def gated_config(config: Config, goal: Goal, finest: Problem) -> Config:
+def gated_config(config: Config, goal: Goal, finest: Problem, has_gates: bool = True) -> Config:
     """The config with the layers' constants filled in.
 
     The cut-offs stay `auto`, since a given W defines other charges.
     """
-    chosen = {"gates": capacitor_of(config)._asdict()}
+    chosen = {"gates": capacitor_of(config)._asdict()} if has_gates else {}
     if config.relaxation_constants:
         chosen["relaxation"] = {"harmonics": finest.cutoffs.harmonics}
     if goal.hartree:
@@ -33,7 +33,7 @@ def with_gates(config: Config, goal: Goal) -> Config:
         "gates": gates.model_copy(update=capacitor_of(config)._asdict()),
         "hartree": config.hartree.model_copy(update={"harmonics": goal.hartree.harmonics, "W": defining_goal(goal).W}),
     }
-    return config.model_copy(update=sections | {"gate_map": None})
+    return config.model_copy(update=sections | dict.fromkeys(MAPS))
 
 
 def screening_method(config: Config) -> str:

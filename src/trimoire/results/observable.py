@@ -9,7 +9,7 @@ import numpy as np
 
 from trimoire.config.schema import OBSERVABLE_SECTIONS, Config
 from trimoire.config.values import Section
-from trimoire.estimate.goal import Goal, Uncertainty
+from trimoire.estimate.goal import Doping, Goal, Uncertainty
 from trimoire.estimate.requests import Requests
 from trimoire.estimate.studies import StudyPlan
 from trimoire.estimate.sums import Sum
@@ -46,7 +46,7 @@ class Observable(ABC, Generic[R]):
     tables: ClassVar[type[Tables[Any]]] = Tables
     prose: ClassVar[type[Prose[Any]]] = Prose
     is_default: ClassVar[bool] = False  # computed when a config names no observable
-    follows: ClassVar[bool] = True  # computed at the potentials that a `Leader` finds
+    follows: ClassVar[bool] = True  # as a rule, computed at the potentials that a `Leader` finds
 
     @abstractmethod
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[R]:
@@ -65,6 +65,10 @@ class Observable(ABC, Generic[R]):
         implied = self.is_default and not any(config.section(name) for name in OBSERVABLES)
         return config.section(self.name) or (self.section() if implied else None)
 
+    def follows_in(self, config: Config) -> bool:
+        """Whether it does so in this config, or sets the gates by itself."""
+        return self.follows
+
     def in_sweep(self, configs: list[Config]) -> list[Config]:
         """The points of a sweep, with whatever it takes to make their summaries comparable."""
         return configs
@@ -75,7 +79,7 @@ class Settled(NamedTuple):
 
     added: np.ndarray  # to the layers' potentials
     uncertainty: Uncertainty | None
-    density: float
+    doping: Doping
 
 
 class Leader(Observable[R]):

@@ -51,13 +51,14 @@ class Spectrum(Result):
         return sum(self.budget.values()) <= self._config.tolerance and not is_empty(self)
 
     def evaluate(self, **spectrum: Any) -> Self:
-        """The same moments at another `window`, `points`, `kernel`, `poles`, `resolution` or `order`.
+        """The same moments at another `window`, `points`, `kernel`, `poles`, `resolution`, `order` or `temperature`.
 
         The errors of the cut-offs hold for the broadening and window they were measured at. Beyond those they are
         dropped.
         """
-        if unknown := spectrum.keys() - {"window", "points", "kernel", "poles", "resolution", "order"}:
-            raise TypeError(f"evaluate() takes window, points, kernel, poles, resolution and order, not {min(unknown)}")
+        if unknown := spectrum.keys() - {"window", "points", "kernel", "poles", "resolution", "order", "temperature"}:
+            known = "window, points, kernel, poles, resolution, order and temperature"
+            raise TypeError(f"evaluate() takes {known}, not {min(unknown)}")
         cleared = {"resolution": None, "order": None} if spectrum.keys() & {"resolution", "order"} else {}
         config = parse_config(resolved(self._config, spectrum=cleared | spectrum))
         check_spectrum(config, config.truncation.W)

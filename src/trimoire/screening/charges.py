@@ -19,7 +19,6 @@ from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import rounded_outwards
 from trimoire.estimate.requests import Requests
-from trimoire.kpm.kernels import Kernel
 from trimoire.matrices.ceiling import centre_energy
 from trimoire.physics.system import System
 from trimoire.spectra.fermi import rising
@@ -33,6 +32,7 @@ class Charges(NamedTuple):
     fields: np.ndarray  # (nodes, densities, fields)
     deviations: np.ndarray  # (nodes, replicates, densities, fields): in quadrature they give the sampling error
     fermi_energy: np.ndarray  # (nodes, densities), anywhere in a gap
+    shares: np.ndarray  # (nodes, densities, fields): what one more electron adds to each, at fixed potentials
 
     @classmethod
     def joined(cls, parts: Sequence["Charges"]) -> "Charges":
@@ -57,7 +57,10 @@ class Charges(NamedTuple):
         off = found[..., :layers].sum(axis=2)
         off[0] -= densities
         found -= nearby / nearby[:, :layers].sum(axis=1, keepdims=True) * off[..., None]
-        return cls(found[None, 0], found[None, 1:], fermi[None])
+        gained = at(fermi + sigma / 4, counts[0]) - at(fermi - sigma / 4, counts[0]) + 1e-3 * nearby
+        gained[:, :layers] = np.maximum(gained[:, :layers], 1e-12 * everything)
+        shares = gained / gained[:, :layers].sum(axis=1, keepdims=True)
+        return cls(found[None, 0], found[None, 1:], fermi[None], shares[None])
 
 
 def all_states(system: System, W: float) -> float:
@@ -90,7 +93,7 @@ def free_fermi_range(goal: Goal, densities: np.ndarray) -> tuple[float, float]:
 
 def window_for(goal: Goal, low: float, high: float) -> tuple[float, float]:
     """A window that is all but sure to hold Fermi energies whose range is known only roughly."""
-    spare = 3 * goal.sigma + 0.015 * goal.energy_scale
+    spare = 3 * (goal.sigma + goal.kernel.thermal) + 0.015 * goal.energy_scale
     return rounded_outwards(low - spare, high + spare, 0.01)
 
 
@@ -98,7 +101,7 @@ def defining_goal(goal: Goal) -> Goal:
     """The goal of the charges. They are a Gaussian count, whatever the kernel of the curves."""
     W = (goal.hartree and goal.hartree.W) or goal.W or (None if goal.system.material.counts_holes else DEFINING_W)
     drop = 0.0 if goal.drop is None and goal.system.is_crystal and not (goal.W or goal.relaxation) else goal.drop
-    return replace(goal, drop=drop, W=W, kernel=Kernel("gaussian", goal.sigma), half_width=None, uncertainty=None)
+    return replace(goal, drop=drop, W=W, kernel=goal.kernel.counting(goal.sigma), half_width=None, uncertainty=None)
 
 
 class ChargeSums(ABC):

@@ -12,7 +12,7 @@ from trimoire.convergence.knob import Knob, Setting
 from trimoire.crystal.cell import Cell
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests
-from trimoire.kpm.kernels import Kernel
+from trimoire.kpm.thermal import THERMAL_TAIL
 from trimoire.matrices.problem import Cutoffs
 from trimoire.sampling.grid import GridRule, resolving_N
 from trimoire.screening.charges import Charges, ChargeSums, all_states, free_fermi_range
@@ -90,17 +90,18 @@ class CrystalCharges(ChargeSums):
         self, nodes: np.ndarray, cutoffs: Cutoffs, rule: GridRule, sigma: float, bases: Bases = "nearest"
     ) -> Charges:
         goal, (low, high) = (
-            replace(self.goal, kernel=Kernel("gaussian", sigma), tolerance=0.01),
+            replace(self.goal, kernel=self.goal.kernel.counting(sigma), tolerance=0.01),
             self._fermi_range.tolist(),
         )
+        margin = (TAIL - 2) * sigma + (THERMAL_TAIL - 7) * goal.kernel.thermal
         levels = LevelsAtNodes(
-            goal, self._requests, self._densities, (low, high), (TAIL - 2) * sigma, with_weights=True, bases=bases
+            goal, self._requests, self._densities, (low, high), margin, with_weights=True, bases=bases
         )
 
         def read(own: NodeLevels) -> Charges:
             return Charges.of_counts(
                 own.energy,
-                own.counts(sigma)[None],
+                own.counts(sigma, goal.kernel.thermal)[None],
                 self._densities,
                 sigma,
                 all_states(goal.system, cutoffs.W),
@@ -112,7 +113,7 @@ class CrystalCharges(ChargeSums):
             goal.hamiltonian,
             cutoffs,
             rule,
-            sigma,
+            goal.kernel,
             bases,
             low,
             high,

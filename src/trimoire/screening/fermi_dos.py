@@ -1,6 +1,8 @@
 """The DoS at the Fermi energy at a node, for each density.
 
-Values are (nodes, densities, columns): that DoS, that energy, and any replicates whose quadrature is the DoS's noise.
+Values are (nodes, densities, columns): that DoS, that energy, the slope of the count there, and then any replicates
+whose quadrature is the DoS's noise. A crystal has none, and its last columns may hold more. With `hall` in the
+setting they are S_xx, S_xy, S_yy and C.
 """
 
 from abc import ABC, abstractmethod
@@ -24,14 +26,14 @@ from trimoire.matrices.problem import Problem
 from trimoire.physics.hartree import padded_sum
 from trimoire.sampling.grid import GridRule
 from trimoire.screening.charges import all_states
-from trimoire.screening.node_levels import LevelsAtNodes, NodeLevels
+from trimoire.screening.node_levels import LevelsAtNodes, NodeLevels, margin_of
 from trimoire.screening.potentials import Screened
 from trimoire.screening.table import Points, further_nodes, nearest, rounded
 from trimoire.spectra.dos_estimates import DosEstimate
-from trimoire.spectra.fermi import TAIL, Count
+from trimoire.spectra.fermi import Count
 from trimoire.spectra.total_dos import estimate_dos
 
-DOS, FERMI_ENERGY, NOISE = 0, 1, 2
+DOS, FERMI_ENERGY, SLOPE, NOISE = range(4)
 _TIGHTENINGS = 1, 1.3, 1.7, 2.2, 3, 4, 5.5, 7.5, 10
 
 
@@ -56,12 +58,6 @@ class Pilots(NamedTuple):
     def read(self, values: np.ndarray) -> np.ndarray:
         """From (nodes, densities, …) to (points, …)."""
         return values[self.node, self.density]
-
-
-def largest_change(before: np.ndarray, after: np.ndarray) -> Error:
-    """That of the DoS between two sets of values (points, columns). Up to half of it may be put down to noise."""
-    change, noise = np.abs(after - before)[:, DOS], np.linalg.norm((after - before)[:, NOISE:], axis=1)
-    return Error(float(max(change.max() / 2, (change - 2 * noise).max()) / max(after[:, DOS].max(), 1e-300)))
 
 
 class FermiDos(ABC):
@@ -107,9 +103,14 @@ class FermiDos(ABC):
     @abstractmethod
     def finest(self, setting: Setting) -> Problem: ...
 
+    def change(self, before: np.ndarray, after: np.ndarray) -> Error:
+        """That of the DoS between two sets of values (points, columns). Up to half of it may be put down to noise."""
+        change, noise = np.abs(after - before)[:, DOS], np.linalg.norm((after - before)[:, NOISE:], axis=1)
+        return Error(float(max(change.max() / 2, (change - 2 * noise).max()) / max(after[:, DOS].max(), 1e-300)))
+
     def measure(self, pilots: Pilots) -> Measure:
         values = partial(self._at_pilots, pilots)
-        return lambda part, coarse, fine: largest_change(*together(partial(values, coarse), partial(values, fine)))
+        return lambda part, coarse, fine: self.change(*together(partial(values, coarse), partial(values, fine)))
 
     def _at_pilots(self, pilots: Pilots, setting: Setting) -> np.ndarray:
         return pilots.read(self.at(rounded(padded_sum(pilots.nodes, np.array(setting.get("added", ())))), setting))
@@ -147,23 +148,20 @@ class CrystalFermiDos(FermiDos):
         cutoffs = knobs.cutoffs_at(goal, setting).but(added=())
         interval = kernel_interval(goal, self._requests)
         sigma = goal.kernel.width(interval)
-        extent = sigma * goal.kernel.extent(goal.tolerance / 30)
-        levels = LevelsAtNodes(
-            goal,
-            self._requests,
-            self._densities,
-            goal.window,
-            max(extent, TAIL * sigma),
-            with_weights=False,
-            bases=setting.get("bases", "nearest"),
-        )
+        (extent, margin), bases = margin_of(goal, sigma), setting.get("bases", "nearest")
+        with_bands = setting.get("hall", False)
+        levels = LevelsAtNodes(goal, self._requests, self._densities, goal.window, margin, False, bases, with_bands)
 
         def read(own: NodeLevels) -> np.ndarray:
-            count = Count(own.count_table(sigma, all_states(goal.system, cutoffs.W)), sigma)
-            fermi = count.fermi_energies(self._densities).energy
-            return np.column_stack([own.dos_per_area(goal.kernel, interval, fermi, extent), fermi])
+            count = Count(own.count_table(sigma, goal.kernel.thermal, all_states(goal.system, cutoffs.W)), sigma)
+            fermi = count.fermi_energies(self._densities)
+            columns = [own.dos_per_area(goal.kernel, interval, fermi.energy, extent), fermi.energy, fermi.slope]
+            if with_bands:
+                found = own.transport(goal.kernel, interval, fermi.energy, extent, self._densities)
+                columns += [found.drude, found.hall_weight]
+            return np.column_stack(columns)
 
-        key = "at the Fermi energy", goal, cutoffs, rule, levels.bases, nodes.tobytes(), self._densities.tobytes()
+        key = "at the Fermi energy", goal, cutoffs, rule, bases, with_bands, nodes.tobytes(), self._densities.tobytes()
         return self._requests.remembered(key, lambda: np.array(levels.each(nodes, cutoffs, rule, read)))
 
     def finest(self, setting: Setting) -> Problem:
@@ -213,10 +211,8 @@ class MomentFermiDos(FermiDos):
 
         def read(node: tuple[float, ...]) -> np.ndarray:
             curve = estimate.repeated(node, self._requests).curve
-            fermi = (
-                replace(curve, deviations=curve.deviations[:0], count_error=0).fermi_energies(self._densities).energy
-            )
-            return np.column_stack([curve.per_area * curve.values(fermi), fermi])
+            fermi = replace(curve, deviations=curve.deviations[:0], count_error=0).fermi_energies(self._densities)
+            return np.column_stack([curve.per_area * curve.values(fermi.energy), fermi.energy, fermi.slope])
 
         key = "at the Fermi energy", estimate.goal, self._dos, self._densities.tobytes()
         return np.array(

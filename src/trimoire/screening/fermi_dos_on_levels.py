@@ -39,7 +39,7 @@ _SENSITIVITY_SAMPLES = 4
 class _Read(NamedTuple):
     """One node's sum over levels, read at some densities."""
 
-    values: np.ndarray  # (densities, 2)
+    values: np.ndarray  # (densities, columns)
     parts: np.ndarray  # (levels, densities): what each level adds to the DoS
     scatters: list[np.ndarray]  # (replicates, densities) for each level
     per_state: float  # the most that the DoS changes with the count, in states per orbital
@@ -50,18 +50,18 @@ class _Read(NamedTuple):
     def of(cls, levels: LevelSum, densities: np.ndarray) -> "_Read":
         """Each replicate is tried at the size of the whole noise, since in a gap nothing is linear."""
         curve = DosCurve(levels.goal.system, levels.goal.kernel, levels.interval, levels.total, levels.total[:0])
-        fermi, whole = curve.fermi_energies(densities).energy, curve.rows[0]
+        fermi, whole = curve.fermi_energies(densities), curve.rows[0]
         up_to_each = np.cumsum([part.sum(axis=(0, 1)) for part in levels.parts], axis=0)
         sizes = [2 * math.sqrt(len(scatter)) for scatter in levels.scatters]
         rows = [up_to_each, *(whole + size * scatter for size, scatter in zip(sizes, levels.scatters, strict=True))]
         found = curve.at_densities(densities, np.vstack(rows))
         sums, *moved = np.split(found, np.cumsum([len(each) for each in rows])[:-1])
 
-        dos = curve.values(fermi)
+        dos = curve.values(fermi.energy)
         step = max(float(dos.max()), levels.goal.empty_below) * curve.sigma / 4
         beside = curve.at_densities(densities + 1e16 * curve.system.states_per_area * step, curve.rows)
         return cls(
-            values=np.column_stack([curve.per_area * dos, fermi]),
+            values=np.column_stack([curve.per_area * dos, fermi.energy, fermi.slope]),
             parts=np.diff(sums, axis=0, prepend=0),
             scatters=[(each - sums[-1]) / size for each, size in zip(moved, sizes, strict=True)],
             per_state=float(np.abs(beside - sums[-1]).max()) / step,

@@ -6,6 +6,7 @@ one adds is smooth, so it is found at a broad σ, and for a map only at the node
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -111,7 +112,7 @@ class GridCharges(ChargeSums):
         def at(node: tuple[float, ...]) -> Charges:
             key = "on a grid", self.goal.hamiltonian, self.goal.hartree, cutoffs, N, sigma, fermi_range, node
             found = partial(self._at_a_node, cutoffs.but(added=node), N, sigma, fermi_range)
-            return self._requests.remembered((key, self.is_given, self._densities.tobytes()), found)
+            return self._requests.remembered((key, self.goal.kernel, self.is_given, self._densities.tobytes()), found)
 
         return Charges.joined(together(*(partial(at, node) for node in map(tuple, nodes.tolist()))))
 
@@ -121,7 +122,9 @@ class GridCharges(ChargeSums):
 
         system, step, layers = self.goal.system, round(_STEP * sigma, 7), len(self.goal.system.layers)
         for widening in _WIDENINGS:
-            spare = 2 * step + tuning.FERMI_SPARE * self.goal.energy_scale + widening * sigma
+            spare = (
+                2 * step + tuning.FERMI_SPARE * self.goal.energy_scale + widening * (sigma + self.goal.kernel.thermal)
+            )
             first, last = math.floor((fermi_range[0] - spare) / step), math.ceil((fermi_range[1] + spare) / step)
             counts = self._counts(cutoffs, N, sigma, round(first * step, 9), step, last - first + 1)
             total, stray = counts[:layers].sum(axis=0), 1e-6 * all_states(system, cutoffs.W)
@@ -137,7 +140,8 @@ class GridCharges(ChargeSums):
         """Electrons per cm², (fields, energies). They include further orders of modes, which cost nothing."""
         assert self.goal.hartree
         problem, rule = self._requests.problem(self.goal, cutoffs), GridRule(N, self._dos.symmetry or not self.is_given)
-        kernel = "gaussian" if self.is_given else "jackson", sigma  # the further moments hardly count
+        own = replace(self.goal.kernel.counting(sigma), name="gaussian" if self.is_given else "jackson")
+        kernel = own.fields if own.thermal else (own.name, sigma)  # Jackson's order: the further moments hardly count
         summands, order = rule.summands(problem.system), max(self.goal.hartree.harmonics + 1, _USUAL_ORDER)
         probes = (
             PointDensities(tuple(each.probe.label.split()), order, kernel, start, step, size) for each in summands

@@ -12,6 +12,7 @@ from trimoire.config.dos import DosSection
 from trimoire.convergence.cutoffs import potential_directions, potential_knobs, settle_hartree_harmonics
 from trimoire.convergence.knob import Check, Knob, Rung, Setting
 from trimoire.convergence.search import Measure, Search
+from trimoire.crystal.transport import hall_density
 from trimoire.estimate.budget import HARTREE, INTERPOLATION, POTENTIALS, Error, allowance, total
 from trimoire.estimate.goal import POTENTIAL_TOLERANCE, Goal, Uncertainty
 from trimoire.estimate.requests import Requests, together
@@ -20,11 +21,11 @@ from trimoire.screening.charges import window_for
 from trimoire.screening.fermi_dos import (
     DOS,
     FERMI_ENERGY,
+    SLOPE,
     CrystalFermiDos,
     FermiDos,
     MomentFermiDos,
     Pilots,
-    largest_change,
 )
 from trimoire.screening.fermi_dos_on_levels import LevelFermiDos
 from trimoire.screening.potentials import Screened, Screening
@@ -34,7 +35,9 @@ from trimoire.spectra.total_dos import may_use_levels
 _STEPS = 24  # each brings the farthest point √2 times nearer to a node
 _MOST_NODES = 3000
 _SAME = 2e-7  # eV: a point this near to a node is that node
+_LEAST_SLOPE = 1e-6  # states/(eV·nm²), so that ∂μ/∂n stays finite in a gap
 _LIKELY_BEARABLE = 3  # times σ and the tolerance: the error of the potentials
+Kind = Callable[[Goal, DosSection, np.ndarray, Requests], FermiDos]
 Values = Callable[[np.ndarray, Setting], np.ndarray]
 
 
@@ -50,13 +53,15 @@ class FermiMap:
     Rough potentials give the pilots. Those say how well the potentials must be known, and then the table is refined.
     """
 
-    def __init__(self, goal: Goal, dos: DosSection, screening: Screening, requests: Requests) -> None:
+    def __init__(
+        self, goal: Goal, dos: DosSection, screening: Screening, requests: Requests, kind: Kind | None = None
+    ) -> None:
         self._goal, self._screening, self._requests = (
             replace(goal, window=window_for(goal, *screening.rough.fermi_range)),
             screening,
             requests,
         )
-        self._dos = _best_kind(self._goal, dos)(self._goal, dos, screening.densities, requests)
+        self._dos = (kind or _best_kind(self._goal, dos))(self._goal, dos, screening.densities, requests)
         self._search = Search(requests, goal.tolerance)
         self._screened: Screened
         self._weights: np.ndarray  # of the potentials' error at each density
@@ -85,28 +90,46 @@ class FermiMap:
         search.settle(knobs, self._of_spacing, "the table")
         return dos.finest(search.setting)
 
-    def arrays(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-        """The maps by the names of their datasets, and the budget. That is empty where every setting is given."""
-        on_the_map, values = self._screening.on_the_map, self._values(self._search.setting)
-        bare, is_solved = self._goal.system.potentials, np.ones(len(values))
-        is_solved[list(self._screened.unsolved)] = np.nan
-        added = self._screened.points.potentials[:, : len(bare)]
-        dos = on_the_map(is_solved * values[:, DOS].clip(0))
-        arrays = {
-            "dos_per_area": dos,
-            "fermi_energy": on_the_map(is_solved * values[:, FERMI_ENERGY]),
-            "potential": np.moveaxis(bare + on_the_map(is_solved[:, None] * added, are_layers=True), -1, 0),
-        }
+    @property
+    def potentials(self) -> np.ndarray:
+        """What the gates add at each point."""
+        return self._screened.points.potentials
+
+    def values(self, with_hall: bool = False) -> np.ndarray:
+        """(points, columns). They are NaN where the potentials do not converge."""
+        found = self._values(self._search.setting | ({"hall": True} if with_hall else {}))
+        found[list(self._screened.unsolved)] = np.nan
+        return found
+
+    def budget(self) -> dict[str, float]:
+        """It is empty where every setting is given."""
         if not self._screened.uncertainty:
-            return arrays, {}
+            return {}
         errors = self._search.budget
         own = {part: errors.pop(part, Error(0)).relative for part in (INTERPOLATION, POTENTIALS)}
         own |= {HARTREE: errors.pop(HARTREE).relative} if HARTREE in errors else {}
-        budget = {part: float(error) for part, error in ({"dos": total(errors)} | own).items()}
-        arrays["error"] = np.full(dos.shape, sum(budget.values()) * np.nanmax(dos))
-        return arrays | {
-            "potential_error": np.full(dos.shape, self._screened.uncertainty.error) / self._weights
-        }, budget
+        return {part: float(error) for part, error in ({"dos": total(errors)} | own).items()}
+
+    def arrays(self, with_hall: bool = False) -> dict[str, np.ndarray]:
+        """The maps by the names of their datasets."""
+        on_the_map, bare = self._screening.on_the_map, self._goal.system.potentials
+        values, added = on_the_map(self.values(with_hall)), on_the_map(self.potentials[:, : len(bare)], are_layers=True)
+        rise, of_the_rise = map(on_the_map, self._screening.rise_of_the_fermi_energy(self._screened))
+        dos, slope = values[..., DOS].clip(0), values[..., SLOPE].clip(_LEAST_SLOPE)
+        arrays = {
+            "dos_per_area": dos,
+            "fermi_energy": values[..., FERMI_ENERGY],
+            "potential": np.where(np.isnan(dos), np.nan, np.moveaxis(bare + added, -1, 0)),
+            "inverse_compressibility": 1 / slope + rise,
+        }
+        if with_hall:
+            arrays["hall_density"] = hall_density(values[..., -4:-1], values[..., -1])
+        if uncertainty := self._screened.uncertainty:
+            arrays["error"] = error = np.full(dos.shape, sum(self.budget().values()) * np.nanmax(dos))
+            arrays["potential_error"] = on_the_map(uncertainty.error / self._weights[self._screened.points.density])
+            with np.errstate(divide="ignore"):  # where the DoS may be zero, there is no bound
+                arrays["inverse_compressibility_error"] = 1 / (slope - error).clip(0) - 1 / slope + of_the_rise
+        return arrays
 
     def _bearable_error(self, measure: Measure) -> float:
         goal, trial = self._goal, Search(self._requests, self._goal.tolerance)
@@ -152,7 +175,7 @@ class FermiMap:
         key = "steps" if coarse["steps"] != fine["steps"] else "correction_steps"
         if self._farthest(self._nodes(fine[key])) <= _SAME:
             return Error(0)
-        return largest_change(before, after)
+        return self._dos.change(before, after)
 
     def _values(self, setting: Setting) -> np.ndarray:
         """(points, columns)"""

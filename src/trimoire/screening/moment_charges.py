@@ -128,7 +128,7 @@ class MomentCharges(ChargeSums):
         whole, cheap = together(*(partial(self._charges, own, cutoffs, rule, self._rough_sigma) for cutoffs in both))
         rows = np.concatenate([(whole.fields - cheap.fields)[:, None], whole.deviations - cheap.deviations], axis=1)
         found = at_other_nodes(own, rows, nodes)
-        return Charges(found[:, 0], found[:, 1:], np.zeros((len(nodes), len(self._densities))))
+        return Charges(found[:, 0], found[:, 1:], np.zeros((len(nodes), len(self._densities))), 0 * found[:, 0])
 
     def noise(self, part: str, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         return (self._of_the_sea if part == SEA else self.at)(nodes, setting).deviations
@@ -137,6 +137,7 @@ class MomentCharges(ChargeSums):
         """From the moments for `sigma`, counted at `width`, which is by default the same."""
         kernel = Kernel("gaussian" if self.is_given else "jackson", sigma)  # the further moments hardly count
         goal, system, width = replace(self.goal, kernel=kernel), self.goal.system, width or sigma
+        counting = self.goal.kernel.counting(width)
         if cutoffs == self._level_0 and sigma == self.goal.sigma:
             goal = with_fewer_moments(replace(goal, kernel=self._curves_goal.kernel))
 
@@ -150,13 +151,13 @@ class MomentCharges(ChargeSums):
                 )
 
             def count_at(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-                return gaussian_count(system, rows[0].sum(axis=0), interval, width, energy), np.zeros(len(energy))
+                return gaussian_count(system, rows[0].sum(axis=0), interval, counting, energy), np.zeros(len(energy))
 
-            table = table_about(count_at, self._densities, interval, 4 * width)
-            counts = gaussian_count(system, rows, interval, width, table.energy)
+            table = table_about(count_at, self._densities, interval, 4 * width, counting.thermal)
+            counts = gaussian_count(system, rows, interval, counting, table.energy)
             return Charges.of_counts(table.energy, counts, self._densities, width, table.everything, len(system.layers))
 
-        key = "charges", goal.hamiltonian, cutoffs, rule, sigma, width, self._densities.tobytes()
+        key = "charges", goal.hamiltonian, cutoffs, rule, sigma, counting, self._densities.tobytes()
         each = (
             partial(self._requests.remembered, (key, node), partial(at, node)) for node in map(tuple, nodes.tolist())
         )

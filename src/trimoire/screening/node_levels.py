@@ -13,15 +13,18 @@ from scipy import fft, special
 from trimoire import tuning
 from trimoire.config.gates import density_of_one
 from trimoire.crystal.cell import Cell
+from trimoire.crystal.transport import transport_terms
 from trimoire.errors import RunError
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import PatchedGrid, rounded_outwards
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
+from trimoire.kpm.thermal import THERMAL_TAIL, thermal_weights
 from trimoire.matrices.problem import Cutoffs
 from trimoire.probes.cell_sums import Counts, PatchCounts
 from trimoire.sampling.grid import GridRule
+from trimoire.screening.grid_bands import GridBands, grid_bands
 from trimoire.screening.table import rounded
 from trimoire.spectra.fermi import TAIL, CountTable
 from trimoire.tasks.task import Task
@@ -32,7 +35,19 @@ Bases = Literal["nearest", "farthest", "few"]
 T = TypeVar("T")
 _NODES_IN_A_TASK = 48
 _MOST_ENERGIES = 200_000
+_NEWTON_STEPS, _IN_A_GAP = 3, 1e10  # the second is a DoS, in 1/(eV·cm²)
+_EVERY_LEVEL = -100.0, 100.0  # eV
 _WIDENINGS = 0, 0.03, 0.1, 0.3, 1, 10  # eV
+
+
+class Transport(NamedTuple):
+    """What the states at some Fermi energies add up to."""
+
+    energy: np.ndarray
+    density: np.ndarray  # cm⁻²
+    dos_per_area: np.ndarray
+    drude: np.ndarray  # (energies, 3): S_xx, S_xy and S_yy, in eV
+    hall_weight: np.ndarray  # eV²·Å²
 
 
 class NodeLevels(NamedTuple):
@@ -43,37 +58,69 @@ class NodeLevels(NamedTuple):
     below: np.ndarray  # (rows,): those under the mesh, from the zero of density
     reaches_the_top: bool
     layers: int  # the first so many rows add up to the count. The others are modes of V.
+    bands: GridBands | None = None
+    currents: np.ndarray | None = None  # (4, energies): the levels' `transport_terms`, for each Å²
 
     @property
     def step(self) -> float:
         return float(self.energy[1] - self.energy[0])
 
-    def counts(self, sigma: float) -> np.ndarray:
+    def counts(self, sigma: float, kT: float) -> np.ndarray:
         """The Gaussian count up to each energy, (rows, energies). Sharing has already broadened a little."""
         reach, size = math.ceil(TAIL * sigma / self.step), len(self.energy)
         rise = np.diff(
             special.ndtr(np.arange(-reach, reach + 1) / math.sqrt((sigma / self.step) ** 2 - 1 / 6)), prepend=0
         )
+        if kT:
+            rise = np.convolve(rise, thermal_weights(kT, self.step))
+            reach = len(rise) // 2
         length = fft.next_fast_len(size + 2 * reach, real=True)
         spread = fft.irfft(fft.rfft(self.weight, length) * fft.rfft(rise / rise.sum(), length), length)
         return self.below[:, None] + np.cumsum(spread, axis=1)[:, reach : reach + size]
 
-    def count_table(self, sigma: float, everything: float) -> CountTable:
+    def count_table(self, sigma: float, kT: float, everything: float) -> CountTable:
         return CountTable(
-            self.energy, self.counts(sigma).sum(axis=0), np.zeros(len(self.energy)), everything, self.reaches_the_top
+            self.energy,
+            self.counts(sigma, kT).sum(axis=0),
+            np.zeros(len(self.energy)),
+            everything,
+            self.reaches_the_top,
         )
 
     def dos_per_area(self, kernel: Kernel, interval: Interval, energy: np.ndarray, extent: float) -> np.ndarray:
         """In states/(eV·nm²), from the levels within `extent` of each energy."""
+        near, shares = self._kernel_at(kernel, interval, energy, extent)
+        return 1e-14 * (shares * self.weight.sum(axis=0)[near]).sum(axis=1)
+
+    def transport(
+        self, kernel: Kernel, interval: Interval, energy: np.ndarray, extent: float, densities: np.ndarray | None = None
+    ) -> Transport:
+        """With `densities`, the energies first move to where the count by this very kernel reaches those."""
+        assert self.currents is not None
+        states, sigma = self.weight[: self.layers].sum(axis=0), kernel.width(interval)
+        count = self.below[: self.layers].sum() + np.cumsum(states) - states / 2
+        swept = np.cumsum(self.currents[3]) - self.currents[3] / 2
+        for steps_left in reversed(range(1 if densities is None else _NEWTON_STEPS)):
+            near, shares = self._kernel_at(kernel, interval, energy, extent)
+            dos, *drude = (np.array([states, *self.currents[:3]])[:, near] * shares).sum(axis=2)
+            density, hall = (np.array([count, swept])[:, near] * shares).sum(axis=2) / shares.sum(axis=1).clip(1e-300)
+            if steps_left:
+                energy = energy + np.clip((densities - density) / dos.clip(_IN_A_GAP), -sigma, sigma)
+        return Transport(energy, density, 1e-14 * dos, np.transpose(drude), hall)
+
+    def _kernel_at(
+        self, kernel: Kernel, interval: Interval, energy: np.ndarray, extent: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The places of the mesh within `extent` of each energy, and the kernel there."""
         width = min(len(self.energy), 2 * math.ceil(extent / self.step) + 1)
         first = (np.searchsorted(self.energy, energy) - width // 2).clip(0, len(self.energy) - width)
         near = first[:, None] + np.arange(width)
-        return 1e-14 * (
-            kernel.between(energy[:, None], self.energy[near], interval) * self.weight.sum(axis=0)[near]
-        ).sum(axis=1)
+        return near, kernel.between(energy[:, None], self.energy[near], interval)
 
     def holds(self, densities: np.ndarray, margin: float, stray: float) -> bool:
         """Whether there are states on both sides of these densities, and `margin` within the mesh."""
+        if not densities.size:
+            return True
         count = self.below[: self.layers].sum() + np.cumsum(self.weight[: self.layers].sum(axis=0))
         lowest, highest = np.interp([self.energy[0] + margin, self.energy[-1] - margin], self.energy, count)
         return bool(lowest < densities.min() - stray and (self.reaches_the_top or highest > densities.max() + stray))
@@ -97,6 +144,12 @@ def _bases(nodes: np.ndarray, layers: int, step: float, kind: Bases) -> np.ndarr
     return rounded(np.hstack([of_layers - of_layers.mean(axis=1, keepdims=True), of_modes]))
 
 
+def margin_of(goal: Goal, sigma: float) -> tuple[float, float]:
+    """How far from a Fermi energy the levels matter to its curves, and how far to those or to its count."""
+    extent = goal.kernel.extent(goal.tolerance / 30, sigma)
+    return extent, max(extent, TAIL * sigma + THERMAL_TAIL * goal.kernel.thermal)
+
+
 class LevelsAtNodes(NamedTuple):
     """The tasks for a goal's stack. Its Fermi energies at `densities` are likely to lie within `fermi_range`."""
 
@@ -107,6 +160,7 @@ class LevelsAtNodes(NamedTuple):
     margin: float  # levels matter this far from a Fermi energy
     with_weights: bool
     bases: Bases = "nearest"
+    with_bands: bool = False  # and with the currents that follow from them
 
     def each(self, nodes: np.ndarray, cutoffs: Cutoffs, rule: GridRule, read: Callable[[NodeLevels], T]) -> list[T]:
         """What `read` makes of each node. The window is widened until it holds every density."""
@@ -139,9 +193,10 @@ class LevelsAtNodes(NamedTuple):
             grid = grid._replace(needs_every_anchor=self.with_weights)
             for some in np.array_split(members, math.ceil(len(members) / _NODES_IN_A_TASK)):
                 changes = tuple(map(tuple, rounded(nodes[some] - base).tolist()))
-                tasks = [
-                    Task(grid.problem, probe) for probe in grid.probes(PatchCounts, window, changes, self.with_weights)
-                ]
+                # Momenta that are solved whole show the ranks of their levels only if they give them all.
+                asked = _EVERY_LEVEL if self.with_bands and not grid.reach else window
+                probes = grid.probes(PatchCounts, asked, changes, self.with_weights)
+                tasks = [Task(grid.problem, probe) for probe in probes]
                 self.requests.ask(tasks)
                 groups.append((some, grid, tasks))
         for some, grid, tasks in groups:
@@ -166,13 +221,24 @@ class LevelsAtNodes(NamedTuple):
         # The error of sharing is a thirtieth of the tolerance.
         step = max(self.goal.sigma * math.sqrt(min(self.goal.tolerance, 0.01)) / 3, (high - low) / _MOST_ENERGIES)
         mesh = low + step * np.arange(math.ceil((high - low) / step) + 2)
-        for energy, weight, under in zip(energies, weights, below, strict=True):
-            rows, within = weight * times, (low <= energy) & (energy < high)
-            place, share = np.divmod((energy[within] - low) / step, 1)
-            place = np.concatenate([place, place + 1]).astype(int)
-            binned = [
-                np.bincount(place, np.concatenate([row * (1 - share), row * share]), len(mesh))
-                for row in rows[:, within]
-            ]
-            below_the_mesh = under + rows[:, energy < low].sum(axis=1)
-            yield NodeLevels(mesh, np.array(binned), below_the_mesh, system.material.counts_holes, len(system.layers))
+        for node, (energy, weight, under) in enumerate(zip(energies, weights, below, strict=True)):
+            binned, beneath = _on_the_mesh(mesh, high, energy, weight * times)
+            levels = NodeLevels(mesh, binned, under + beneath, system.material.counts_holes, len(system.layers))
+            if self.with_bands:
+                bands = grid_bands(grid, patches, node, window)
+                terms = 1e-16 * one * transport_terms(bands.energy, system.generators).reshape(4, -1)
+                currents, beneath = _on_the_mesh(mesh, high, bands.energy.ravel(), terms)
+                currents[3, 0] += beneath[3]
+                levels = levels._replace(bands=bands, currents=currents)
+            yield levels
+
+
+def _on_the_mesh(mesh: np.ndarray, high: float, energy: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of the levels under `high`, each shared between two energies, and the sums of those below the mesh."""
+    within = (mesh[0] <= energy) & (energy < high)
+    place, share = np.divmod((energy[within] - mesh[0]) / (mesh[1] - mesh[0]), 1)
+    place = np.concatenate([place, place + 1]).astype(int)
+    binned = [
+        np.bincount(place, np.concatenate([row * (1 - share), row * share]), len(mesh)) for row in rows[:, within]
+    ]
+    return np.array(binned, float), rows[:, energy < mesh[0]].sum(axis=1)

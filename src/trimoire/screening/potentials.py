@@ -5,9 +5,10 @@ there. If there are no more points, they are then solved on those sums. A map is
 gains nodes where its solution lies until that hardly changes.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from trimoire.estimate.budget import INTERPOLATION, Error, total
 from trimoire.estimate.goal import Goal, Uncertainty
 from trimoire.estimate.requests import Pending, Requests, together
 from trimoire.physics.electrostatics import Capacitor
-from trimoire.screening.charges import ChargeSums, defining_goal
+from trimoire.screening.charges import Charges, ChargeSums, defining_goal
 from trimoire.screening.crystal_charges import CrystalCharges
 from trimoire.screening.feedback import Feedback
 from trimoire.screening.grid_charges import GridCharges
@@ -33,6 +34,8 @@ from trimoire.screening.table import Points, Table, further_nodes, nearest, roun
 SOLVED = 5e-5  # eV: how far the potentials that go in and come out may differ
 _LEAST_AIM = 1e-6  # eV
 _REFINEMENTS = 12
+_FEW_ELECTRONS = 2e10  # cm⁻²: they move the potentials by about 0.1 meV
+Potentials = Callable[[np.ndarray, np.ndarray], np.ndarray]  # those that come out, from those of some points
 
 
 class Screened(NamedTuple):
@@ -58,7 +61,10 @@ def _kind_of_sums(goal: Goal) -> type[ChargeSums]:
 
 
 class Screening:
-    """The points are each density at each field. In a symmetric stack, only the size of the field matters."""
+    """The points are the pairs of two arrays that are broadcast together.
+
+    In a symmetric stack, only the size of the field matters.
+    """
 
     def __init__(
         self,
@@ -68,17 +74,21 @@ class Screening:
         densities: np.ndarray,
         fields: np.ndarray,
         requests: Requests,
+        may_turn_over: bool = True,
     ) -> None:
-        self._goal, self.densities, self._requests = goal, densities, requests
+        self._goal, self._requests = goal, requests
+        densities, fields = np.broadcast_arrays(densities, fields)
         # Turning a stack over can turn V too, and only a map has no need of V itself.
-        may_mirror = goal.hamiltonian.is_even_in_the_field and (len(densities) > 1 or not goal.hartree)
+        may_mirror = (
+            may_turn_over and goal.hamiltonian.is_even_in_the_field and (densities.size > 1 or not goal.hartree)
+        )
         self._is_mirrored = (fields < 0) & may_mirror
-        own, self._row = np.unique(np.where(self._is_mirrored, -fields, fields).round(12), return_inverse=True)
-        self._points, self._feedback = GatePoints(densities, own), Feedback(goal, capacitor)
+        self._points = GatePoints(densities, np.where(self._is_mirrored, -fields, fields).round(12))
+        self._feedback, self.densities = Feedback(goal, capacitor), self._points.densities
         self._is_tabulated = len(self._points.of_the_scaffold) < len(self._points.all)
-        self._sums = _kind_of_sums(goal)(goal, dos, densities, requests, self._is_tabulated)
+        self._sums = _kind_of_sums(goal)(goal, dos, self.densities, requests, self._is_tabulated)
         self._scaffold = Scaffold(goal, self._points, self._sums, self._feedback, requests)
-        self._weights = np.ones(len(densities))
+        self._weights, self._setting = np.ones(len(self.densities)), dict[str, Any]()  # that of the sums
         self._key = goal.hamiltonian, self._sums.goal, dos, capacitor, densities.tobytes(), fields.tobytes()
 
     @property
@@ -91,8 +101,8 @@ class Screening:
         return self._sums.is_given
 
     def on_the_map(self, values: np.ndarray, are_layers: bool = False) -> np.ndarray:
-        """From (points, …) to (fields, densities, …). With `are_layers`, the last axis is that of the layers."""
-        found = values.reshape(-1, len(self.densities), *values.shape[1:])[self._row]
+        """From (points, …) to the shape of the map. With `are_layers`, the last axis is that of the layers."""
+        found = values[self._points.number]
         if are_layers:
             found[self._is_mirrored] = found[self._is_mirrored][..., ::-1]
         return found
@@ -126,7 +136,7 @@ class Screening:
                 tuning.CUTOFFS_SHARE_WITH_V if self._goal.hartree and self._is_tabulated else tuning.CUTOFFS_SHARE,
             )
             search.settle(self._sums.sampling_knobs(), self._of_sampling, "sampling the charges", share=0.7)
-        self._requests.phase = "screening"
+        self._requests.phase, self._setting = "screening", dict(search.setting)
         if self._is_tabulated:
             (solution, nodes), enough, left = self._tabulated(search), SOLVED, 0.0
         else:
@@ -138,6 +148,24 @@ class Screening:
         uncertainty = None if self.is_given else Uncertainty(error, _LEAST_AIM < error <= aim, *of_hartree)
         points = Points(rounded(_with_neighbours_for(unsolved, solution.x)), self._points.density)
         return Screened(points, rough.fermi_range, nodes, uncertainty, tuple(unsolved.tolist()))
+
+    def rise_of_the_fermi_energy(self, screened: Screened) -> tuple[np.ndarray, np.ndarray]:
+        """What the potentials add to ∂μ/∂n at each point, in eV·nm², and its error.
+
+        Further electrons go to the fields in the shares w, and potentials move the Fermi energy by the same shares. So
+        it is w·du/dn, where du is what those electrons leave after screening. A table with fewer nodes shows its error.
+        """
+        found = Charges.joined(together(*(partial(self._sums.at, nodes, self._setting) for nodes in screened.nodes)))
+        nodes, x = np.vstack(screened.nodes), screened.points.potentials
+        rises = []
+        for count in len(nodes), (len(nodes) + 1) // 2:
+            shares = Table(nodes[:count], found.shares[:count])(screened.points)
+            bare, before = self._feedback.potentials(shares, 0.0), self._table_of(nodes[:count], found.fields[:count])
+            response = partial(_screened_change, before, x, before(x, self._points.all), _FEW_ELECTRONS * bare)
+            change = fixed_point(response, FixedPoints.starting_at(0 * x), _LEAST_AIM / 10).x
+            rises.append(1e14 * (shares * change).sum(axis=1) / _FEW_ELECTRONS)
+        size = 1e14 * np.abs(shares * bare).sum(axis=1)
+        return rises[0], np.abs(rises[0] - rises[1]) + tuning.RISE_SHARE * size
 
     def _check_the_harmonics(self) -> None:
         """It saves trying an order of V that is sure to fail. Each observable measures what the order leaves out."""
@@ -215,6 +243,12 @@ class Screening:
         return self._requests.remembered(("screened", self._key, tuple(sums.items()), refinements), make)
 
     def _on_a_table(self, nodes: np.ndarray, charges: np.ndarray, start: FixedPoints | None) -> FixedPoints:
+        points, scaffold = self._points, self._scaffold
+        likely = points.likely_potentials(self._feedback, points.all)
+        start = start or scaffold.starting_at(likely, points.all, lambda: scaffold.slopes)
+        return fixed_point(self._table_of(nodes, charges), start, _LEAST_AIM)
+
+    def _table_of(self, nodes: np.ndarray, charges: np.ndarray) -> Potentials:
         """With V, the nodes are too few to show the slopes in all directions. The table then holds what those leave."""
         points, feedback, scaffold = self._points, self._feedback, self._scaffold
         slopes = (
@@ -227,10 +261,7 @@ class Screening:
             density = points.density[which]
             return table(Points(x, density)) + np.einsum("pij,pj->pi", slopes[density], x) + of_the_field[which]
 
-        likely = points.likely_potentials(feedback, points.all)
-        return fixed_point(
-            potentials, start or scaffold.starting_at(likely, points.all, lambda: scaffold.slopes), _LEAST_AIM
-        )
+        return potentials
 
     def _unsolved(self, solution: FixedPoints, enough: float) -> np.ndarray:
         """The points that a map leaves out. If no other is left, that is an error."""
@@ -243,6 +274,12 @@ class Screening:
                 "spectrum.resolution, or a larger dos.N."
             )
         return unsolved
+
+
+def _screened_change(
+    potentials: Potentials, x: np.ndarray, at_x: np.ndarray, bare: np.ndarray, change: np.ndarray, which: np.ndarray
+) -> np.ndarray:
+    return potentials(x[which] + change, which) - at_x[which] + bare[which]
 
 
 def _with_neighbours_for(unsolved: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -24,16 +25,20 @@ ChargesAt = Callable[[np.ndarray], Charges]
 
 
 class GatePoints:
-    """Each density at each field. A point is known by its number."""
+    """Distinct pairs of a density and a field, by field and then by density. A point is known by its number."""
 
-    def __init__(self, densities: np.ndarray, fields: np.ndarray) -> None:
-        self.densities = densities
-        self.field = np.repeat(fields, len(densities))
-        self.density = np.tile(np.arange(len(densities)), len(fields))  # the place of each point's among `densities`
-        rows, columns = (
-            np.unique(np.linspace(0, len(axis) - 1, _ALONG_AN_AXIS).astype(int)) for axis in (fields, densities)
-        )
-        self.all, self.of_the_scaffold = np.arange(len(self.field)), (len(densities) * rows[:, None] + columns).ravel()
+    def __init__(self, density: np.ndarray, field: np.ndarray) -> None:
+        """The two arrays are of one shape, and `number` has that of each of their pairs."""
+        (self.densities, column), (fields, row) = (np.unique(each, return_inverse=True) for each in (density, field))
+        places, self.number = np.unique(row * len(self.densities) + column, return_inverse=True)
+        row, self.density = np.divmod(places, len(self.densities))  # the place of each point's among `densities`
+        self.field, self.all = fields[row], np.arange(len(places))
+        # The scaffold is the points that are nearest to the corners, the sides and the middle of their range.
+        axes = fields, self.densities
+        sought = product(*(axis[np.linspace(0, len(axis) - 1, _ALONG_AN_AXIS).astype(int)] for axis in axes))
+        scale = [np.ptp(axis) or 1 for axis in axes]
+        own = np.column_stack([self.field, self.densities[self.density]]) / scale
+        self.of_the_scaffold = np.unique(nearest(np.array(list(sought)) / scale, own)[0])
 
     def likely_potentials(self, feedback: Feedback, numbers: np.ndarray) -> np.ndarray:
         shares = np.sin(math.pi * (np.arange(feedback.layers) + 0.5) / feedback.layers) ** 0.5

@@ -27,10 +27,9 @@ def empty_below(model: Model, sigma: float) -> float:
 
 
 def gaussian_count(
-    system: System, moments: np.ndarray, interval: Interval, sigma: float, energy: np.ndarray
+    system: System, moments: np.ndarray, interval: Interval, kernel: Kernel, energy: np.ndarray
 ) -> np.ndarray:
-    """Electrons per cm² up to each energy. Moments beyond those of a Jackson kernel of this σ hardly matter."""
-    kernel = Kernel("gaussian", sigma)
+    """Electrons per cm² up to each energy. Moments beyond those of a Jackson kernel of the same σ hardly matter."""
     lacking = max(0, kernel.moments_needed(interval) - moments.shape[-1])
     padded = np.pad(moments, [(0, 0)] * (moments.ndim - 1) + [(0, lacking)])
     return 1e16 * system.states_per_area * net_count(kernel, padded, interval, energy, system.material.filled)
@@ -56,6 +55,10 @@ class DosCurve:
     @property
     def sigma(self) -> float:
         return self.kernel.width(self.interval)
+
+    @property
+    def _counting(self) -> Kernel:
+        return self.kernel.counting(self.sigma)
 
     @property
     def per_area(self) -> float:
@@ -100,11 +103,11 @@ class DosCurve:
         """The DoS per area where the count equals each density, (rows, densities), for moments near this curve's."""
 
         def count_at(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            counts = gaussian_count(self.system, rows, self.interval, self.sigma, energy)
+            counts = gaussian_count(self.system, rows, self.interval, self._counting, energy)
             return counts[-1], np.abs(counts - counts[-1]).max(axis=0)
 
-        table = table_about(count_at, densities, self.interval, 4 * self.sigma)
-        counts = gaussian_count(self.system, rows, self.interval, self.sigma, table.energy)
+        table = table_about(count_at, densities, self.interval, 4 * self.sigma, self.kernel.thermal)
+        counts = gaussian_count(self.system, rows, self.interval, self._counting, table.energy)
         curves = self.per_area * self.kernel.density(rows, self.interval, table.energy)
         return np.array(
             [
@@ -118,10 +121,10 @@ class DosCurve:
         rows = self.rows
 
         def count_at(energy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            counts = gaussian_count(self.system, rows, self.interval, self.sigma, energy)
+            counts = gaussian_count(self.system, rows, self.interval, self._counting, energy)
             return counts[0], np.linalg.norm(counts[1:], axis=0)
 
         cut_error = 1e16 * self.system.states_per_area * self.count_error
-        count = Count(table_about(count_at, densities, self.interval, self.sigma), self.sigma)
+        count = Count(table_about(count_at, densities, self.interval, self.sigma, self.kernel.thermal), self.sigma)
         # In a crystal's gap the count has no error, since its bands are whole.
         return count.fermi_energies(densities, cut_error, 0 if self.system.is_crystal else cut_error)

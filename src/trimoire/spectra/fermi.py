@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trimoire.kpm.interval import Interval
+from trimoire.kpm.thermal import THERMAL_TAIL
 
 _STEPS_IN_SIGMA, _MOST_ENERGIES = 32, 20_000
 TAIL = 7  # σ: beyond the spectrum by this much, the count is constant
@@ -26,6 +27,7 @@ class FermiEnergies(NamedTuple):
     energy: np.ndarray
     error: np.ndarray
     is_in_gap: np.ndarray
+    slope: np.ndarray  # of the count there, in states/(eV·nm²)
 
 
 class _Gap(NamedTuple):
@@ -47,9 +49,12 @@ class CountTable(NamedTuple):
     reaches_the_top: bool  # of the spectrum
 
 
-def table_about(count_at: CountAt, densities: np.ndarray, interval: Interval, sigma: float) -> CountTable:
+def table_about(
+    count_at: CountAt, densities: np.ndarray, interval: Interval, sigma: float, kT: float = 0
+) -> CountTable:
     """The table about the energies at which a count reaches these densities."""
-    coarse = np.linspace(interval.lowest - TAIL * sigma, interval.highest + TAIL * sigma, 129)
+    tail = TAIL * sigma + THERMAL_TAIL * kT
+    coarse = np.linspace(interval.lowest - tail, interval.highest + tail, 129)
     count, noise = count_at(coarse)
     reach = _NEAR * np.ptp(count) + 3 * noise.max()
     first, end = np.searchsorted(np.maximum.accumulate(count), [densities.min() - reach, densities.max() + reach])
@@ -84,7 +89,8 @@ class Count:
             lowest = np.where(densities > gap.density, np.maximum(lowest, gap.high), lowest)
             highest = np.where(densities < gap.density, np.minimum(highest, gap.low), highest)
         error = np.maximum(np.abs(energy - lowest), np.abs(highest - energy))
-        found = FermiEnergies(energy, error, np.zeros(len(off), bool))
+        slope = 1e-14 * np.interp(energy, self._energy, np.gradient(self._count, self._energy))
+        found = FermiEnergies(energy, error, np.zeros(len(off), bool), slope)
         for gap in gaps:
             within = np.abs(densities - gap.density) <= gap.error
             found.energy[within], found.error[within], found.is_in_gap[within] = gap.middle, gap.middle_error, True

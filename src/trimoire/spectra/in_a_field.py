@@ -21,6 +21,7 @@ from trimoire.estimate.budget import Error
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import dense_problem, rounded_outwards
 from trimoire.estimate.requests import Requests, together
+from trimoire.kpm.thermal import THERMAL_TAIL, warmed
 from trimoire.magnetic.fluxes import BOHR_MAGNETON, field_of_one_quantum, magnetic_length, rows_in_a_field
 from trimoire.magnetic.zone import phase_grid
 from trimoire.matrices.problem import Problem
@@ -60,7 +61,7 @@ class InAField:
             goal = replace(goal, precision="double")
         self._goal, self.flux, self._requests = goal, abs(flux), requests
         self._zeeman = g_factor * BOHR_MAGNETON * self.flux * field_of_one_quantum(goal.system) / 2
-        margin = abs(self._zeeman) + REACH * goal.sigma
+        margin = abs(self._zeeman) + REACH * goal.sigma + THERMAL_TAIL * goal.kernel.thermal
         self._window = rounded_outwards(goal.window[0] - margin, goal.window[1] + margin, 0.002)
         self._search, self._shifts = Search(requests, goal.tolerance), dict[str, float]()
         self._W_knob = W_knob(goal, self.flux)
@@ -131,9 +132,13 @@ class InAField:
     def curves(self, subbands: dict[int, Subbands], energy: np.ndarray) -> np.ndarray:
         """The levels of all flavours in an eV, and their count from the zero of density, (2, energies)."""
         sigma = self._goal.sigma
-        return np.sum(
-            [each.copies * subbands[each.sign].curves(energy - each.zeeman, sigma) for each in self.flavours], 0
-        )
+
+        def cold(at: np.ndarray) -> np.ndarray:
+            return np.sum(
+                [copies * subbands[sign].curves(at - zeeman, sigma) for sign, zeeman, copies in self.flavours], 0
+            )
+
+        return warmed(cold, energy, sigma, self._goal.kernel.thermal)
 
     def scale(self, subbands: dict[int, Subbands]) -> float:
         """What errors are relative to: the largest value in the window, if that holds any states."""

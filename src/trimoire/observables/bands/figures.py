@@ -12,11 +12,11 @@ from matplotlib.colors import Normalize
 
 from trimoire import style
 from trimoire.observables.bands.following import ENDS, curves, successors
-from trimoire.observables.bands.layer_colours import colour_key, layer_colours
 from trimoire.observables.bands.result import BandsResult
 from trimoire.observables.bands.sweep_figures import sweep_drawings
 from trimoire.observables.bands.zone_sketch import sketch_path
 from trimoire.results.arrays import settings_of
+from trimoire.results.layer_colours import colour_key, layer_colours
 from trimoire.results.views import Drawing, Figures
 
 _LINE_ALIASES = {"lw", "ls", "linewidths", "linestyles", "colors"}

@@ -1,14 +1,14 @@
 """The eigenstates of chosen bands on a grid over a crystal's cell, for methods that go beyond one particle."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from trimoire.config.checks import require_a_crystal
 from trimoire.config.schema import Config
-from trimoire.config.values import Auto, Section
+from trimoire.config.values import Auto, Section, both_ends
 from trimoire.crystal.cell import momentum_at
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
@@ -29,14 +29,10 @@ from trimoire.units import Count
 _MOST_BANDS, _MOST_BYTES = 10_000, 2e9
 
 
-def _one_band(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value, value]
-
-
 class BlochStatesSection(Section):
     """Which bands, and on which grid."""
 
-    bands: Auto[Annotated[tuple[Count, Count], BeforeValidator(_one_band)]] = Field(
+    bands: Auto[Annotated[tuple[Count, Count], BeforeValidator(both_ends)]] = Field(
         None, description="The first and last band. `auto` is [-1, 1], or the top band where holes are counted."
     )
     points: Count = Field(12, ge=1, le=300, description="Momenta along each side of the cell.")

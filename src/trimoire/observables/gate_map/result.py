@@ -21,6 +21,13 @@ class GateMapResult(StoredArrays):
     fermi_energy = stored("field density", "eV", "Fermi energy")
     potential = stored("layer field density", "eV", "self-consistent potential of each layer")
     potential_error = stored("field density", "eV", "its error")
+    inverse_compressibility = stored(
+        "field density", "eV nm^2", "slope of the Fermi energy in the density, at a fixed field"
+    )
+    inverse_compressibility_error = stored(
+        "field density", "eV nm^2", "its error, which is infinite where the DoS may be zero"
+    )
+    hall_density = stored("field density", "1/cm^2", "Hall density, positive for electrons, or NaN in a gap")
 
     def plot(
         self,

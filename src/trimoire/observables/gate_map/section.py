@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from trimoire.config.gates import CarrierDensity, GateField
-from trimoire.config.values import Section, both_sides
+from trimoire.config.gates import GateField
+from trimoire.config.values import CarrierDensity, Section, both_sides
 from trimoire.physics.material import Material
 from trimoire.units import Count, tidied
 
@@ -23,6 +23,7 @@ class GateMapSection(Section):
         (-1.0, 1.0), description="The lowest and highest displacement field, in V/nm."
     )
     points: tuple[_Points, _Points] = Field((121, 41), description="How many densities, and how many fields.")
+    hall: bool | None = Field(None, description="Whether a crystal's map also has the Hall density.")
 
     def densities(self, material: Material) -> np.ndarray:
         low, high = self.density or ((-8e12, 0.0) if material.counts_holes else (-6e12, 6e12))

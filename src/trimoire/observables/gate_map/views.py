@@ -3,6 +3,7 @@
 import numpy as np
 
 from trimoire.observables.gate_map.result import GateMapResult
+from trimoire.observables.gate_map.voltages import VoltageMapResult
 from trimoire.results.arrays import datasets_of
 from trimoire.results.gated import screening_method
 from trimoire.results.views import Column, Prose, Tables
@@ -20,15 +21,29 @@ class GateMapTables(Tables[GateMapResult]):
         result = self.result
         density, field = np.meshgrid(result.density, result.field)
         columns = {"density": Column(density.ravel(), "1/cm^2"), "field": Column(field.ravel(), "V/nm")}
-        for name, dataset in datasets_of(GateMapResult).items():
-            if dataset.dimensions == "field density" and (values := getattr(result, name)) is not None:
-                columns[name] = Column(values.ravel(), dataset.units)
-        return {
-            "gate_map": columns | {f"potential{j}": Column(u.ravel(), "eV") for j, u in enumerate(result.potential, 1)}
-        }
+        return {"gate_map": columns | _maps(result)}
 
 
-class GateMapProse(Prose[GateMapResult]):
+class VoltageMapTables(Tables[VoltageMapResult]):
+    """A row for each point."""
+
+    names = ("voltage_map",)
+
+    def tables(self) -> dict[str, dict[str, Column]]:
+        top, bottom = np.meshgrid(self.result.top_voltage, self.result.bottom_voltage)
+        columns = {"top_voltage": Column(top.ravel(), "V"), "bottom_voltage": Column(bottom.ravel(), "V")}
+        return {"voltage_map": columns | _maps(self.result)}
+
+
+def _maps(result: GateMapResult | VoltageMapResult) -> dict[str, Column]:
+    columns = {}
+    for name, dataset in datasets_of(type(result)).items():
+        if len(dataset.dimensions.split()) == 2 and (values := getattr(result, name)) is not None:
+            columns[name] = Column(values.ravel(), dataset.units)
+    return columns | {f"potential{j}": Column(u.ravel(), "eV") for j, u in enumerate(result.potential, 1)}
+
+
+class GateMapProse(Prose[GateMapResult | VoltageMapResult]):
     """What is said about a map."""
 
     def verdict(self) -> str:
@@ -36,7 +51,7 @@ class GateMapProse(Prose[GateMapResult]):
         if result.converged is None:
             return "The error of the map was not measured: that needs dos.N set to auto."
         verdict = self.budget_verdict("map", result.budget, result.converged)
-        return f"{verdict} Its potentials hold to {1000 * result.potential_error.max():.2g} meV."
+        return f"{verdict} Its potentials hold to {1000 * np.nanmax(result.potential_error):.2g} meV."
 
     def cautions(self) -> list[str]:
         text = f"The tolerance was NOT met. {self.verdict()} Use a coarser spectrum.resolution, or a smaller map."
@@ -44,10 +59,9 @@ class GateMapProse(Prose[GateMapResult]):
 
     def _left_out(self) -> list[str]:
         result = self.result
-        points = [
-            f"{result.density[column]:.4g} cm⁻² at {result.field[row]:g} V/nm"
-            for row, column in np.argwhere(np.isnan(result.dos_per_area))
-        ]
+        density, field = np.broadcast_arrays(result.density, result.field.reshape(len(result.field), -1))
+        is_unsolved = np.isnan(result.dos_per_area) & ~((density > 0) & self.config.model.material.counts_holes)
+        points = [f"{n:.4g} cm⁻² at {D:g} V/nm" for n, D in zip(density[is_unsolved], field[is_unsolved], strict=True)]
         more = f", and {len(points) - _MOST_NAMED} more" if len(points) > _MOST_NAMED else ""
         text = (
             f"The map leaves out, as NaN, the points where the potentials do not converge: "

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from trimoire.config.dos import dos_section
-from trimoire.config.gates import GatesSection, capacitor_of
+from trimoire.config.gates import MAPS, GatesSection, capacitor_of
 from trimoire.config.schema import Config
 from trimoire.convergence.knob import Setting, with_its_own_bar
 from trimoire.convergence.search import Search
 from trimoire.errors import ConfigError
 from trimoire.estimate.budget import POTENTIALS, Error
-from trimoire.estimate.goal import Goal
+from trimoire.estimate.goal import Doping, Goal
 from trimoire.estimate.requests import Requests
 from trimoire.observables.gates.at_the_fermi_energy import error_from_hartree, result_of
 from trimoire.observables.gates.result import GatesResult
@@ -40,9 +40,11 @@ class Gates(Leader[GatesResult]):
         A Hartree potential needs gates, and by default they set no density and no field.
         """
         gates = config.section(self.name)
-        if config.hartree and any(config.section(each.name) for each in OBSERVABLES.values() if each.follows):
+        if config.hartree and any(
+            config.section(each.name) for each in OBSERVABLES.values() if each.follows_in(config)
+        ):
             return _point_of(config)
-        if config.section("gate_map"):
+        if any(map(config.section, MAPS)):
             return gates if gates and gates.has_point else None
         return _point_of(config) if config.hartree else gates
 
@@ -59,7 +61,8 @@ class Gates(Leader[GatesResult]):
 
     def settle(self, config: Config, goal: Goal, requests: Requests) -> Settled:
         screened = _screened(config, goal, requests)
-        return Settled(screened.points.potentials[0], screened.uncertainty, _point_of(config).density_in(config.system))
+        doping = Doping(_point_of(config).density_in(config.system), screened.fermi_range)
+        return Settled(screened.points.potentials[0], screened.uncertainty, doping)
 
     def estimate(self, config: Config, goal: Goal, requests: Requests) -> Estimate[GatesResult]:
         screened, search = _screened(config, goal, requests), Search(requests, goal.tolerance)
@@ -112,5 +115,5 @@ def _screened(config: Config, goal: Goal, requests: Requests) -> Screened:
     screening = Screening(goal, dos_section(config), capacitor_of(config), *point, requests)
     aim = min(goal.potential_aim, (_BEARABLE_WITH_V if goal.hartree else _BEARABLE) * goal.tolerance * goal.sigma)
     found = screening.solve(aim)
-    potentials = screening.on_the_map(found.points.potentials, are_layers=True)[0]
+    potentials = screening.on_the_map(found.points.potentials, are_layers=True)
     return found._replace(points=found.points._replace(potentials=potentials))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from trimoire.config.values import Section
+from trimoire.config.values import Section, both_ends, listed
 from trimoire.magnetic.fluxes import cheapest_fluxes, field_of_one_quantum
 from trimoire.physics.material import Material
 from trimoire.physics.system import System
@@ -32,14 +32,6 @@ def _fraction(value: Any) -> Fraction:
     return flux
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _both_ends(value: Any) -> Any:
-    return ends * 2 if len(ends := list(_listed(value))) == 1 else ends
-
-
 def _all_different(fluxes: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
     if len(set(fluxes)) < len(fluxes):
         raise ValueError("holds a flux twice. Remove the duplicate")
@@ -50,7 +42,7 @@ _Flux = Annotated[
     Fraction, PlainValidator(_fraction), PlainSerializer(str), WithJsonSchema({"type": ["string", "number"]})
 ]
 _Fluxes = Annotated[
-    tuple[_Flux, ...], Field(min_length=1, max_length=1000), BeforeValidator(_listed), AfterValidator(_all_different)
+    tuple[_Flux, ...], Field(min_length=1, max_length=1000), BeforeValidator(listed), AfterValidator(_all_different)
 ]
 _Tesla = Annotated[MagneticField, Field(ge=-MOST_TESLA, le=MOST_TESLA)]
 
@@ -58,7 +50,7 @@ _Tesla = Annotated[MagneticField, Field(ge=-MOST_TESLA, le=MOST_TESLA)]
 class LandauSection(Section):
     """The fields of a fan."""
 
-    magnetic_field: Annotated[tuple[_Tesla, _Tesla], BeforeValidator(_both_ends)] | None = Field(
+    magnetic_field: Annotated[tuple[_Tesla, _Tesla], BeforeValidator(both_ends)] | None = Field(
         None, description="The lowest and highest field, in T. It is 2 to 14. One number gives a field within 1% of it."
     )
     points: Annotated[Count, Field(ge=1, le=1000)] | None = Field(

@@ -7,7 +7,7 @@ The fine detail needs the long L and the fine grid, and hardly depends on W or o
 """
 
 from collections import defaultdict
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -152,7 +152,7 @@ class AperiodicMaps:
             for at in range(0, len(own), size):
                 points = tuple(own[at : at + size])
                 probes.append(
-                    GridHarmonics(layer, order, astuple(self._goal.kernel), self._energies, moire.lattice, points)
+                    GridHarmonics(layer, order, self._goal.kernel.fields, self._energies, moire.lattice, points)
                 )
         values = np.zeros((len(self._energies), len(harmonic_indices(4, order))), complex)
         for each in self._requests.solved(problem, probes, real_space.Harmonics):

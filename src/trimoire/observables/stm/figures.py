@@ -1,5 +1,6 @@
 """Figures of what an STM sees."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +19,7 @@ from trimoire.results.sweep_series import panel_for_each, point_label
 from trimoire.results.views import Drawing, Figures, Swept
 from trimoire.units import read_argument, read_energy
 
-_LABEL = "LDoS (states/(eV·nm²))"
+_LABEL, _BIAS_LABEL = "LDoS (states/(eV·nm²))", "Sample bias (mV)"
 _MOST_MAPS, _MOST_CURVES = 6, 9
 
 
@@ -28,6 +29,9 @@ def _drawings(result: StmResult) -> Iterator[Drawing]:
         result.plot(figure.subplots())
         with_error = ", with its error" if len(result.positions) <= _MOST_CURVES else ""
         yield Drawing("stm-spectra", f"The LDoS at each place{with_error}.", figure)
+    for position in range(1, 1 + min(len(result.positions), 2) * (result.filling is not None)):
+        result.plot((figure := style.new_figure(1.5 * style.COLUMN, 3.6)).subplots(), position=position)
+        yield Drawing(f"stm-fillings-{position}", "The spectrum at one place, as the gates fill the bands.", figure)
     for number, energy in enumerate(result.map_energy[:_MOST_MAPS]):
         figure = style.new_figure(style.PAGE, 2.3)
         stacking, image, transform = figure.subplots(1, 3)
@@ -50,6 +54,30 @@ def sweep_drawings(points: list[Swept[StmResult]]) -> Iterator[Drawing]:
             axes.set_title(f"{point_label(point)}; {axes.get_title()}")
 
         yield Drawing("sweep-stm-maps", "The first map of each point.", panel_for_each(points, draw_first_map))
+
+
+def _draw_by_filling(axes: Axes, result: StmResult, position: int, options: dict[str, Any]) -> None:
+    if result.filling is None:
+        raise ConfigError("position= draws a spectrum over bias and filling, and this result has no stm.fillings.")
+    if position not in range(1, len(result.positions) + 1):
+        raise ConfigError(f"position is {position!r}. Use a number from 1 to {len(result.positions)}.")
+    look: Any = {"cmap": style.MAP_COLOURS, "rasterized": True} | options
+    edges = style.cell_edges(1000 * result.bias), style.cell_edges(result.filling)
+    axes.figure.colorbar(
+        axes.pcolormesh(*edges, result.spectra_by_filling[position - 1], **look), ax=axes, label=_LABEL
+    )
+    axes.axvline(0, color="white", linewidth=0.5, linestyle=":")
+    x, y = result.positions[position - 1] / 10
+    axes.set(xlabel=_BIAS_LABEL, ylabel="Filling ν", title=f"At ({x:.3g}, {y:.3g}) nm".replace("-", "−"))
+
+
+def _against_the_bias(result: StmResult, x: str) -> StmResult:
+    """A copy whose energies count from the Fermi energy."""
+    if x != "bias" or result.fermi_energy is None:
+        raise ConfigError(f"x is {x!r}. Use energy, or between gates bias, which counts from their Fermi energy.")
+    moved = copy.copy(result)
+    moved.energy = result.energy - result.fermi_energy
+    return moved
 
 
 def _draw(axes: Axes, result: StmResult, energy: Any, options: dict[str, Any]) -> None:
@@ -120,8 +148,13 @@ class StmFigures(Figures[StmResult]):
 
     sweep_drawings = staticmethod(sweep_drawings)
 
-    def draw(self, axes: Axes, **options: Any) -> None:
-        _draw(axes, self.result, **options)
+    def draw(self, axes: Axes, energy: Any, x: str, position: int | None, options: dict[str, Any]) -> None:
+        if position is not None:
+            _draw_by_filling(axes, self.result, position, options)
+            return
+        _draw(axes, self.result if x == "energy" else _against_the_bias(self.result, x), energy, options)
+        if x == "bias" and axes.get_xlabel() == style.ENERGY_LABEL:
+            axes.set_xlabel(_BIAS_LABEL)
 
     def drawings(self, beside: dict[str, Any]) -> Iterator[Drawing]:
         return _drawings(self.result)

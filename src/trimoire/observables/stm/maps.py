@@ -1,7 +1,6 @@
 """The maps at some energies, as Fourier series, from a grid of momenta."""
 
 import math
-from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -46,10 +45,10 @@ def _of_a_crystal(
     system = goal.problem(cutoffs).system
     grid = PatchedGrid.of(goal, cutoffs, N, system.symmetries.c3_about_the_origin)
     shortest = np.linalg.svdvals(system.generators @ np.linalg.inv(system.material.B))[-1] * system.material.b
-    order, extent = math.ceil(2 * cutoffs.W / shortest), goal.sigma * goal.kernel.extent(goal.tolerance / 30)
+    order, extent = math.ceil(2 * cutoffs.W / shortest), goal.kernel.extent(goal.tolerance / 30, goal.sigma)
     window = rounded_outwards(min(energies) - extent, max(energies) + extent, 0.005)
     probes = grid.probes(
-        PatchHarmonics, window, layer, order, astuple(goal.kernel), tuple(kernel_interval(goal, requests)), energies
+        PatchHarmonics, window, layer, order, goal.kernel.fields, tuple(kernel_interval(goal, requests)), energies
     )
     values = np.sum([each.values for each in requests.solved(grid.problem, probes, real_space.Harmonics)], axis=0)
     return series_of(system, order, GridRule(N).weight(system, system.larger) * values, grid.cell.has_c3)

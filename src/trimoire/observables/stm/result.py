@@ -32,6 +32,11 @@ class StmResult(StoredArrays):
     harmonics_real = stored("map_energy harmonic", UNIT, "real part of its coefficient")
     harmonics_imag = stored("map_energy harmonic", UNIT, "imaginary part of its coefficient")
     error = stored("", UNIT, "largest error of the spectra and the maps")
+    filling = stored("filling", "1", "electrons in a moire cell")
+    bias = stored("bias", "V", "bias of the sample, which counts from the Fermi energy")
+    spectra_by_filling = stored("position filling bias", UNIT, "LDoS of the layer, with the potentials of each filling")
+    spectra_by_filling_error = stored("position filling bias", UNIT, "its error")
+    fermi_energy_by_filling = stored("filling", "eV", "Fermi energy")
 
     @dataset("x", "angstrom", "x")
     def x(self) -> np.ndarray:
@@ -67,10 +72,21 @@ class StmResult(StoredArrays):
         return reframed
 
     def plot(
-        self, axes: "Axes | None" = None, *, ax: "Axes | None" = None, energy: Any = None, **options: Any
+        self,
+        axes: "Axes | None" = None,
+        *,
+        ax: "Axes | None" = None,
+        energy: Any = None,
+        x: str = "energy",
+        position: int | None = None,
+        **options: Any,
     ) -> "Axes":
-        """Draws the spectra, or the map at one `energy` of `map_energy`, and returns the axes."""
-        return self._plot(axes, ax, energy=energy, options=options)
+        """Draws the spectra, or the map at one `energy` of `map_energy`, and returns the axes.
+
+        Between gates, `x="bias"` counts the spectra from the Fermi energy. With `fillings`, `position` draws the
+        spectrum at that place, from 1, over bias and filling.
+        """
+        return self._plot(axes, ax, energy=energy, x=x, position=position, options=options)
 
     @property
     def _harmonics(self) -> np.ndarray:

@@ -44,14 +44,14 @@ class Spectra(NamedTuple):
 def estimate_spectra(goal: Goal, requests: Requests, layer: int, places: tuple[Position, ...], seed: int) -> Spectra:
     if goal.has_L:
         return _on_levels(goal, requests, partial(_sampled, goal, requests, layer, places), seed)
-    search, curves = Search(requests, goal.tolerance), partial(_of_a_crystal, goal, requests, layer, places)
+    search, curves = Search(requests, goal.tolerance), partial(spectra_of_a_crystal, goal, requests, layer, places)
     settle_resolved_crystal(search, goal, comparing(curves))
     return Spectra(
         partial(curves, search.setting), with_cutoffs_as_one(search.budget), knobs.cutoffs_at(goal, search.setting)
     )
 
 
-def _of_a_crystal(
+def spectra_of_a_crystal(
     goal: Goal, requests: Requests, layer: int, places: tuple[Position, ...], setting: Setting
 ) -> np.ndarray:
     """With C₃, a third of the momenta at three times the places give the same sum."""
@@ -61,7 +61,7 @@ def _of_a_crystal(
         [np.array(places) @ rotation(2 * math.pi / 3 * turn).T for turn in range(3 if grid.cell.has_c3 else 1)]
     )
     positions = tuple((x, y) for x, y in (turned.reshape(-1, 2).round(6) + 0.0).tolist())
-    extent, step = goal.sigma * goal.kernel.extent(goal.tolerance / 30), goal.sigma * min(0.25, goal.tolerance**0.25)
+    extent, step = goal.kernel.extent(goal.tolerance / 30, goal.sigma), goal.sigma * min(0.25, goal.tolerance**0.25)
     low, high = window = rounded_outwards(goal.window[0] - extent, goal.window[1] + extent, 0.005)
     mesh = low + step * np.arange(math.ceil((high - low) / step))
 
