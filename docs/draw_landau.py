@@ -8,7 +8,7 @@ import trimoire
 from trimoire import style
 
 FIGURES = Path(__file__).parent / "figures"
-SHOWN = {"landau-bilayer": ((-4.5, 4.5), (-12, 12)), "landau-mote2": ((-4, 0), (3, 40))}  # fillings, and meV
+SHOWN = {"landau-bilayer": ((-5.4, 5.4), (-12, 12)), "landau-mote2": ((-4, 0), (3, 40))}  # fillings, and meV
 
 if __name__ == "__main__":
     with matplotlib.rc_context(style.FOR_PRINT):
