@@ -1,2 +1,2 @@
-stack: {angles: [-1.4, 0, 2.8]}
+stack: {twists: [1.4, 2.8]}
 spectrum: {resolution: 0.004}

@@ -1,19 +1,16 @@
-"""The figures of bench.md, fermi-surfaces.md and stm.md, from the results of their examples. Run those first."""
+"""The figures of bench.md, fermi-surfaces.md and stm.md. The examples that they show are run in the current folder."""
 
-from pathlib import Path
 
 import matplotlib
-from draw_sheets import points
+from drawing import points, publish, results_of
 from matplotlib.figure import Figure
 
 import trimoire
 from trimoire import style
 
-FIGURES = Path(__file__).parent / "figures"
-
 
 def voltage_map() -> Figure:
-    found, figure = trimoire.load("results/voltage-map"), style.new_figure(1.3 * style.PAGE, 2.5)
+    found, figure = trimoire.load(results_of("voltage-map")), style.new_figure(1.3 * style.PAGE, 2.5)
     quantities = "dos_per_area", "inverse_compressibility", "hall_density"
     for axes, quantity in zip(figure.subplots(1, 3), quantities, strict=True):
         found.plot(axes, quantity=quantity)
@@ -31,11 +28,11 @@ def fermi_surface() -> Figure:
 
 def stm_fillings() -> Figure:
     figure = style.new_figure(1.3 * style.COLUMN, 3)
-    trimoire.load("results/stm-fillings/stm.h5").plot(figure.subplots(), position=1)
+    trimoire.load(results_of("stm-fillings") / "stm.h5").plot(figure.subplots(), position=1)
     return figure
 
 
 if __name__ == "__main__":
     with matplotlib.rc_context(style.FOR_PRINT):
         for draw in voltage_map, fermi_surface, stm_fillings:
-            draw().savefig(FIGURES / f"{draw.__name__.replace('_', '-')}.png", dpi=140)
+            publish(draw(), draw.__name__.replace("_", "-"))

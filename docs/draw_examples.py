@@ -1,13 +1,11 @@
 """The manual's figures that come straight from an example. Name the examples to run, or none for all."""
 
-import subprocess
 import sys
-from pathlib import Path
 
+from drawing import publish, results_of
 from PIL import Image
 
-DOCS = Path(__file__).resolve().parent
-PIXELS_ACROSS = 1400
+_COLUMN_PIXELS = 1100  # a report's figure that is narrower than this has one column
 
 # For each example, its figures and their names in the manual.
 FIGURES = {
@@ -16,6 +14,7 @@ FIGURES = {
     "filling": {"density": "filling"},
     "gates-mirror-map": {"gate-map": "gates-mirror-map"},
     "gates-quasicrystal-map": {"gate-map": "gates-quasicrystal-map"},
+    "gates-wse2-map": {"gate-map": "gates-wse2-map"},
     "hbn-gap": {"sweep-dos": "hbn-gap"},
     "helical-domain": {"bands": "helical-domain"},
     "irrational-dos": {"dos": "irrational-dos"},
@@ -36,12 +35,9 @@ FIGURES = {
 
 
 def renew(example: str) -> None:
-    config = DOCS.parent / "examples" / f"{example}.yaml"
-    subprocess.run([Path(sys.executable).with_name("trimoire"), "run", config], check=True)
     for figure, name in FIGURES[example].items():
-        image = Image.open(f"results/{example}/figures/{figure}.png").convert("RGB")
-        image.thumbnail((PIXELS_ACROSS, PIXELS_ACROSS), Image.Resampling.LANCZOS)
-        image.save(DOCS / "figures" / f"{name}.png", optimize=True)
+        path = results_of(example) / f"{figure}.png" if "/" in figure else results_of(example) / f"figures/{figure}.png"
+        publish(path, name, 700 if Image.open(path).width < _COLUMN_PIXELS else 1200)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,16 @@
-"""The figures of samples.md, from the results of its two examples. Run those first, in the same folder."""
+"""The figures of samples.md. The examples that they show are run in the current folder."""
 
-from pathlib import Path
 
 import matplotlib
 import numpy as np
+from drawing import publish, results_of
 
 import trimoire
 from trimoire import style
 
-FIGURES = Path(__file__).parent / "figures"
-
 
 def strain_splitting() -> None:
-    results, figure = trimoire.load("results/strain-splitting"), style.new_figure(style.PAGE)
+    results, figure = trimoire.load(results_of("strain-splitting")), style.new_figure(style.PAGE)
     curves, splitting = figure.subplots(1, 2)
     for direction, colour in zip((0, 30), style.CURVE_COLOURS, strict=False):
         found = {}
@@ -27,11 +25,11 @@ def strain_splitting() -> None:
     splitting.set(xlabel="Strain of the middle layer (%)", ylabel="Between the tallest peaks (meV)", ylim=(0, None))
     splitting.legend(frameon=False)
     style.tidy(splitting)
-    figure.savefig(FIGURES / "strain-splitting.png", dpi=200)
+    publish(figure, "strain-splitting")
 
 
 def bilayer_width() -> None:
-    results, figure = trimoire.load("results/bilayer-width"), style.new_figure(style.PAGE)
+    results, figure = trimoire.load(results_of("bilayer-width")), style.new_figure(style.PAGE)
     (widths, magic), narrowest = figure.subplots(1, 2), {}
     for pressure, colour in zip((0, 1, 2), style.CURVE_COLOURS, strict=False):
         found = {
@@ -47,7 +45,7 @@ def bilayer_width() -> None:
     magic.set(xlabel="Pressure (GPa)", ylabel="Twist of the narrowest pair (°)")
     for axes in widths, magic:
         style.tidy(axes)
-    figure.savefig(FIGURES / "bilayer-width.png", dpi=200)
+    publish(figure, "bilayer-width")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,11 @@
-"""The figures of sheets.md and hartree.md, from the results of their examples. Run those first, in the same folder."""
+"""The figures of sheets.md and hartree.md. The examples that they show are run in the current folder."""
 
-from pathlib import Path
 
 import matplotlib
+from drawing import points, publish
 from matplotlib.figure import Figure
 
-import trimoire
 from trimoire import style
-
-FIGURES = Path(__file__).parent / "figures"
-
-
-def points(example: str, observable: str, key: str) -> list[tuple]:
-    """The value of the swept key, with the result, at each point."""
-    folder = Path("results", example)
-    settings = trimoire.load(folder).settings
-    return [(values[key], trimoire.load(folder / name / f"{observable}.h5")) for name, values in settings.items()]
 
 
 def double_bilayer_gap() -> Figure:
@@ -77,4 +67,4 @@ def hartree_map() -> Figure:
 if __name__ == "__main__":
     with matplotlib.rc_context(style.FOR_PRINT):
         for draw in double_bilayer_gap, pentalayer_hbn, bilayer_on_hbn, hartree_bands, hartree_potential, hartree_map:
-            draw().savefig(FIGURES / f"{draw.__name__.replace('_', '-')}.png", dpi=160)
+            publish(draw(), draw.__name__.replace("_", "-"))

@@ -1,9 +1,9 @@
 """The drawing of glossary.md: layers, angles, twists and named points."""
 
-from pathlib import Path
 
 import matplotlib
 import numpy as np
+from drawing import publish
 from matplotlib.axes import Axes
 
 import trimoire
@@ -57,4 +57,4 @@ if __name__ == "__main__":
         for axes in panels:
             axes.set_axis_off()
             axes.set_anchor("N")
-        figure.savefig(Path(__file__).parent / "figures/stack.png", dpi=220)
+        publish(figure, "stack")

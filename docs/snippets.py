@@ -2,12 +2,12 @@
 
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-DOCS = Path(__file__).parent
+from drawing import DOCS, publish
+
 _TUTORIAL_FIGURES = {
     "tutorial-dos": "results/first/figures/dos.png",
     "tutorial-filling": "filling.png",
@@ -59,4 +59,4 @@ def _run(words: list[str]) -> str:
 if __name__ == "__main__":
     print(run_page(DOCS / "tutorial.md"))
     for name, source in (_TUTORIAL_FIGURES | {path.stem: path for path in run_gallery()}).items():
-        shutil.copyfile(source, DOCS / "figures" / f"{name}.png")
+        publish(Path(source), name, 1200 if name == "tutorial-filling" else 740)

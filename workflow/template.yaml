@@ -1,12 +1,12 @@
 # yaml-language-server: $schema=config.schema.json
 #
-# Only stack.angles, or stack.twists in its place, is required.
+# Only stack.twists is required.
 # `trimoire plan config.yaml` shows the cost, and `trimoire run config.yaml` runs it.
 # Numbers may carry units (5 meV, 1.4°, 3 1/nm) or be expressions such as sqrt(3)/2.
 output: results
 
 stack:
-  angles: [-1.4, 0, 2.8]       # degrees, layers 1 to 3; the same as twists: [1.4, 2.8]
+  twists: [1.4, 2.8]           # degrees between neighbouring layers, from the bottom; one twist makes a bilayer
   potential: [0, 0, 0]         # eV on each layer; for a displacement field, use gates
   mass: [0, 0, 0]              # eV, + on A and − on B: aligned hBN
   # shift: AA                  # or AB, BA: a periodic stack, for twists in a whole ratio
@@ -45,6 +45,7 @@ dos:                           # the total density of states
 #   field: 0.5 V/nm
 
 # gate_map: true               # the DoS at the Fermi energy, over density and field
+# landau: {magnetic_field: [2 T, 14 T]}  # the Landau fan of a periodic stack
 # stm: true                    # spectra and maps in real space
 # berry: true                  # the Berry curvature and the quantum metric of a periodic stack
 

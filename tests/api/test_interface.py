@@ -164,7 +164,7 @@ def test_init_copies_an_example_and_keeps_the_users_config():
     assert "Did you mean mirror-bands?" in command("trimoire", "init", "--example", "miror-bands", status=2)
     command("trimoire", "init", "--example", "mirror-bands")
     assert "Next: trimoire run filling.yaml" in command("trimoire", "init", "--example", "filling")
-    for copy, example in ("config", "mirror-bands"), ("filling", "filling"):
+    for copy, example in ("config", "bands/mirror-bands"), ("filling", "samples/filling"):
         assert Path(f"{copy}.yaml").read_bytes() == (ROOT / f"examples/{example}.yaml").read_bytes()
 
 

@@ -216,7 +216,7 @@ def test_a_sweep_takes_ranges_and_leaves_out_a_bad_point():
 
 @pytest.mark.parametrize(
     "path",
-    [ROOT / "config.yaml", ROOT / "workflow/template.yaml", *sorted(ROOT.glob("examples/*.yaml"))],
+    [ROOT / "config.yaml", ROOT / "workflow/template.yaml", *sorted(ROOT.glob("examples/*/*.yaml"))],
     ids=lambda p: p.stem,
 )
 def test_shipped_configs_load(path):
@@ -226,7 +226,7 @@ def test_shipped_configs_load(path):
 def test_the_shipped_json_schema_is_current_and_accepts_the_examples():
     shipped = json.loads((ROOT / "workflow/config.schema.json").read_text())
     assert shipped == json.loads(json_schema()), "run `make schema`"
-    for path in [ROOT / "workflow/template.yaml", *ROOT.glob("examples/*.yaml")]:
+    for path in [ROOT / "workflow/template.yaml", *ROOT.glob("examples/*/*.yaml")]:
         jsonschema.validate(yaml.safe_load(path.read_text()), shipped)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(config(dos={"M": 3}), shipped)

@@ -26,10 +26,10 @@ def test_every_config_shown_is_valid_and_every_link_leads_somewhere():
         for _, text in blocks(page, "yaml"):
             Path("shown.yaml").write_text(text)
             load_run(read_document(Path("shown.yaml")))
-        named |= set(re.findall(r"examples/[\w-]+\.yaml", page.read_text()))
+        named |= set(re.findall(r"examples/[\w/-]+\.yaml", page.read_text()))
         for target in re.findall(r'(?:\]\(|src=")([\w./-]+)[)#"]', page.read_text()):
             assert (page.parent / target).exists(), target
-    assert {ROOT / name for name in named} == set(ROOT.glob("examples/*.yaml"))
+    assert {ROOT / name for name in named} == set(ROOT.glob("examples/*/*.yaml"))
     for name in named:
         load_run(read_document(ROOT / name))
 

@@ -23,7 +23,7 @@ def test_the_tutorial_runs_and_its_reports_open_in_a_browser():
         assert len(reports) == 3 and [fault for report in reports for fault in faults(browser, report)] == []
 
 
-@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*/*.yaml")), ids=lambda path: path.stem)
 def test_every_example_can_be_planned(example):
     document = read_document(example)
     if any(word in example.stem for word in ("map", "study", "width", "strain")):  # each value costs an interval

@@ -27,7 +27,7 @@ def document_of(config: Source, settings: dict[str, Any], function: str = "") ->
     if isinstance(config, str | os.PathLike):
         config = read_document(expanded_path(os.fspath(config), "The config's path"))
     if not isinstance(config, Mapping | None):
-        raise ConfigError(f"The config is {config!r}. Give a mapping, a file's path, or keywords such as angles=.")
+        raise ConfigError(f"The config is {config!r}. Give a mapping, a file's path, or keywords such as twists=.")
     layers = [config or {}]
     for name, value in settings.items():
         found = _keys_named(name, function) or [known_key(name)]

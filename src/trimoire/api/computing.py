@@ -42,7 +42,7 @@ _PARAMETERS = """
     progress
         Whether to show how far the work is. By default a bar is drawn in terminals and notebooks.
     **settings
-        Any key of a config by its last name, with or without a unit: `angles=[-1.4, 0, 2.8]`, `resolution="3 meV"`,
+        Any key of a config by its last name, with or without a unit: `twists=[1.4, 2.8]`, `resolution="3 meV"`,
         `window="±100 meV"`, `tolerance="1%"`, `model="continuum"`, `potential=`, `mass=`, `shift=`, `relaxation=True`,
         `twists=`, `sheets=`, `hartree=True`, `uniaxial=["0.3%", 0, 0]`, `pressure=`, `density=`, `field=`,
         `W=`, `L=`. A whole section works too: `compute={"precision": "double"}`.
@@ -72,7 +72,7 @@ def dos(
 ) -> DosResult:
     """The density of states, with its error, the carrier density and the peaks.
 
-    >>> trimoire.dos(angles=[-1.4, 0, 2.8], resolution="3 meV").plot()
+    >>> trimoire.dos(twists=[1.4, 2.8], resolution="3 meV").plot()
     """
     return compute_one("dos", config, cores, folder, progress, settings)
 
@@ -88,7 +88,7 @@ def ldos(
 ) -> LdosResult:
     """The momentum local density of states, along `path=` at `points=` momenta a segment, or on the square `map=`.
 
-    >>> trimoire.ldos(angles=[-1.4, 0, 2.8], path=["K1", "K2", "G12"], points=20).plot()
+    >>> trimoire.ldos(twists=[1.4, 2.8], path=["K1", "K2", "G12"], points=20).plot()
     """
     return compute_one("ldos", config, cores, folder, progress, settings)
 
@@ -104,7 +104,7 @@ def bands(
 ) -> BandsResult:
     """The `count=` central bands of a periodic stack along `path=`, with the Chern numbers of its isolated groups.
 
-    >>> trimoire.bands(angles=[1.55, 0, 1.55], shift="AA").plot()
+    >>> trimoire.bands(twists=[-1.55, 1.55], shift="AA").plot()
     """
     return compute_one("bands", config, cores, folder, progress, settings)
 
@@ -251,7 +251,7 @@ def run(
 
     Returns what `trimoire.load` gives for that folder.
 
-    >>> trimoire.run(angles=[-1.4, 0, 2.8], sweep={"model.name": ["tight-binding", "continuum"]}).to_xarray()
+    >>> trimoire.run(twists=[1.4, 2.8], sweep={"model.name": ["tight-binding", "continuum"]}).to_xarray()
     """
     loaded = _loaded(document_of(config, settings, "run"), folder)
     machine = _machine(loaded, cores, use_ranks=True)

@@ -39,7 +39,7 @@ def hamiltonian(config: Source = None, q: Any = "K2", **settings: Any) -> Hamilt
     `config` and `settings` are as for `trimoire.dos`. The cut-offs must be numbers. Every site within them is kept,
     connected or not. With `harmonics: auto`, a relaxed stack takes the fewest that a run would.
 
-    >>> trimoire.hamiltonian(angles=[-1.4, 0, 2.8], W=0.2, L=12, q="K2").matrix
+    >>> trimoire.hamiltonian(twists=[1.4, 2.8], W=0.2, L=12, q="K2").matrix
     """
     parsed = parse_config(document_of(config, settings) | {"convergence": {"q": q}})
     if parsed.hartree:
@@ -95,7 +95,7 @@ class Geometry:
 def geometry(config: Source = None, **settings: Any) -> Geometry:
     """A stack's Dirac points, moiré vectors and lengths, named points and paths.
 
-    >>> trimoire.geometry(angles=[-1.4, 0, 2.8]).moire_lengths
+    >>> trimoire.geometry(twists=[1.4, 2.8]).moire_lengths
     """
     check_stack(parsed := parse_config(document_of(config, settings)))
     system = parsed.system

@@ -3,6 +3,7 @@
 import difflib
 import shlex
 import shutil
+from itertools import groupby
 from pathlib import Path
 
 import click
@@ -19,8 +20,8 @@ _ALWAYS = {
 
 def init_command(folder: Path, example: str | None) -> None:
     if example == "list":
-        for name, path in _examples().items():
-            click.echo(f"{name:26}{_subject(path)}")
+        for _, of_a_topic in groupby(_examples().values(), lambda path: path.parent):
+            click.echo("".join(f"{path.stem:28}{_subject(path)}\n" for path in of_a_topic))
         return
     source = _example(example) if example else bundled.ROOT / "workflow/template.yaml"
     main = folder / (source.name if source.suffix == ".ipynb" else "config.yaml")
@@ -39,9 +40,9 @@ def init_command(folder: Path, example: str | None) -> None:
 
 
 def _examples() -> dict[str, Path]:
-    return {
-        path.stem: path for path in sorted((bundled.ROOT / "examples").iterdir()) if path.suffix in (".yaml", ".ipynb")
-    }
+    """The examples by their names, which leave out the folders of their topics."""
+    folder = bundled.ROOT / "examples"
+    return {path.stem: path for path in sorted([*folder.glob("*/*.yaml"), *folder.glob("*.ipynb")])}
 
 
 def _subject(path: Path) -> str:

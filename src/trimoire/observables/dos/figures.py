@@ -126,6 +126,5 @@ class DosFigures(Figures[DosResult]):
             ]:
                 at = np.interp(full, np.maximum.accumulate(filling), place)
                 look: Any = {"marker": "^", "s": 16, "facecolor": face, "edgecolor": style.INK, "linewidth": 0.6}
-                axes.scatter(
-                    at, np.zeros(len(at)), clip_on=False, zorder=5, label=f"full {cell.name or 'cell'}", **look
-                )
+                label = f"moiré {cell.name} full" if cell.name else "cell full"
+                axes.scatter(at, np.zeros(len(at)), clip_on=False, zorder=5, label=label, **look)

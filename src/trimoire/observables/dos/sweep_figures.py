@@ -54,7 +54,7 @@ def _field(config: Config) -> float:
 
 def _twists(config: Config) -> tuple[float, float]:
     angles = config.stack.angles
-    return round(angles[0] - angles[1], 9), round(angles[-1] - angles[1], 9)
+    return round(angles[1] - angles[0], 9), round(angles[-1] - angles[1], 9)
 
 
 def _overlay(points: list[Point]) -> Figure:
@@ -101,7 +101,7 @@ def _angle_map(entries: dict[tuple[float, float], dict[str, Any]], model: Model)
         values = np.array([[entries.get((x, y), {}).get(key) for x in first] for y in last], float) * factor
         mesh = axes.pcolormesh(style.cell_edges(first), style.cell_edges(last), values, cmap=colours)
         figure.colorbar(mesh, ax=axes, label=label)
-        axes.set(xlabel="Angle of layer 1, θ₁ − θ₂ (°)", ylabel="Angle of layer 3, θ₃ − θ₂ (°)", facecolor="#dddddd")
+        axes.set(xlabel="Twist θ₁₂ (°)", ylabel="Twist θ₂₃ (°)", facecolor="#dddddd")
         axes.set(xlim=style.cell_edges(first)[[0, -1]], ylim=style.cell_edges(last)[[0, -1]])
         if model.dispersion.power == 1:
             _draw_magic_curve(axes, model)

@@ -1,5 +1,0 @@
-# Carrier density, filling and peaks of a helical domain, whose central bands hold four electrons on each side.
-output: results/filling
-stack: {angles: [-1.8, 0, 1.8], shift: AB}
-relaxation: true
-spectrum: {window: ±120 meV, resolution: 3 meV}

@@ -1,6 +1,0 @@
-# One domain of the helical trilayer: an isolated pair of bands with a Chern number.
-output: results/helical-domain
-stack: {angles: [-1.8, 0, 1.8], shift: AB}
-spectrum: {window: ±200 meV, resolution: 3 meV}
-bands: {points: 40, count: 8}
-dos: true

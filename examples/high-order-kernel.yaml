@@ -1,5 +1,0 @@
-# A kernel whose error falls as the fourth power of its width where the DoS is smooth.
-output: results/high-order-kernel
-stack: {angles: [-1.4, 0, 2.8]}
-tolerance: 0.03
-spectrum: {kernel: high-order, poles: 4, resolution: 0.02}

@@ -1,8 +1,0 @@
-# The irrational DoS and its N study by the paper's own rule and settings. This is a job for a cluster.
-output: results/irrational-dos-grid
-stack: {angles: [-sqrt(3)/2, 0, sqrt(2)/2]}
-model: {range: 8.5}
-truncation: {W: 0.1743, L: 73.7463}
-spectrum: {order: 4000}
-dos: {method: grid, N: 30}
-convergence: {N: [3, 6, 9, 12, 15, 18, 21, 24, 27, 30]}

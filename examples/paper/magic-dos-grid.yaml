@@ -1,0 +1,8 @@
+# The DoS of the twists 1.4° and 2.8°, and its N study, by the paper's own rule and settings. This is a job for a cluster.
+output: results/magic-dos-grid
+stack: {twists: [1.4, 2.8]}
+model: {range: 8.5}
+truncation: {W: 0.4324, L: 73.7463}
+spectrum: {order: 4000}
+dos: {method: grid, N: 30}
+convergence: {N: [3, 6, 9, 12, 15, 18, 21, 24, 27, 30]}

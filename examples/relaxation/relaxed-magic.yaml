@@ -1,0 +1,5 @@
+# The DoS of the twists 1.4° and 2.8°, rigid and relaxed.
+output: results/relaxed-magic
+stack: {twists: [1.4, 2.8]}
+spectrum: {resolution: 3 meV}
+sweep: {relaxation: [off, on]}

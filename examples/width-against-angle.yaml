@@ -1,7 +1,0 @@
-# The flat pair of the mirror trilayer is narrowest at its magic angle.
-output: results/width-against-angle
-stack: {angles: [1.55, 0, 1.55], shift: AA}
-relaxation: true
-bands: {points: 10, count: 4}
-sweep:
-  stack.angles: {from: [1.3, 0, 1.3], to: [1.9, 0, 1.9], step: [0.05, 0, 0.05]}
