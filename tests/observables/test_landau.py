@@ -10,6 +10,7 @@ from kubo import hall_conductance
 from support import allowing, command, config, difference, reference, run_in_process, table, write_config
 
 import trimoire
+from trimoire.magnetic.patch import _berry_curvature
 from trimoire import ConfigError
 from trimoire.campaign.run import load_run
 from trimoire.config.reader import parse_config
@@ -196,3 +197,9 @@ def test_two_ranks_give_the_same_bits_and_a_report():
     assert {f"landau-{name}.png" for name in ("fan", "butterfly", "cut")} <= {
         path.name for path in Path("results/figures").iterdir()
     }
+
+
+def test_rounding_in_the_velocities_of_two_close_levels_adds_no_hall_conductance():
+    x, y = np.array([[0, 3], [3 + 3e-6, 0]]), np.array([[0, -2j], [2j, 0]])
+    filled = _berry_curvature(np.array([x, y]), np.array([0, 2e-5]), np.ones(2, bool))
+    assert abs(filled[1]) > 1e10 and abs(filled[2]) < 1e-3

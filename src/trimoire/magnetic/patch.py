@@ -116,5 +116,7 @@ def _berry_curvature(velocities: np.ndarray, energy: np.ndarray, is_kept: np.nda
     """
     x, y = velocities.astype(complex)
     pairs = -2 * (x.conj() * y).imag / np.maximum((energy[:, None] - energy[is_kept]) ** 2, _LEAST_DISTANCE**2)
+    # The two terms of a close pair are huge, and must cancel to more digits than the velocities have.
+    pairs[is_kept] = (pairs[is_kept] - pairs[is_kept].T) / 2
     of_the_sea = -pairs[energy < energy[is_kept].min(initial=np.inf)].sum()
     return of_the_sea + np.append(0, np.cumsum(pairs.sum(axis=0)[np.argsort(energy[is_kept], kind="stable")]))
