@@ -2,4 +2,5 @@
 output: results/relaxed-magic
 stack: {twists: [1.4, 2.8]}
 spectrum: {resolution: 3 meV}
+tolerance: 2%
 sweep: {relaxation: [off, on]}

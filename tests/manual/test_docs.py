@@ -17,7 +17,7 @@ from trimoire.config.reader import parse_config
 from trimoire.physics.graphene.continuum import Continuum
 from trimoire.probes.moments import Origin
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_every_config_shown_is_valid_and_every_link_leads_somewhere():
@@ -32,6 +32,12 @@ def test_every_config_shown_is_valid_and_every_link_leads_somewhere():
     assert {ROOT / name for name in named} == set(ROOT.glob("examples/*/*.yaml"))
     for name in named:
         load_run(read_document(ROOT / name))
+
+
+def test_the_index_of_examples_has_each_once_under_a_name_of_its_own():
+    listed = re.findall(r"\]\(([\w/-]+\.yaml)\)", (ROOT / "examples/README.md").read_text())
+    assert sorted(ROOT / "examples" / name for name in listed) == sorted(ROOT.glob("examples/*/*.yaml"))
+    assert len({Path(name).stem.lower() for name in listed}) == len(listed)
 
 
 def test_the_table_of_keys_matches_the_schema():

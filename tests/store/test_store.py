@@ -277,7 +277,7 @@ def test_a_sweep_point_is_its_own_run_whatever_else_is_listed():
 
 
 def test_the_angle_map_shows_every_point_and_the_first_order_magic_curve():
-    twists = {"stack.angles.1": [1.5, 2], "stack.angles.3": [0, 1.5, 2]}
+    twists = {"stack.angles.1": [-1.5, -2], "stack.angles.3": [0, 1.5, 2]}
     document = config(model={"name": "continuum"}, dos={"N": 2}, sweep=twists)
     run_in_process(document)
     points = [point for point in summary() if not point["left_out"]]

@@ -99,7 +99,7 @@ def _with_angles(stack: StackSection) -> StackSection:
         return stack.model_copy(update={"angles": angles_of(stack.twists), "twists": None, "layers": layers})
     if not stack.angles:
         raise ConfigError(
-            "stack.angles is required, or else stack.twists. Add it, as in `stack: {angles: [-1.4, 0, 2.8]}`."
+            "stack.twists or stack.angles is required. Add one, as in `stack: {twists: [1.4, 2.8]}`."
         )
     angles = list(stack.angles)
     if len(angles) == 1:

@@ -50,7 +50,7 @@ def parse_document(text: str, path: str) -> dict[str, Any]:
         raise ConfigError(f"{path} nests too deeply, or an alias contains itself. Write the values out.") from None
     if not isinstance(document, dict):
         raise ConfigError(
-            f"{path} holds no keys, and stack.angles is required. Write `stack: {{angles: [-1.4, 0, 2.8]}}`."
+            f"{path} is empty, and stack.twists or stack.angles is required. Write `stack: {{twists: [1.4, 2.8]}}`."
         )
     return document
 

@@ -140,8 +140,10 @@ def _ratio_text(ratio: tuple[int, ...]) -> str:
 
 
 def angles_text(system: System) -> str:
-    degrees = (round(math.degrees(system.lattices[lattice].angle), 8) + 0.0 for lattice in system.sheets)
-    return f"[{', '.join(f'{angle:.10g}' for angle in degrees)}]"
+    """The angles for advice, with their twists, since a config may give either."""
+    degrees = np.degrees([system.lattices[lattice].angle for lattice in system.sheets])
+    angles, twists = (", ".join(f"{x:.10g}" for x in each.round(8) + 0.0) for each in (degrees, np.diff(degrees)))
+    return f"[{angles}] (the twists {twists})"
 
 
 def stack_doubts(config: Config) -> list[str]:
@@ -152,7 +154,7 @@ def stack_doubts(config: Config) -> list[str]:
         found.append(f"stack.angles is {angles}: no twist reaches 0.1°. Angles are degrees, not radians.")
     if not system.is_crystal and np.allclose(system.reciprocals[0], system.reciprocals[2], 0, 1e-10):
         found.append(
-            "stack.angles makes layers 1 and 3 commensurate. The result is the average over their relative shift, "
+            "Layers 1 and 3 have one angle, and are commensurate. The result is the average over their relative shift, "
             "not that of the mirror-symmetric stack. For that, set stack.shift to AA."
         )
     if config.hbn and not system.hbn:
