@@ -26,7 +26,9 @@ def test_the_tutorial_runs_and_its_reports_open_in_a_browser():
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*/*.yaml")), ids=lambda path: path.stem)
 def test_every_example_can_be_planned(example):
     document = read_document(example)
-    if any(word in example.stem for word in ("map", "study", "width", "strain", "magic-angle")):  # each value costs an interval
+    if any(
+        word in example.stem for word in ("map", "study", "width", "strain", "magic-angle")
+    ):  # each value costs an interval
         document |= {"sweep": {}, "convergence": {}}
     assert plan(document, CLUSTER).jobs
 

@@ -97,3 +97,10 @@ def test_swept_keys_are_named_as_in_a_paper():
     assert value_label("stack.twists.2", -1.88) == "θ₂₃ = −1.88°"
     assert value_label("stack.potential", (0.04, 0.0, -0.04)) == "u = (40, 0, −40) meV"
     assert value_label("gates.density", -3e12) == "n = −3·10¹² cm⁻²"
+
+
+def test_two_flat_bands_that_nearly_touch_both_show_their_chern_numbers():
+    bands = trimoire.bands(twists=[1.8, 1.8], shift="AB", relaxation=True, count=6, points=2, tolerance=0.05)
+    labels = sorted((text.xy[1], text.get_text()) for text in bands.plot().texts if text.get_text().startswith("C"))
+    assert [label for _, label in labels] == [f"C = {group.chern:.0f}".replace("-", "−") for group in bands.groups]
+    assert np.diff([height for height, _ in labels]).min() > 20

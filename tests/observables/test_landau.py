@@ -10,11 +10,11 @@ from kubo import hall_conductance
 from support import allowing, command, config, difference, reference, run_in_process, table, write_config
 
 import trimoire
-from trimoire.magnetic.patch import _berry_curvature
 from trimoire import ConfigError
 from trimoire.campaign.run import load_run
 from trimoire.config.reader import parse_config
 from trimoire.estimate.goal import Goal
+from trimoire.magnetic.patch import _berry_curvature
 
 SMALL = {
     "stack": {"twists": [2]},

@@ -98,9 +98,7 @@ def _with_angles(stack: StackSection) -> StackSection:
         layers = 2 if count == 2 else stack.layers
         return stack.model_copy(update={"angles": angles_of(stack.twists), "twists": None, "layers": layers})
     if not stack.angles:
-        raise ConfigError(
-            "stack.twists or stack.angles is required. Add one, as in `stack: {twists: [1.4, 2.8]}`."
-        )
+        raise ConfigError("stack.twists or stack.angles is required. Add one, as in `stack: {twists: [1.4, 2.8]}`.")
     angles = list(stack.angles)
     if len(angles) == 1:
         raise ConfigError(

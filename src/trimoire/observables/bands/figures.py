@@ -110,20 +110,24 @@ def _successors(result: BandsResult) -> np.ndarray:
 
 
 def _mark_groups(axes: Axes, result: BandsResult) -> None:
-    """The groups nearest the zero of density come first, and one whose label would overlap theirs is not marked."""
+    """The groups nearest the zero of density come first. A label that would overlap theirs steps aside."""
     taken: list[float] = []
     low, high = axes.get_ylim()
+    line = 0.05 * (high - low)
     for group in sorted(result.groups, key=lambda group: min(abs(group.first), abs(group.last))):
         ends = 1000 * (group.bottom + np.array([0, group.width]))
-        is_crowded = any(abs(ends.mean() - other) < 0.04 * (high - low) for other in taken)
-        if math.isnan(group.chern) or is_crowded or not low < ends.mean() < high:
+        if math.isnan(group.chern) or not low < ends.mean() < high:
             continue
         ends = ends.clip(low, high)
-        taken.append(ends.mean())
+        heights = ends.mean() + np.sign(group.last) * line * np.linspace(0, 1.5, 7)
+        free = [height for height in heights if all(abs(height - other) >= line for other in taken)]
+        if not free:
+            continue
+        taken.append(free[0])
         place: Any = {"xycoords": ("axes fraction", "data"), "annotation_clip": False}
         bar = {"arrowstyle": "|-|,widthA=0.15,widthB=0.15", "shrinkA": 0, "shrinkB": 0, "linewidth": 0.6}
         axes.annotate("", (1.015, ends[0]), (1.015, ends[1]), arrowprops=bar, **place)
-        axes.annotate(f"C = {group.chern:.0f}".replace("-", "−"), (1.03, ends.mean()), va="center", **place)
+        axes.annotate(f"C = {group.chern:.0f}".replace("-", "−"), (1.03, free[0]), va="center", **place)
 
 
 def _abscissa(axes: Axes, result: BandsResult) -> np.ndarray:
