@@ -1,6 +1,5 @@
 """The figures of bench.md, fermi-surfaces.md and stm.md. The examples that they show are run in the current folder."""
 
-
 import matplotlib
 from drawing import points, publish, results_of
 from matplotlib.figure import Figure

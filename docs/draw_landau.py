@@ -1,6 +1,5 @@
 """The figures of landau.md. The examples that they show are run in the current folder."""
 
-
 import matplotlib
 from drawing import publish, results_of
 

@@ -1,6 +1,5 @@
 """The figures of samples.md. The examples that they show are run in the current folder."""
 
-
 import matplotlib
 import numpy as np
 from drawing import publish, results_of

@@ -1,6 +1,5 @@
 """The figures of sheets.md and hartree.md. The examples that they show are run in the current folder."""
 
-
 import matplotlib
 from drawing import points, publish
 from matplotlib.figure import Figure

@@ -1,6 +1,5 @@
 """The drawing of glossary.md: layers, angles, twists and named points."""
 
-
 import matplotlib
 import numpy as np
 from drawing import publish
@@ -14,7 +13,7 @@ HEXAGON = np.exp(1j * np.pi * np.arange(7) / 3)
 
 def draw_layers(axes: Axes, name: str, degrees: tuple[float, float, float]) -> None:
     """Seen at a slant, with the twists far larger than real ones."""
-    for layer, (angle, colour) in enumerate(zip(np.radians(degrees), style.LAYER_COLOURS, strict=True)):
+    for layer, (angle, colour) in enumerate(zip(np.radians(degrees), style.layer_colours(3), strict=True)):
 
         def seen(z: np.ndarray, height: float = 1.15 * layer) -> tuple[np.ndarray, np.ndarray]:
             return np.real(z), 0.5 * np.imag(z) + height
