@@ -20,20 +20,18 @@ RUNS = {
 
 
 def main(names: list[str]) -> None:
-    with released() as release:
-        for side in release, NOW:
-            compile_kernels(side)
-        print(
-            "| Run | Seconds | Times its DoS | Planned | Disk (MB) | Planned | Memory (GB) | Error |\n"
-            + "|---" * 8
-            + "|"
-        )
-        for name in names:
-            dos, section = RUNS[name]
-            document = dos | section | {"tolerance": 0.03}
-            unit, run, (seconds, disk) = timed_run(dos, release).seconds, timed_run(document), forecast(document)
-            time = f"{run.seconds:.0f} | {run.seconds / unit:.1f} | {seconds:g}"
-            print(f"| {name} | {time} | {run.disk:.0f} | {disk:g} | {run.memory:.2f} | {run.error:.2%} |", flush=True)
+    release = released()
+    for side in release, NOW:
+        compile_kernels(side)
+    print(
+        "| Run | Seconds | Times its DoS | Planned | Disk (MB) | Planned | Memory (GB) | Error |\n" + "|---" * 8 + "|"
+    )
+    for name in names:
+        dos, section = RUNS[name]
+        document = dos | section | {"tolerance": 0.03}
+        unit, run, (seconds, disk) = timed_run(dos, release).seconds, timed_run(document), forecast(document)
+        time = f"{run.seconds:.0f} | {run.seconds / unit:.1f} | {seconds:g}"
+        print(f"| {name} | {time} | {run.disk:.0f} | {disk:g} | {run.memory:.2f} | {run.error:.2%} |", flush=True)
 
 
 if __name__ == "__main__":

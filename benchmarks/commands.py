@@ -7,8 +7,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,12 +25,15 @@ class Run(NamedTuple):
     disk: float  # MB
 
 
-@contextmanager
-def released() -> Iterator[Side]:
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+def released() -> Side:
+    """The release, which stays unpacked under `.venv` so that its kernels are compiled only once."""
+    checkout = Path(__file__).parents[1]
+    folder = checkout / ".venv" / f"release-{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=checkout)
+        folder.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield NOW | {"PYTHONPATH": f"{folder}/src"}
+    return NOW | {"PYTHONPATH": f"{folder}/src"}
 
 
 def timed_run(document: dict, side: Side = NOW) -> Run:

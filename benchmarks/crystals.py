@@ -23,7 +23,6 @@ BILAYER, MOTE2 = {"twists": [1.1]}, {"twists": [3.7], "model": "MoTe2"}
 MIRROR = {"twists": [-1.6, 1.6], "shift": "AA", "relaxation": True}
 CALLS = {
     "bands of a rigid bilayer": ("bands", BILAYER),
-    "bands of a rigid bilayer at 3°": ("bands", {"twists": [3]}),
     "bands of the relaxed mirror trilayer": ("bands", MIRROR),
     "bands of MoTe2": ("bands", MOTE2),
     "berry of MoTe2": ("berry", MOTE2),
@@ -123,13 +122,13 @@ def studio() -> None:
 
 
 def main(parts: list[str]) -> None:
-    with released() as release:
-        for side in release, NOW:
-            compile_kernels(side)
-        if "calls" in parts:
-            calls(release)
-        if "commands" in parts:
-            commands(release)
+    release = released()
+    for side in release, NOW:
+        compile_kernels(side)
+    if "calls" in parts:
+        calls(release)
+    if "commands" in parts:
+        commands(release)
     if "studio" in parts:
         studio()
 

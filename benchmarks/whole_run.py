@@ -1,6 +1,6 @@
 """Whole commands for aperiodic stacks, from start to report, beside release 0.3.0 in the same run.
 
-    python benchmarks/whole_run.py [NAME ...]
+    python benchmarks/whole_run.py [--alone] [NAME ...]
 
 Each side first makes untimed runs, so that its compiled kernels are cached.
 """
@@ -34,18 +34,16 @@ def compile_kernels(side: Side) -> None:
         timed_run(config([-3, 0, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}} | more, side)
 
 
-def main(names: list[str]) -> None:
-    with released() as release:
-        for side in release, NOW:
-            compile_kernels(side)
-        print(
-            "| Run | 0.3.0 (s) | Now (s) | Times faster | Error, then and now | Memory now (GB) |\n" + "|---" * 6 + "|"
-        )
-        for name in names:
-            then, now = (timed_run((RUNS | MORE_RUNS)[name], side) for side in (release, NOW))
-            times = f"{then.seconds:.1f} | {now.seconds:.1f} | {then.seconds / now.seconds:.2f}"
-            print(f"| {name} | {times} | {then.error:.2%}, {now.error:.2%} | {now.memory:.2f} |", flush=True)
+def main(names: list[str], is_alone: bool) -> None:
+    sides = [NOW] if is_alone else [NOW, released()]
+    for side in sides:
+        compile_kernels(side)
+    print("| Run | Seconds | Error | Memory (GB) | 0.3.0 (s) | Its error |\n" + "|---" * 6 + "|")
+    for name in names:
+        now, *then = (timed_run((RUNS | MORE_RUNS)[name], side) for side in sides)
+        peer = f"{then[0].seconds:.1f} | {then[0].error:.2%}" if then else "|"
+        print(f"| {name} | {now.seconds:.1f} | {now.error:.2%} | {now.memory:.2f} | {peer} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(RUNS))
+    main([word for word in sys.argv[1:] if word != "--alone"] or list(RUNS), "--alone" in sys.argv)
