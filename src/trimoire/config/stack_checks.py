@@ -112,11 +112,12 @@ def _check_domain(config: Config, system: System) -> None:
         return
     distance, ratio = ratios_by_distance(system)[0]
     if math.degrees(distance) > _RATIO_MISS:
-        nearest = " or ".join(angles_text(fitted(system, ratio, moves_the_first)) for moves_the_first in (False, True))
+        fits = [fitted(system, ratio, moves_the_first) for moves_the_first in (False, True)]
+        nearest, as_twists = (" or ".join(map(text, fits)) for text in (angles_text, _twists_text))
         raise ConfigError(
             f"stack.shift makes a stack periodic, and that needs twists in a whole ratio up to {LARGEST_MULTIPLE}. "
-            f"stack.angles is {angles}. The nearest that fit are {nearest}, at {_ratio_text(ratio)}. Use those, or "
-            "remove stack.shift."
+            f"stack.angles is {angles}. The nearest that fit are {nearest}, at {_ratio_text(ratio)}. As stack.twists, "
+            f"they are {as_twists}. Use those, or remove stack.shift."
         )
 
 
@@ -140,10 +141,19 @@ def _ratio_text(ratio: tuple[int, ...]) -> str:
 
 
 def angles_text(system: System) -> str:
-    """The angles for advice, with their twists, since a config may give either."""
-    degrees = np.degrees([system.lattices[lattice].angle for lattice in system.sheets])
-    angles, twists = (", ".join(f"{x:.10g}" for x in each.round(8) + 0.0) for each in (degrees, np.diff(degrees)))
-    return f"[{angles}] (the twists {twists})"
+    return _listed(_degrees(system))
+
+
+def _twists_text(system: System) -> str:
+    return _listed(np.diff(_degrees(system)))
+
+
+def _degrees(system: System) -> np.ndarray:
+    return np.degrees([system.lattices[lattice].angle for lattice in system.sheets])
+
+
+def _listed(degrees: np.ndarray) -> str:
+    return f"[{', '.join(f'{angle:.10g}' for angle in degrees.round(8) + 0.0)}]"
 
 
 def stack_doubts(config: Config) -> list[str]:
