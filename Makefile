@@ -3,16 +3,19 @@ CONFIG ?= config.yaml
 BIN := .venv/bin
 SUITE := $(BIN)/pytest -n 3 --dist worksteal --ignore tests/workflow/test_slurm.py --ignore tests/manual/test_snippets.py
 
-.PHONY: run test test-long test-slurm test-gpu docs test-docs lint benchmark schema lock
+.PHONY: run test test-long test-thorough test-slurm test-gpu docs test-docs lint benchmark schema lock
 
 run: .venv/installed
 	$(BIN)/trimoire run "$(CONFIG)"
 
 test: .venv/installed
-	$(SUITE) -m "not long"
+	$(SUITE) -m "not long and not thorough"
 
 test-long: .venv/installed
 	$(SUITE) -m long
+
+test-thorough: .venv/installed
+	$(SUITE) -m thorough
 
 # Needs root, and Slurm installed.
 test-slurm: .venv/installed

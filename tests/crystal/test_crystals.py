@@ -82,7 +82,7 @@ def test_the_fast_solver_agrees_with_plain_diagonalisation(angles, shift, more, 
         assert np.abs(found.weight[0, :, 1:-1] - [central(layer, count) for layer in weights]).max() < 1e-4
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_states_near_an_anchor_are_those_of_the_whole_matrix():
     large = problem([1.8, 0, -2.4], [0.07, 0.2], W=0.24)
     places = np.random.default_rng(0).uniform(-1, 1, (12, 2))
@@ -239,7 +239,7 @@ def test_the_angles_that_are_suggested_fit_and_a_given_L_draws_a_warning():
     assert "stack.shift" in load_run({"stack": {"angles": [2, 0, 2]}}).warnings()[0]
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_a_sweep_of_bands_on_two_ranks_fills_its_files():
     document = {"stack": {"angles": [-2, 0, 2]}, "model": "continuum", "truncation": {"W": 0.22}}
     document |= {"bands": {"points": 3, "count": 2}, "sweep": {"stack.shift": ["AB", "BA"]}, "compute": {"ranks": 2}}

@@ -281,7 +281,7 @@ print(local_backend("auto")[0], all(map(callable, [
     assert re.search(r"^[cg]pu True$", said, re.MULTILINE)
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
     printed = command(
         "trimoire", "measure-gpu", "--radius", "10", "--order", "2", EMULATED_GPUS="0", PYTHONPATH=EMULATED_GPU
@@ -296,7 +296,7 @@ def test_measure_gpu_prints_a_table_with_little_padding_and_even_warps(driver):
 
 
 @allowing("NOT met", "against a larger W", "sum rule")
-@pytest.mark.long
+@pytest.mark.thorough
 def test_a_strained_gated_sample_on_the_gpu_back_end_equals_that_on_a_cpu(driver):
     document = config(TINY, truncation={"W": 0.12, "L": 4}, spectrum={"resolution": 0.08}, dos={"N": 1})
     document |= {"gates": {"density": 1e12, "field": 0.3}, "strain": {"uniaxial": [0.003, 0, 0]}}

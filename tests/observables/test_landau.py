@@ -31,7 +31,7 @@ def fan_of_mote2():
     return trimoire.landau(MOTE2, magnetic_field=[14, 34], points=8, tolerance=0.1)
 
 
-@pytest.mark.parametrize("name", ["bilayer", "tmd", pytest.param("relaxed-mirror", marks=pytest.mark.long)])
+@pytest.mark.parametrize("name", ["bilayer", "tmd", pytest.param("relaxed-mirror", marks=pytest.mark.thorough)])
 @allowing("spaced")
 def test_the_references_lie_within_the_stated_errors(name):
     case = reference(f"landau-{name}")
@@ -51,8 +51,8 @@ def test_the_references_lie_within_the_stated_errors(name):
         ({"flux": "1/4"}, {"patches": 0}),
         ({"flux": "1/3", "uniaxial": ["0.4%", 0]}, {}),
         ({"flux": "1/2", "sheets": "hBN-AB", "twists": [0.5]}, {}),
-        pytest.param({"flux": "1/3", "relaxation": True, "model": "tight-binding"}, {}, marks=pytest.mark.long),
-        pytest.param({"flux": "1/3", "twists": [1.3], "hartree": True, "filling": 2}, {}, marks=pytest.mark.long),
+        pytest.param({"flux": "1/3", "relaxation": True, "model": "tight-binding"}, {}, marks=pytest.mark.thorough),
+        pytest.param({"flux": "1/3", "twists": [1.3], "hartree": True, "filling": 2}, {}, marks=pytest.mark.thorough),
     ],
     ids=str,
 )

@@ -58,7 +58,7 @@ def test_a_maps_error_holds_against_a_finer_run():
     assert np.abs(found.evaluate(size=500).maps - finer.evaluate(size=500).maps).max() <= found.error
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_a_map_shows_the_error_of_a_W_that_cannot_rise():
     slow = {"model": {"name": "continuum", "velocity": 0.6}, "twists": [4, 4], "shift": "AB", "resolution": 0.02}
     found = trimoire.stm(**BROAD | slow, energies=[0.15], tolerance=0.01)

@@ -20,7 +20,7 @@ def convolved(values, energy, kT=KT):
 
 
 @pytest.mark.parametrize("name", ["jackson", "gaussian", "high-order"])
-@pytest.mark.parametrize("kT", [1e-4, 3e-3, pytest.param(0.02, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kT", [1e-4, 3e-3, pytest.param(0.02, marks=pytest.mark.thorough)])
 def test_each_kernel_is_convolved_at_any_ratio_of_the_two_widths(name, kT):
     cold, warm, interval = Kernel(name, 0.004), Kernel(name, 0.004, thermal=kT), Interval(0.1, 1.5)
     moments = moments_of_levels(np.array([0.03]), np.ones((1, 1)), interval, cold.moments_needed(interval))[0]

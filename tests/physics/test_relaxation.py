@@ -61,7 +61,7 @@ def constants(harmonics, **changes):
     "name",
     [
         "bands-helical",
-        pytest.param("bands-three-to-four", marks=pytest.mark.long),
+        pytest.param("bands-three-to-four", marks=pytest.mark.thorough),
         "ldos-continuum",
         "ldos-tight-binding",
     ],

@@ -118,7 +118,7 @@ def test_a_map_leaves_out_the_points_that_do_not_converge(monkeypatch):
     assert np.isnan(found.dos_per_area).tolist() == [[False, False], [True, True]]
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_the_first_harmonic_of_a_flat_bilayer_and_the_errors_of_its_bands():
     keys = {"twists": [1.15], "model": "continuum", "filling": 2, "path": ["K1", "G12"], "points": 1, "count": 2}
     bands = trimoire.bands(**keys, hartree=True, tolerance=0.03)
@@ -130,7 +130,7 @@ def test_the_first_harmonic_of_a_flat_bilayer_and_the_errors_of_its_bands():
     assert np.abs(potential(trimoire.gates(bands.config))).max() == pytest.approx(2 * 0.0022, rel=0.05)
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 @allowing("wider than the flat bands")
 def test_the_error_of_a_map_holds_against_single_points():
     keys = {"twists": [1.5], "model": "continuum", "W": 0.2, "resolution": 0.004, "hartree": True}
@@ -142,7 +142,7 @@ def test_the_error_of_a_map_holds_against_single_points():
         assert np.abs(found.potential[:, row, column] - point.potential).max() <= found.potential_error[row, column]
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_the_error_of_V_holds_in_an_aperiodic_stack():
     keys = {"twists": [2.6, -3.5], "model": "continuum", "W": 0.22, "resolution": 0.03, "density": 6e12, "field": 0.3}
     found = trimoire.gates(**keys, hartree=True, tolerance=0.03)

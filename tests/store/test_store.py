@@ -213,7 +213,7 @@ def test_a_later_format_is_refused():
         trimoire.load("dos.h5")
 
 
-@pytest.mark.long
+@pytest.mark.thorough
 def test_the_reductions_memory_does_not_grow_with_the_batches():
     peaks = []
     for N in (4, 13):
