@@ -8,6 +8,7 @@ from trimoire.config.sample import HbnSection, StrainSection, sheet_strains
 from trimoire.config.stack import StackSection, twists_of
 from trimoire.errors import ConfigError
 from trimoire.physics.chain import Lattice
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.physics.material import Material
 from trimoire.physics.sheets import HBN
 from trimoire.physics.system import System
@@ -18,7 +19,7 @@ _SAME_RATIO = 2e-3  # of a twist: a measured density is no better than this
 
 def full_fillings(system: System) -> list[float]:
     """That of each two neighbouring sheets, in cm⁻²."""
-    return [_density_of(system.material, moire.area) for moire in system.moires]
+    return [system.material.flavours * density_of_one(moire.area) for moire in system.moires]
 
 
 def signed_full_fillings(system: System, stack: StackSection) -> tuple[float, ...]:
@@ -48,7 +49,7 @@ def _twist(material: Material, density: float, lower: Lattice, upper: Lattice) -
     D, other = (np.linalg.inv(np.eye(2) + each.strain_tensor) / (1 + each.mismatch) for each in (lower, upper))
     mixed = np.linalg.det(D) * np.linalg.solve(D, other)
     a, b, c = np.linalg.det(D) + np.linalg.det(other), np.trace(mixed), mixed[1, 0] - mixed[0, 1]
-    unit, sign = _density_of(material, material.omega), math.copysign(1, density)
+    unit, sign = material.flavours * density_of_one(material.omega), math.copysign(1, density)
     least, most = (unit * (a - b * math.cos(t) + c * math.sin(t)) for t in (0, sign * math.radians(_LARGEST_TWIST)))
     if not max(least, 0) <= abs(density) * (1 + 1e-7) or abs(density) > most:
         raise ConfigError(
@@ -63,7 +64,3 @@ def _twist(material: Material, density: float, lower: Lattice, upper: Lattice) -
 def _in_a_whole_ratio(twist: float, first: float) -> float:
     nearest = min((first * round(p * twist / first) / p for p in range(1, 5)), key=lambda each: abs(each - twist))
     return nearest if abs(nearest - twist) <= _SAME_RATIO * abs(twist) else twist
-
-
-def _density_of(material: Material, area: float) -> float:
-    return material.flavours * 1e16 * area / (4 * math.pi**2)

@@ -1,6 +1,5 @@
 """The keys under `gates`."""
 
-import math
 from typing import Annotated
 
 from pydantic import Field
@@ -9,7 +8,7 @@ from trimoire.config.electrodes import GateVoltage
 from trimoire.config.schema import Config
 from trimoire.config.values import CarrierDensity, Section, Word
 from trimoire.errors import ConfigError
-from trimoire.physics.electrostatics import Capacitor, Dielectric
+from trimoire.physics.electrostatics import Capacitor, Dielectric, density_of_one
 from trimoire.physics.system import System
 from trimoire.units import ElectricField, Length, Number
 
@@ -42,11 +41,6 @@ class GatesSection(Section):
 
     def density_in(self, system: System) -> float:
         return self.density or (self.filling or 0.0) * density_of_one(system.smaller.cell_area)
-
-
-def density_of_one(cell_area: float) -> float:
-    """In cm⁻²: one electron in each cell, given the area of the reciprocal one."""
-    return 1e16 * cell_area / (4 * math.pi**2)
 
 
 def capacitor_of(config: Config) -> Capacitor:

@@ -141,18 +141,18 @@ def _ratio_text(ratio: tuple[int, ...]) -> str:
 
 
 def angles_text(system: System) -> str:
-    return _listed(_degrees(system))
+    return _degrees_text(_degrees(system))
 
 
 def _twists_text(system: System) -> str:
-    return _listed(np.diff(_degrees(system)))
+    return _degrees_text(np.diff(_degrees(system)))
 
 
 def _degrees(system: System) -> np.ndarray:
     return np.degrees([system.lattices[lattice].angle for lattice in system.sheets])
 
 
-def _listed(degrees: np.ndarray) -> str:
+def _degrees_text(degrees: np.ndarray) -> str:
     return f"[{', '.join(f'{angle:.10g}' for angle in degrees.round(8) + 0.0)}]"
 
 

@@ -7,14 +7,15 @@ which is the Hall weight (Ong, PRB 43, 193). That holds at a cone too, and needs
 
 import numpy as np
 
-_AROUND = np.array([(1, 0), (1, 1), (0, 1), (-1, 0), (-1, -1), (0, -1)])  # the neighbours of a point, in turn
+from trimoire.physics.lattice import NEIGHBOURS
+
 _NO_CURRENT = 1e-6  # eV: a Dirac cone has this Drude weight a few µeV from its tip
 
 
 def triangle_velocities(energy: np.ndarray, generators: np.ndarray) -> np.ndarray:
     """Those about each point of bands (N, N, bands), as (6, 2, N, N, bands), in eV·Å."""
-    steps = _AROUND @ generators.T / len(energy)
-    rises = np.array([np.roll(energy, -step, (0, 1)) - energy for step in _AROUND])
+    steps = NEIGHBOURS @ generators.T / len(energy)
+    rises = np.array([np.roll(energy, -step, (0, 1)) - energy for step in NEIGHBOURS])
     following = np.roll(np.arange(len(steps)), -1)
     inverses = np.linalg.inv(np.stack([steps, steps[following]], axis=1))[..., None, None, None]
     return inverses[:, :, 0] * rises[:, None] + inverses[:, :, 1] * rises[following, None]

@@ -11,6 +11,7 @@ The first is for polarisable layers that are one atom thin (Slizovskiy et al., N
 thick layers, whose charge lies inside them.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -45,3 +46,8 @@ class Capacitor(NamedTuple):
     def charge_of_potential(self, layers: int) -> np.ndarray:
         """How the charges change with the potentials, at a fixed density and field."""
         return np.linalg.pinv(self.potentials(np.eye(layers) - 1 / layers, 0.0).T, 1e-9)
+
+
+def density_of_one(cell_area: float) -> float:
+    """The density in cm⁻² of one electron in each cell, given the area of the reciprocal one."""
+    return 1e16 * cell_area / (4 * math.pi**2)

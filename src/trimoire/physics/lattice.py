@@ -8,6 +8,7 @@ import numpy as np
 
 TIE = 1e-9  # a radius this near a cut-off, relative to it, is on it
 THIRD_TURN = np.array([[0, -1], [1, -1]])  # what a turn by 120° does to a pair of integers
+NEIGHBOURS = np.array([(1, 0), (1, 1), (0, 1), (-1, 0), (-1, -1), (0, -1)])  # the nearest six, anticlockwise
 GRAPHENE_LATTICE_CONSTANT = 1.42 * math.sqrt(3)  # Å
 K = np.array([4 * math.pi / (3 * GRAPHENE_LATTICE_CONSTANT), 0.0])  # released manuals import graphene's K from here
 

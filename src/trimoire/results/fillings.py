@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from trimoire.config.gates import density_of_one
 from trimoire.errors import ConfigError
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.physics.system import System
 
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from trimoire import tuning
 from trimoire.config.dos import DosSection
-from trimoire.config.gates import density_of_one
 from trimoire.convergence.knob import Knob, Setting
 from trimoire.errors import ConfigError
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.patch_tasks import rounded_outwards
 from trimoire.estimate.requests import Requests
 from trimoire.matrices.ceiling import centre_energy
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.physics.system import System
 from trimoire.spectra.fermi import rising
 

@@ -1,8 +1,7 @@
 """The DoS at the Fermi energy at a node, for each density.
 
-Values are (nodes, densities, columns): that DoS, that energy, the slope of the count there, and then any replicates
-whose quadrature is the DoS's noise. A crystal has none, and its last columns may hold more. With `hall` in the
-setting they are S_xx, S_xy, S_yy and C.
+Values are (nodes, densities, columns). Every kind has the first three columns: that DoS, that energy, and the slope of
+the count there. The further columns depend on the kind.
 """
 
 from abc import ABC, abstractmethod
@@ -33,7 +32,10 @@ from trimoire.spectra.dos_estimates import DosEstimate
 from trimoire.spectra.fermi import Count
 from trimoire.spectra.total_dos import estimate_dos
 
-DOS, FERMI_ENERGY, SLOPE, NOISE = range(4)
+DOS, FERMI_ENERGY, SLOPE = range(3)
+COMMON, FURTHER = slice(3), slice(3, None)
+NOISE = FURTHER  # from samples: replicates, whose quadrature is the noise of the DoS
+DRUDE, HALL_WEIGHT = slice(3, 6), 6  # of a crystal with `hall` in its setting: S_xx, S_xy and S_yy, and then C
 _TIGHTENINGS = 1, 1.3, 1.7, 2.2, 3, 4, 5.5, 7.5, 10
 
 
@@ -105,7 +107,7 @@ class FermiDos(ABC):
 
     def change(self, before: np.ndarray, after: np.ndarray) -> Error:
         """That of the DoS between two sets of values (points, columns). Up to half of it may be put down to noise."""
-        change, noise = np.abs(after - before)[:, DOS], np.linalg.norm((after - before)[:, NOISE:], axis=1)
+        change, noise = np.abs(after - before)[:, DOS], np.linalg.norm((after - before)[:, NOISE], axis=1)
         return Error(float(max(change.max() / 2, (change - 2 * noise).max()) / max(after[:, DOS].max(), 1e-300)))
 
     def measure(self, pilots: Pilots) -> Measure:

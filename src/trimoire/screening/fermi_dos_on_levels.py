@@ -27,7 +27,7 @@ from trimoire.estimate.comparison import error_scale
 from trimoire.estimate.goal import Goal
 from trimoire.estimate.requests import Requests, together
 from trimoire.matrices.problem import Problem
-from trimoire.screening.fermi_dos import DOS, NOISE, FermiDos, Pilots
+from trimoire.screening.fermi_dos import COMMON, DOS, FermiDos, Pilots
 from trimoire.screening.moment_charges import likely_map_samples
 from trimoire.screening.potentials import Screened
 from trimoire.spectra.dos_curve import DosCurve, empty_below
@@ -159,7 +159,7 @@ class LevelFermiDos(FermiDos):
     def correction(self, nodes: np.ndarray, setting: Setting) -> np.ndarray:
         cheap, whole = together(partial(self.at, nodes, setting), partial(self._read, nodes, setting["counts"]))
         found = np.zeros_like(cheap)
-        found[..., :NOISE] = [each.values for each in whole] - cheap[..., :NOISE]
+        found[..., COMMON] = [each.values for each in whole] - cheap[..., COMMON]
         return found
 
     def finest(self, setting: Setting) -> Problem:

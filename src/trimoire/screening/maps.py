@@ -20,7 +20,9 @@ from trimoire.matrices.problem import Problem
 from trimoire.screening.charges import window_for
 from trimoire.screening.fermi_dos import (
     DOS,
+    DRUDE,
     FERMI_ENERGY,
+    HALL_WEIGHT,
     SLOPE,
     CrystalFermiDos,
     FermiDos,
@@ -123,7 +125,7 @@ class FermiMap:
             "inverse_compressibility": 1 / slope + rise,
         }
         if with_hall:
-            arrays["hall_density"] = hall_density(values[..., -4:-1], values[..., -1])
+            arrays["hall_density"] = hall_density(values[..., DRUDE], values[..., HALL_WEIGHT])
         if uncertainty := self._screened.uncertainty:
             arrays["error"] = error = np.full(dos.shape, sum(self.budget().values()) * np.nanmax(dos))
             arrays["potential_error"] = on_the_map(uncertainty.error / self._weights[self._screened.points.density])

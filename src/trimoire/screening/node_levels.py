@@ -11,7 +11,6 @@ import numpy as np
 from scipy import fft, special
 
 from trimoire import tuning
-from trimoire.config.gates import density_of_one
 from trimoire.crystal.cell import Cell
 from trimoire.crystal.transport import transport_terms
 from trimoire.errors import RunError
@@ -20,13 +19,14 @@ from trimoire.estimate.patch_tasks import PatchedGrid, rounded_outwards
 from trimoire.estimate.requests import Requests
 from trimoire.kpm.interval import Interval
 from trimoire.kpm.kernels import Kernel
-from trimoire.kpm.thermal import THERMAL_TAIL, thermal_weights
+from trimoire.kpm.thermal import thermal_weights
 from trimoire.matrices.problem import Cutoffs
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.probes.cell_sums import Counts, PatchCounts
 from trimoire.sampling.grid import GridRule
 from trimoire.screening.grid_bands import GridBands, grid_bands
 from trimoire.screening.table import rounded
-from trimoire.spectra.fermi import TAIL, CountTable
+from trimoire.spectra.fermi import TAIL, CountTable, tail_of_a_level
 from trimoire.tasks.task import Task
 
 Window = tuple[float, float]
@@ -147,7 +147,7 @@ def _bases(nodes: np.ndarray, layers: int, step: float, kind: Bases) -> np.ndarr
 def margin_of(goal: Goal, sigma: float) -> tuple[float, float]:
     """How far from a Fermi energy the levels matter to its curves, and how far to those or to its count."""
     extent = goal.kernel.extent(goal.tolerance / 30, sigma)
-    return extent, max(extent, TAIL * sigma + THERMAL_TAIL * goal.kernel.thermal)
+    return extent, max(extent, tail_of_a_level(sigma, goal.kernel.thermal))
 
 
 class LevelsAtNodes(NamedTuple):

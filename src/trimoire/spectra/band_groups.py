@@ -17,11 +17,11 @@ from trimoire.crystal.extremes import CLOSED_GAP, objective
 from trimoire.crystal.flux import parts_on_a_side
 from trimoire.crystal.nearby import NO_BAND, BandValues
 from trimoire.estimate.requests import Pending
+from trimoire.physics.lattice import NEIGHBOURS
 from trimoire.probes.bands import Extreme, Fluxes, PartFlux
 from trimoire.spectra.band_energies import CentralBandTasks
 
 _N = 12  # it holds every point of high symmetry
-_NEIGHBOURS = (1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, -1)
 _MOST_STARTS = {"gap": 4, "top": 2, "bottom": 2}
 _NEARLY_WHOLE = 0.1
 
@@ -148,7 +148,7 @@ class CellSurvey:
         values = objective(kind, self._on_grid, column)[self._grid.point_of]
         if values.min() > NO_BAND / 2:
             return np.empty(0, int)
-        rises = np.array([np.roll(values, step, axis=(0, 1)) for step in _NEIGHBOURS]) - values
+        rises = np.array([np.roll(values, step, axis=(0, 1)) for step in NEIGHBOURS]) - values
         floor = self._closed[column] if kind == "gap" else values.min()
         promising = (rises.min(axis=0) >= -1e-9) & (values - 1.5 * rises.max(axis=0) <= floor)
         starts = self._grid.point_of[promising][np.argsort(values[promising].round(9), kind="stable")]

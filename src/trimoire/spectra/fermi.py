@@ -49,11 +49,16 @@ class CountTable(NamedTuple):
     reaches_the_top: bool  # of the spectrum
 
 
+def tail_of_a_level(sigma: float, kT: float) -> float:
+    """The distance in eV from a level beyond which its share of the count is constant."""
+    return TAIL * sigma + THERMAL_TAIL * kT
+
+
 def table_about(
     count_at: CountAt, densities: np.ndarray, interval: Interval, sigma: float, kT: float = 0
 ) -> CountTable:
     """The table about the energies at which a count reaches these densities."""
-    tail = TAIL * sigma + THERMAL_TAIL * kT
+    tail = tail_of_a_level(sigma, kT)
     coarse = np.linspace(interval.lowest - tail, interval.highest + tail, 129)
     count, noise = count_at(coarse)
     reach = _NEAR * np.ptp(count) + 3 * noise.max()

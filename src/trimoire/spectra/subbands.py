@@ -9,11 +9,11 @@ from scipy import special
 
 from trimoire import tuning
 from trimoire.magnetic.zone import PhaseGrid
+from trimoire.physics.lattice import NEIGHBOURS
 from trimoire.probes.magnetic import Scanned
 
 REACH = 6  # in σ: further levels add nothing to a curve
 _ENERGIES_AT_ONCE = 64
-_NEIGHBOURS = (1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, -1)
 
 
 class Subbands(NamedTuple):
@@ -73,7 +73,7 @@ class Subbands(NamedTuple):
     def edges(self) -> np.ndarray:
         """The bottom and the top of each on the grid, and then how far they may go off the grid, (4, subbands)."""
         on_grid = self.energy[self.grid.point_of]
-        steps = np.array([np.roll(on_grid, step, (0, 1)) for step in _NEIGHBOURS]) - on_grid
+        steps = np.array([np.roll(on_grid, step, (0, 1)) for step in NEIGHBOURS]) - on_grid
         lowest = on_grid - tuning.BETWEEN_PHASES * steps.max(axis=0).clip(0)
         highest = on_grid + tuning.BETWEEN_PHASES * (-steps).max(axis=0).clip(0)
         return np.array([self.energy.min(axis=0), self.energy.max(axis=0), lowest.min((0, 1)), highest.max((0, 1))])

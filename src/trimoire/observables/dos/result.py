@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from trimoire.config.gates import density_of_one
 from trimoire.config.schema import Config
 from trimoire.errors import TrimoireWarning
 from trimoire.estimate import budget as parts
@@ -17,6 +16,7 @@ from trimoire.kpm.interval import Interval
 from trimoire.observables.dos.neutrality import neutrality_of
 from trimoire.observables.dos.peaks import Feature, features, in_window, tallest_near
 from trimoire.physics import bounds
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.results.arrays import array, dataset, pristine
 from trimoire.results.spectrum import Spectrum, is_empty, largest_value
 from trimoire.sampling.grid import resolving_N

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from trimoire.config.checks import coarse_energies
-from trimoire.config.gates import density_of_one
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.estimate.budget import total
@@ -19,6 +18,7 @@ from trimoire.observables.landau.gaps import Gap, gaps_between, labels
 from trimoire.observables.landau.result import LandauResult
 from trimoire.observables.landau.section import LandauSection
 from trimoire.observables.landau.views import LandauProse, LandauTables
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.results.base import resolved
 from trimoire.results.observable import Estimate, Observable
 from trimoire.results.views import Figures

@@ -17,7 +17,7 @@ from trimoire.spectra.in_a_field import Flavour
 from trimoire.spectra.subbands import Subbands
 
 _NEAR = 0.25  # of the distance Q between two candidates for C
-_NEIGHBOURS = 2  # on each side, since a gap may close at one flux
+_NEARBY_FLUXES = 2  # on each side, since a gap may close at one flux
 
 
 class Gap(NamedTuple):
@@ -63,7 +63,7 @@ def labels(fluxes: Sequence[Fraction], gaps: Sequence[Sequence[Gap]]) -> list[li
     rising, found = sorted(proposals), []
     for flux in fluxes:
         place, sign = rising.index(abs(flux)), 1 if flux > 0 else -1
-        neighbours = rising[max(0, place - _NEIGHBOURS) : place] + rising[place + 1 : place + 1 + _NEIGHBOURS]
+        neighbours = rising[max(0, place - _NEARBY_FLUXES) : place] + rising[place + 1 : place + 1 + _NEARBY_FLUXES]
         seen = [(gap, line) for other in neighbours for gap, line in proposals[other] if line]
         lines = (_confirmed(abs(flux), gap, line, seen) for gap, line in proposals[abs(flux)])
         found.append([line and Line(sign * line.chern, line.zero_field_filling) for line in lines])

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from trimoire.config.gates import density_of_one
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.results.arrays import dataset, stored
 from trimoire.results.base import StoredArrays
 

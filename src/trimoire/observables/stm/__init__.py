@@ -8,7 +8,7 @@ import numpy as np
 
 from trimoire.config.checks import coarse_energies
 from trimoire.config.dos import dos_section
-from trimoire.config.gates import GatesSection, capacitor_of, density_of_one
+from trimoire.config.gates import GatesSection, capacitor_of
 from trimoire.config.reader import parse_config
 from trimoire.config.schema import Config
 from trimoire.errors import ConfigError, UnsolvedError
@@ -23,6 +23,7 @@ from trimoire.observables.stm.section import StmSection
 from trimoire.observables.stm.series import Maps
 from trimoire.observables.stm.spectra import Spectra, estimate_spectra, has_room
 from trimoire.observables.stm.views import StmProse, StmTables
+from trimoire.physics.electrostatics import density_of_one
 from trimoire.results.base import resolved, with_cutoffs
 from trimoire.results.gated import gated_config
 from trimoire.results.observable import Estimate, Observable

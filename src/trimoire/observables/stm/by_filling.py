@@ -21,7 +21,7 @@ from trimoire.matrices.problem import Problem
 from trimoire.observables.stm.spectra import Spectra, estimate_spectra, spectra_of_a_crystal
 from trimoire.probes.real_space import Position
 from trimoire.screening.charges import window_for
-from trimoire.screening.fermi_dos import FERMI_ENERGY, NOISE, CrystalFermiDos
+from trimoire.screening.fermi_dos import FERMI_ENERGY, FURTHER, CrystalFermiDos
 from trimoire.screening.maps import FermiMap
 from trimoire.screening.potentials import Screening
 from trimoire.spectra.total_dos import estimate_dos
@@ -59,7 +59,7 @@ def settle_row(goal: Goal, dos: DosSection, screening: Screening, tip: Tip, requ
 
     def read() -> Row:
         values = screening.on_the_map(found.values())
-        spectra = values[:, NOISE:].reshape(len(values), len(tip.places), -1).swapaxes(0, 1)
+        spectra = values[:, FURTHER].reshape(len(values), len(tip.places), -1).swapaxes(0, 1)
         budget = {"spectra" if part == "dos" else part: error for part, error in found.budget().items()}
         return Row(spectra, values[:, FERMI_ENERGY], budget)
 
@@ -67,7 +67,7 @@ def settle_row(goal: Goal, dos: DosSection, screening: Screening, tip: Tip, requ
 
 
 class _WithSpectra(CrystalFermiDos):
-    """Its last columns are the spectra, end to end, and its errors are theirs."""
+    """Its further columns are the spectra, end to end, and its errors are theirs."""
 
     def __init__(self, tip: Tip, goal: Goal, dos: DosSection, densities: np.ndarray, requests: Requests) -> None:
         super().__init__(goal, dos, densities, requests)
@@ -86,7 +86,7 @@ class _WithSpectra(CrystalFermiDos):
         return np.concatenate([own, np.swapaxes(spectra, 1, 2).reshape(*own.shape[:2], -1)], axis=2)
 
     def change(self, before: np.ndarray, after: np.ndarray) -> Error:
-        return Error(float(np.abs(after - before)[:, NOISE:].max() / max(after[:, NOISE:].max(), 1e-300)))
+        return Error(float(np.abs(after - before)[:, FURTHER].max() / max(after[:, FURTHER].max(), 1e-300)))
 
 
 def _run_by_run(goal: Goal, dos: DosSection, screening: Screening, tip: Tip, requests: Requests) -> SettledRow:
