@@ -11,7 +11,7 @@ from cases import config
 from commands import NOW, forecast, released, timed_run
 from whole_run import compile_kernels
 
-MAGIC, QUASICRYSTAL = config([-1.4, 0, 2.8], 5), config([-1.42, 0, -1.88], 8)
+MAGIC, QUASICRYSTAL = config([1.4, 2.8], 5), config([1.42, -1.88], 8)
 RUNS = {
     "quasicrystal-map": (QUASICRYSTAL, {"gate_map": {}}),
     "magic-map": (MAGIC, {"gate_map": {}}),

@@ -21,11 +21,11 @@ from trimoire.physics import bounds
 
 CASES = [
     *((config(*case[:3]), case[3]) for case in STACKS),
-    (config([-1.4, 0, 2.8], 10, 0.02, potential=[0.1, 0, -0.1]), None),
-    (config([-2, 0, 3], 12, 0.02, mass=[0.05, 0, 0.02]), None),
-    (config([-1.4, 0, 2.8], 10) | {"ldos": {"points": 6}}, None),
-    (config([-2, 0, 3], 8, potential=[0.1, 0, -0.1], mass=[0.05, 0, 0]) | {"ldos": {"points": 6}}, None),
-    (config([2.2, 0, -3.1], 20) | {"relaxation": {}}, None),
+    (config([1.4, 2.8], 10, 0.02, potential=[0.1, 0, -0.1]), None),
+    (config([2, 3], 12, 0.02, mass=[0.05, 0, 0.02]), None),
+    (config([1.4, 2.8], 10) | {"ldos": {"points": 6}}, None),
+    (config([2, 3], 8, potential=[0.1, 0, -0.1], mass=[0.05, 0, 0]) | {"ldos": {"points": 6}}, None),
+    (config([-2.2, -3.1], 20) | {"relaxation": {}}, None),
 ]
 
 
@@ -61,10 +61,16 @@ def finer(result: trimoire.DosResult, N: int | None) -> trimoire.DosResult:
     return trimoire.dos(used)
 
 
+def title_of(document: dict) -> str:
+    further = [key for key in ("potential", "mass", "relaxation") if key in document["stack"] | document]
+    name = "LDoS" if "ldos" in document else "DoS"
+    return f"{name} with {' and '.join(further)}" if further else name
+
+
 def main(numbers: list[int]) -> int:
     warnings.simplefilter("ignore", trimoire.TrimoireWarning)
-    print("| Case | σ (meV) | Tolerance | Claimed error | Measured difference | The finer run's own bar |")
-    print("|---" * 6 + "|")
+    print("| Case | Twists (°) | σ (meV) | Tolerance | Claimed error | Measured difference | The finer run's own bar |")
+    print("|---" * 7 + "|")
     missed = 0
     for document, N in (CASES[number] for number in numbers):
         name = "ldos" if "ldos" in document else "dos"
@@ -72,10 +78,9 @@ def main(numbers: list[int]) -> int:
         better = finer_ldos(result) if name == "ldos" else finer(result, N)
         curve = ldos_on_interval_of(better, result) if name == "ldos" else result.dos
         true = np.abs(curve - getattr(better, name)).max() / getattr(better, name).max()
-        stack = "; ".join(f"{key} {', '.join(f'{v:.3g}' for v in values)}" for key, values in document["stack"].items())
-        stack += "; relaxed" * ("relaxation" in document)
+        twists = ", ".join(f"{twist:.3g}" for twist in document["stack"]["twists"])
         print(
-            f"| {name.replace('dos', 'DoS').replace('l', 'L')}; {stack} | {1000 * result.resolution:g} "
+            f"| {title_of(document)} | {twists} | {1000 * result.resolution:g} "
             f"| {document['tolerance']:.0%} | {sum(result.budget.values()):.2%} | {true:.2%} "
             f"| {better.budget.get('sampling', 0):.2%} |",
             flush=True,

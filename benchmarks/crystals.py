@@ -80,7 +80,7 @@ def as_config(name: str, keys: dict) -> dict:
 
 
 def commands(release: Side) -> None:
-    unit = timed_run(config([-1.4, 0, 2.8], 3), release).seconds
+    unit = timed_run(config([1.4, 2.8], 3), release).seconds
     print(f"\nU is {unit:.1f} s.\n")
     print("| Command | Seconds | In U | Planned | Disk (MB) | Planned | Memory (GB) |\n" + "|---" * 7 + "|")
     for title, call in (MAPS | CALLS | {"STM at 200 places": MANY_PLACES}).items():

@@ -15,15 +15,15 @@ from cases import config
 import trimoire
 
 CASES = {
-    "magic": config([-1.4, 0, 2.8], 8, 0.02),
-    "helical": config([1.42, 0, -1.88], 5, 0.02),
-    "relaxed": config([1.42, 0, -1.88], 15, 0.03) | {"relaxation": True},
-    "relaxed-fine": config([1.42, 0, -1.88], 10, 0.01) | {"relaxation": True},
-    "strained": config([-1.42, 0, -1.88], 12, 0.04) | {"strain": {"uniaxial": [0.004, 0, 0], "direction": 25}},
+    "magic": config([1.4, 2.8], 8, 0.02),
+    "helical": config([-1.42, -1.88], 5, 0.02),
+    "relaxed": config([-1.42, -1.88], 15, 0.03) | {"relaxation": True},
+    "relaxed-fine": config([-1.42, -1.88], 10, 0.01) | {"relaxation": True},
+    "strained": config([1.42, -1.88], 12, 0.04) | {"strain": {"uniaxial": [0.004, 0, 0], "direction": 25}},
     "MoTe2": {"stack": {"twists": [3, 4]}, "model": "MoTe2", "spectrum": {"resolution": 0.006}, "tolerance": 0.04},
 }
 GATE_MAPS = {
-    "gate map": config([-2.4, 0, 4.1], 25, 0.05)
+    "gate map": config([2.4, 4.1], 25, 0.05)
     | {
         "model": "continuum",
         "gate_map": {"points": [31, 11], "field": [0, 3]},
@@ -31,7 +31,7 @@ GATE_MAPS = {
     },
 }
 STM_MAPS = {
-    "STM map": config([-2.4, 0, 4.1], 25, 0.05) | {"model": "continuum", "stm": {"size": 400, "points": 61}},
+    "STM map": config([2.4, 4.1], 25, 0.05) | {"model": "continuum", "stm": {"size": 400, "points": 61}},
 }
 ENERGIES = np.linspace(-0.19, 0.19, 20).round(3)
 

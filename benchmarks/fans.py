@@ -30,7 +30,7 @@ def main(twists: list[float]) -> None:
     release = released()
     for side in release, NOW:
         compile_kernels(side)
-    unit = timed_run(config([-1.4, 0, 2.8], 3), release).seconds
+    unit = timed_run(config([1.4, 2.8], 3), release).seconds
     timed_run(FAN | {"stack": {"twists": [1.1]}, "landau": {"flux": "1/2"}})  # compiles
     print(f"U is {unit:.1f} s.\n")
     print("| Fan | Seconds | In U | Planned | Error | Disk (MB) | Planned | Memory (GB) |\n" + "|---" * 8 + "|")

@@ -11,7 +11,7 @@ from pathlib import Path
 from trimoire import bundled
 
 CONFIG = {
-    "stack": {"angles": [-1.4, 0, 2.8]},
+    "stack": {"twists": [1.4, 2.8]},
     "truncation": {"W": 0.4324, "L": 73.7463},
     "dos": {"N": 130},
     "compute": {"batches": 10_000},

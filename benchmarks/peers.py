@@ -80,7 +80,7 @@ def compare(name: str) -> None:
     ours, blocks = seconds[f"ours {VECTORS}"], len(matrix.column)
     flops, traffic = 8 * blocks + 10 * matrix.rows, 20 * blocks / VECTORS + 24 * matrix.rows
     roof = max(flops * seconds["flop"], traffic * seconds["byte"])
-    print(f"\nThe magic {name} matrix: {H.shape[0]:,} reachable orbitals, {H.nnz:,} complex non-zeros")
+    print(f"\nThe {name} matrix: {H.shape[0]:,} reachable orbitals, {H.nnz:,} complex non-zeros")
     print(f"  trimoire, {VECTORS} vectors   {ours * 1e6:8.1f} µs a vector-step, {flops / ours / 1e9:.1f} GFLOP/s")
     print(f"  trimoire, 6 vectors    {seconds['ours 6'] * 1e6:8.1f} µs")
     for peer in ("SciPy complex", "MKL complex", "pybinding complex", "MKL real"):
@@ -107,7 +107,7 @@ def scaling() -> None:
     ratios = [of["large"] / of["small"] for of in (rows, race(tasks, 11), memory)]
     print("\n{:.1f} times the sites take {:.1f} times the time and {:.1f} times the memory".format(*ratios))
     script = (
-        "import trimoire; trimoire.ldos({'stack': {'angles': [-1.4, 0, 2.8]}, 'ldos': {'path': ['K2']},"
+        "import trimoire; trimoire.ldos({'stack': {'twists': [1.4, 2.8]}, 'ldos': {'path': ['K2']},"
         "'truncation': {'W': 0.4324, 'L': 73.7463}, 'spectrum': {'order': 20}});"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )

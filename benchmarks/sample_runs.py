@@ -8,7 +8,7 @@ import sys
 from cases import config
 from commands import timed_run
 
-MAGIC, MIRROR = config([-1.4, 0, 2.8], 5), config([1.55, 0, 1.55], 3, shift="AA")
+MAGIC, MIRROR = config([1.4, 2.8], 5), config([-1.55, 1.55], 3, shift="AA")
 STM_SPECTRA = {"stm": {"positions": [[0, 0], [30, 0], [60, 0], [0, 45]]}, "tolerance": 0.03}
 RUNS = {  # the peer, and the run
     "strain": (MAGIC, MAGIC | {"strain": {"uniaxial": [0.003, 0, 0], "direction": 25}}),
@@ -23,8 +23,8 @@ RUNS = {  # the peer, and the run
 
 
 def main(names: list[str]) -> None:
-    timed_run(config([-3, 0, 4], 50, 0.1))  # compiles
-    timed_run(config([3, 0, 3], 50, 0.1, shift="AA") | {"bands": {"points": 1}, "dos": {}, "relaxation": True})
+    timed_run(config([3, 4], 50, 0.1))  # compiles
+    timed_run(config([-3, 3], 50, 0.1, shift="AA") | {"bands": {"points": 1}, "dos": {}, "relaxation": True})
     print("| Run | Seconds | Times the plain DoS | Error | Memory (GB) |\n" + "|---" * 5 + "|")
     for name in names:
         peer, document = RUNS[name]

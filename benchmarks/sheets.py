@@ -38,7 +38,7 @@ def main(parts: list[str]) -> None:
     release = released()
     for side in release, NOW:
         compile_kernels(side)
-    unit = timed_run(config([-1.4, 0, 2.8], 3), release).seconds
+    unit = timed_run(config([1.4, 2.8], 3), release).seconds
     print(f"U is {unit:.1f} s.\n")
     print("| Command | Seconds | In U | Planned | Error | Disk (MB) | Memory (GB) |\n" + "|---" * 7 + "|")
     for title, document in (run for part in parts for run in RUNS[part].items()):

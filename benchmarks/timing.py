@@ -1,4 +1,4 @@
-"""What the benchmarks share: the magic matrices, and timing that a busy machine cannot bias."""
+"""What the benchmarks share: the matrices of the twists 1.4° and 2.8°, and timing that a busy machine cannot bias."""
 
 import statistics
 import time

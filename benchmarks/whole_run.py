@@ -10,28 +10,28 @@ import sys
 from cases import STACKS, config
 from commands import NOW, Side, released, timed_run
 
-TINY = config([-2.5, 0, 3.5], 30) | {"truncation": {"W": 0.2, "L": 8}, "dos": {"N": 4}}
+TINY = config([2.5, 3.5], 30) | {"truncation": {"W": 0.2, "L": 8}, "dos": {"N": 4}}
 RELAXED, LDOS = {"relaxation": True}, {"ldos": {"points": 4}}  # 21 momenta
-IRRATIONAL = config([-(3**0.5) / 2, 0, 0.5**0.5], 3)
+IRRATIONAL = config([3**0.5 / 2, 0.5**0.5], 3)
 RUNS = {
     "tiny": TINY,
-    "magic": config([-1.4, 0, 2.8], 3),
-    "relaxed-magic": config([-1.4, 0, 2.8], 3) | RELAXED,
-    "relaxed-helical": config([1.42, 0, -1.88], 5) | RELAXED,
-    "ldos-helical": config([1.42, 0, -1.88], 5) | RELAXED | LDOS,
-    "relaxed-alternating": config([-1.42, 0, -1.88], 5) | RELAXED,
-    "ldos-alternating": config([-1.42, 0, -1.88], 5) | RELAXED | LDOS,
+    "magic": config([1.4, 2.8], 3),
+    "relaxed-magic": config([1.4, 2.8], 3) | RELAXED,
+    "relaxed-helical": config([-1.42, -1.88], 5) | RELAXED,
+    "ldos-helical": config([-1.42, -1.88], 5) | RELAXED | LDOS,
+    "relaxed-alternating": config([1.42, -1.88], 5) | RELAXED,
+    "ldos-alternating": config([1.42, -1.88], 5) | RELAXED | LDOS,
     "irrational-W": IRRATIONAL | {"truncation": {"W": 0.1743}, "spectrum": {"resolution": 0.003, "kernel": "gaussian"}},
 }
 MORE_RUNS = {
-    "irrational": config([-(3**0.5) / 2, 0, 0.5**0.5], 1.5),
+    "irrational": config([3**0.5 / 2, 0.5**0.5], 1.5),
     **{f"stack-{number}": config(*case[:3]) for number, case in enumerate(STACKS)},
 }
 
 
 def compile_kernels(side: Side) -> None:
     for more in {}, RELAXED:
-        timed_run(config([-3, 0, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}} | more, side)
+        timed_run(config([3, 4], 50, 0.1) | {"ldos": {"points": 1}, "dos": {}} | more, side)
 
 
 def main(names: list[str], is_alone: bool) -> None:
