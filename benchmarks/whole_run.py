@@ -16,6 +16,7 @@ IRRATIONAL = config([3**0.5 / 2, 0.5**0.5], 3)
 RUNS = {
     "tiny": TINY,
     "magic": config([1.4, 2.8], 3),
+    "ldos-magic": config([1.4, 2.8], 2) | LDOS,
     "relaxed-magic": config([1.4, 2.8], 3) | RELAXED,
     "relaxed-helical": config([-1.42, -1.88], 5) | RELAXED,
     "ldos-helical": config([-1.42, -1.88], 5) | RELAXED | LDOS,

@@ -41,6 +41,7 @@ SINGLE_STEPS_SHARE, GRADED_STEPS_SHARE = 2.0, 4.0  # of an LDoS, whose steps ove
 # Cost: first guesses and ladders. From the errors that benchmarks/auto_check.py measures at twists of 1° to 3°.
 COUPLING_REACH = 0.55  # how far beyond the window the coupling matters, for 1%
 MARGINS = 2.0, 4.0, 8.0, 14.0, 24.0, 40.0, 64.0, 100.0, 160.0, 250.0  # 1/Å of L beyond the seeds
+LDOS_MARGINS = 8.0, 16.0, 25.0, *MARGINS[5:]  # at 14, the last momenta of a relaxed helical stack just miss 1%
 DEFAULT_DROP = 1e-5
 TWO_SHELLS = 3e-4  # the `drop` that keeps the two shortest shells of steps, of about 100 and 1 meV
 RIGID_DROPS = 2e-3, TWO_SHELLS, 3e-5, 1e-6, 0.0

@@ -35,6 +35,14 @@ def test_a_knob_whose_error_is_negligible_stays_down():
     assert search.setting["a"] > 10 and search.setting["b"] == 1
 
 
+def test_a_leading_knob_that_fits_does_not_rise_for_the_error_of_another():
+    leading = looking_ahead("B", "b", STEPS, leads=True)
+    is_met, search = settled(
+        [looking_ahead("A", "a", STEPS), leading], 0.01, size=0.005
+    )  # it takes a quarter of the aim
+    assert is_met and search.setting["b"] == 1 and value(search.setting)[0] - 1 <= total(search.budget)
+
+
 @pytest.mark.parametrize(
     ("knob", "most"),
     [

@@ -1,7 +1,7 @@
 """The knob of each cut-off, and the way from a setting to the cut-offs that it stands for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -103,12 +103,13 @@ def first_dense_W(goal: Goal, energy_error: float) -> float:
     return min(goal.W_steps[:-2], key=lambda W: abs(math.log(W / goal.W_for(goal.reach + beyond))))
 
 
-def margin_knobs(goal: Goal, first: float = 4, likely: int = 1, tail: float = tuning.GIVEN_TAIL) -> list[Knob]:
+def margin_knobs(
+    goal: Goal, margins: Sequence[float] = tuning.MARGINS[1:], likely: int = 1, tail: float = tuning.GIVEN_TAIL
+) -> list[Knob]:
     if not goal.has_L:
         return []
     if goal.L:
         return [Knob(parts.L, [Rung({}, (Check({}, {"longer_L": True}, tail),))], leads=True)]
-    margins = [margin for margin in tuning.MARGINS if margin >= first]
     return [looking_ahead(parts.L, "margin", margins, leads=True, likely=likely)]
 
 

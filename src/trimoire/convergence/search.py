@@ -170,13 +170,16 @@ class Search:
 def _to_blame(climbs: list[_Climb], room: float) -> list[_Climb]:
     """The fewest knobs that must rise for all to fit the room, if a step leaves an eighth of an error.
 
-    One whose error hardly counts is never among them, however far the others are from the room.
+    One whose error hardly counts is never among them, however far the others are from the room. One that leads rises
+    alone while it takes more than an equal share. Within that it waits, since it may fit once the others have risen.
     """
     by_size, blamed = sorted(climbs, key=lambda climb: climb.relative), list[_Climb]()
     while by_size and sum(c.relative for c in by_size) + sum(c.relative for c in blamed) / 8 > room:
         blamed.append(by_size.pop())
-    blamed = [climb for climb in blamed if climb.relative > room / (4 * len(climbs))]
-    return [climb for climb in blamed if climb.knob.leads] or blamed
+    equal_share = room / len(climbs)
+    blamed = [climb for climb in blamed if climb.relative > equal_share / 4]
+    first = [climb for climb in blamed if climb.knob.leads and climb.relative > equal_share]
+    return first or [climb for climb in blamed if not climb.knob.leads] or blamed
 
 
 def _in_step(climbs: list[_Climb]) -> Knob:

@@ -60,7 +60,7 @@ def sparse_knobs(goal: Goal) -> list[Knob]:
     """The cut-offs of the charges of a sparse matrix, all but W."""
     drops = tuning.RELAXED_DROPS[1:] if goal.relaxation else tuning.RIGID_DROPS
     of_drop = [looking_ahead(parts.ARITHMETIC, "drop", drops)] if goal.drop is None else knobs.drop_knobs(goal)
-    return [*of_drop, *knobs.margin_knobs(goal, first=2, likely=0), *knobs.harmonics_knobs(goal)]
+    return [*of_drop, *knobs.margin_knobs(goal, tuning.MARGINS, likely=0), *knobs.harmonics_knobs(goal)]
 
 
 def sea_node_knobs(most: int) -> list[Knob]:

@@ -87,7 +87,7 @@ def estimate_ldos(goal: Goal, momenta: np.ndarray, requests: Requests) -> LdosEs
         first_W = knobs.first_W(goal, at_least=1.05 * farthest, lower=1 if goal.graded else 1 / 1.15)
         cut = [
             knobs.W_knob(goal, first_W),
-            *knobs.margin_knobs(goal, first=8, likely=0, tail=tuning.LONG_STEP_TAIL),
+            *knobs.margin_knobs(goal, tuning.LDOS_MARGINS, likely=0, tail=tuning.LONG_STEP_TAIL),
             *knobs.drop_knobs(goal),
         ]
         share = tuning.GRADED_STEPS_SHARE if goal.graded else tuning.SINGLE_STEPS_SHARE
