@@ -36,10 +36,8 @@ def test_a_knob_whose_error_is_negligible_stays_down():
 
 
 def test_a_leading_knob_that_fits_does_not_rise_for_the_error_of_another():
-    leading = looking_ahead("B", "b", STEPS, leads=True)
-    is_met, search = settled(
-        [looking_ahead("A", "a", STEPS), leading], 0.01, size=0.005
-    )  # it takes a quarter of the aim
+    knobs = [looking_ahead("A", "a", STEPS), looking_ahead("B", "b", STEPS, leads=True)]
+    is_met, search = settled(knobs, 0.01, size=0.005)  # B takes a quarter of the aim
     assert is_met and search.setting["b"] == 1 and value(search.setting)[0] - 1 <= total(search.budget)
 
 
